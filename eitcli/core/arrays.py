@@ -1,0 +1,41 @@
+"""Array types, and the paper's vec(·) between response matrices and data vectors."""
+
+from functools import cache
+from math import isqrt
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+Sparse: TypeAlias = Any  # a scipy.sparse array, which has no type information
+
+
+@cache
+def pairs(n: int) -> tuple[Indices, Indices]:
+    """The g = n(n−1)/2 index pairs i < j, in the order of a data vector."""
+    first, second = np.triu_indices(n, 1)
+    return first, second
+
+
+def vec(matrix: Array) -> Array:
+    """The strict upper triangle: (..., n, n) → (..., g)."""
+    first, second = pairs(matrix.shape[-1])
+    return matrix[..., first, second]
+
+
+def response_matrix(data: Array) -> Array:
+    """The symmetric matrix with zero row sums whose vec is `data`: (..., g) → (..., n, n)."""
+    n = (1 + isqrt(1 + 8 * data.shape[-1])) // 2
+    first, second = pairs(n)
+    matrix = np.zeros((*data.shape[:-1], n, n), dtype=data.dtype)
+    matrix[..., first, second] = matrix[..., second, first] = data
+    matrix[..., range(n), range(n)] = -matrix.sum(axis=-1)
+    return matrix
+
+
+def wrap_angle(angle: Array) -> Array:
+    """The same direction, in [−π, π)."""
+    return (angle + np.pi) % (2 * np.pi) - np.pi

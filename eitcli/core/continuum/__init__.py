@@ -1,0 +1,1 @@
+"""The conductivity equation on the unit disk."""

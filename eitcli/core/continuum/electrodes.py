@@ -1,0 +1,136 @@
+"""Where the electrodes sit, and how each model of them drives the boundary. Angles in radians."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from eitcli.core.arrays import Array, Mask, wrap_angle
+from eitcli.core.continuum.mesh import PolarMesh
+from eitcli.errors import InputError
+
+MIN_SUPPORT_NODES = 3
+_ANGLE_SLACK = 1e-9  # a node on the very edge of an arc must not depend on rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Electrodes(ABC):
+    """n electrodes in circular order.
+
+    Attributes:
+        centers: (n,) angle of each electrode.
+        width: the angle that one electrode covers.
+        arcs: (start, length) of each accessible arc; empty if the whole boundary is accessible.
+    """
+
+    centers: Array
+    width: float
+    arcs: tuple[tuple[float, float], ...] = ()
+
+    @property
+    def count(self) -> int:
+        return len(self.centers)
+
+    def accessible(self, angles: Array) -> Mask:
+        inside = np.full(angles.shape, not self.arcs)
+        for start, length in self.arcs:
+            inside |= (angles - start + _ANGLE_SLACK) % (2 * np.pi) < length
+        return inside
+
+    def _distances(self, angles: Array) -> Array:
+        """(angles, n): the distance from each centre, in half widths."""
+        return np.abs(wrap_angle(angles[:, None] - self.centers)) / (self.width / 2)
+
+    @abstractmethod
+    def drive(self, mesh: PolarMesh, schur: Array) -> tuple[Array, Array]:
+        """Drive each electrode in turn with unit voltage, the others grounded.
+
+        Args:
+            schur: S, (N, N), which takes boundary potentials to boundary currents.
+
+        Returns:
+            The boundary potentials (N, n), and the response (n, n), valid off its diagonal.
+        """
+
+
+@dataclass(frozen=True, eq=False)
+class ContinuumElectrodes(Electrodes):
+    """The paper's electrodes: functions χ that prescribe the potential, which is zero elsewhere."""
+
+    @classmethod
+    def around(cls, n: int, fill: float = 0.9) -> Self:
+        """Evenly round the boundary, anticlockwise from angle 0."""
+        return cls(2 * np.pi * np.arange(n) / n, fill * 2 * np.pi / n)
+
+    @classmethod
+    def on_arcs(cls, n: int, middles: list[float], length: float, fill: float = 0.9) -> Self:
+        """Shared evenly among arcs of one `length`, anticlockwise along each."""
+        per_arc = n // len(middles)
+        starts = np.array(middles) - length / 2
+        centers = starts[:, None] + (np.arange(per_arc) + 0.5) * length / per_arc
+        arcs = tuple((float(start), length) for start in starts)
+        return cls(centers.ravel(), fill * length / per_arc, arcs)
+
+    def functions(self, mesh: PolarMesh) -> Array:
+        """χ, (N, n): a box whose outer halves taper as sin², integrating to one."""
+        taper = np.clip(2 * (1 - self._distances(mesh.angles)), 0, 1)
+        chi = np.where(taper > _ANGLE_SLACK, np.sin(np.pi / 2 * taper) ** 2, 0)
+        fewest = np.count_nonzero(chi, axis=0).min()
+        if fewest < MIN_SUPPORT_NODES:
+            needed = int(2 * np.pi * MIN_SUPPORT_NODES / self.width) + 1
+            raise InputError(
+                f"the mesh is too coarse for its electrodes: one holds {fewest} boundary nodes "
+                f"and each needs {MIN_SUPPORT_NODES}; use at least {needed} angular nodes, "
+                "or a smaller n"
+            )
+        normalized: Array = chi / (mesh.angle_steps @ chi)
+        return normalized
+
+    def drive(self, mesh: PolarMesh, schur: Array) -> tuple[Array, Array]:
+        chi = self.functions(mesh)
+        return chi, chi.T @ schur @ chi
+
+
+@dataclass(frozen=True, eq=False)
+class CompleteElectrodes(Electrodes):
+    """Conductors with insulated gaps. `contact_impedance` is z in u + zσ∂u/∂n = U; it may be 0."""
+
+    contact_impedance: float = 0.0
+
+    def fitted_mesh(self, angular: int, radial: int) -> PolarMesh:
+        """A mesh with a node on every electrode edge, its rings closing up towards the rim."""
+        if angular < 2 * self.count:
+            raise InputError(
+                f"the mesh is too coarse for its electrodes: {self.count} of them need at least "
+                f"{2 * self.count} angular nodes"
+            )
+        centers = np.sort(self.centers % (2 * np.pi))
+        starts = (centers[:, None] + [-self.width / 2, self.width / 2]).ravel()
+        lengths = np.diff(starts, append=starts[0] + 2 * np.pi)
+        cells = np.ones(len(starts), dtype=int)
+        cells[::2] += max(0, round(self.width * angular / (2 * np.pi)) - 1)
+        if cells.sum() > angular:
+            cells[::2] -= 1
+        for _ in range(angular - cells.sum()):
+            cells[1::2][np.argmax(np.round(lengths / cells, 9)[1::2])] += 1
+        pieces = zip(starts, lengths, cells, strict=True)
+        angles = [start + length * np.arange(count) / count for start, length, count in pieces]
+        t = np.linspace(0, 1, radial + 1)
+        return PolarMesh(t + 0.25 * t * (1 - t**2), np.concatenate(angles))
+
+    def contact_lengths(self, mesh: PolarMesh) -> Array:
+        """(N, n): the length of each electrode that each boundary node stands for."""
+        covered = (self._distances(mesh.cell_angles) < 1) * mesh.angle_steps[:, None]
+        lengths: Array = (covered + np.roll(covered, 1, axis=0)) / 2
+        if not lengths.any(axis=0).all() or np.count_nonzero(lengths, axis=1).max() > 1:
+            raise InputError("the mesh does not separate the electrodes; use their fitted_mesh")
+        return lengths
+
+    def drive(self, mesh: PolarMesh, schur: Array) -> tuple[Array, Array]:
+        # Kirchhoff's law at a contact node is multiplied through by z, so z = 0 needs no own case.
+        lengths = self.contact_lengths(mesh)
+        contact = lengths.sum(axis=1)
+        scale = np.where(contact > 0, self.contact_impedance, 1.0)
+        potentials = np.linalg.solve(scale[:, None] * schur + np.diag(contact), lengths)
+        return potentials, (lengths > 0).T @ schur @ potentials

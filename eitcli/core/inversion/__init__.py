@@ -1,0 +1,1 @@
+"""From data to parameters, and from parameters to an image."""

@@ -1,0 +1,1 @@
+"""Circular planar resistor networks."""

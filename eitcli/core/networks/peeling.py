@@ -1,0 +1,44 @@
+"""Layer peeling: the conductances of a critical network, directly from its response."""
+
+import numpy as np
+
+from eitcli.core.arrays import Array, response_matrix
+from eitcli.core.networks.graphs import Graph
+from eitcli.core.networks.peeling_plan import Probe, peeling_plan
+
+
+def peel(graph: Graph, data: Array) -> Array:
+    """𝔽⁻¹(d): (..., g) → (..., edges).
+
+    Data that no positive network fits give conductances that are negative or not finite.
+    """
+    # Peeling magnifies its own rounding errors, so it works in extended precision where the
+    # platform has it. Samples run along the last axis.
+    stack = data.reshape(-1, data.shape[-1]).astype(np.longdouble)
+    response = np.ascontiguousarray(response_matrix(stack).transpose(1, 2, 0))
+    gamma = np.empty((len(graph.edges), len(stack)), dtype=np.longdouble)
+    with np.errstate(all="ignore"):
+        for layer in peeling_plan(graph):
+            for probe in layer.probes:
+                gamma[probe.edge] = _read(response, probe)
+            for edge, p, q in layer.removals:
+                _remove(response, gamma[edge], p, q)
+        return np.ascontiguousarray(gamma.T, dtype=float).reshape(data.shape)
+
+
+def _read(response: Array, probe: Probe) -> Array:
+    # The minors of a circular pair have one sign, so elimination needs no pivoting.
+    rows, columns = np.roll(probe.rows, -1), np.roll(probe.columns, -1)
+    block = response[rows[:, None], columns]
+    while len(block) > 1:
+        block = block[1:, 1:] - block[1:, :1] * (block[0, 1:] / block[0, 0])
+    corner: Array = block[0, 0]
+    return corner if probe.rows[0] == probe.columns[0] else -corner
+
+
+def _remove(response: Array, gamma: Array, p: int, q: int) -> None:
+    if p == q:
+        response += response[p, :, None] * (response[p] / (gamma - response[p, p]))
+    else:
+        response[[p, q], [p, q]] -= gamma
+        response[[p, q], [q, p]] += gamma

@@ -1,0 +1,43 @@
+"""The discrete forward map 𝔽(γ) = vec Λ_γ and its Jacobian, for stacks of conductances."""
+
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+
+from eitcli.core.arrays import Array, Sparse, pairs, vec
+from eitcli.core.networks.graphs import Graph
+
+
+def network_data(graph: Graph, conductances: Array) -> Array:
+    """𝔽(γ): (..., edges) → (..., g)."""
+    return _solve(graph, conductances)[0]
+
+
+def linearize_network(graph: Graph, conductances: Array) -> tuple[Array, Array]:
+    """𝔽(γ), (..., g), and D_γ𝔽, (..., g, edges): the product of two drops along each edge."""
+    data, interior = _solve(graph, conductances)
+    drops = graph.incidence.T[: graph.n] + interior.mT @ graph.incidence.T[graph.n :]
+    first, second = pairs(graph.n)
+    jacobian = drops.take(first, axis=-2)
+    jacobian *= drops.take(second, axis=-2)
+    return data, jacobian
+
+
+def _solve(graph: Graph, conductances: Array) -> tuple[Array, Array]:
+    """The data, and the interior potentials (..., interior, n) for each boundary node driven."""
+    n, nodes = graph.n, len(graph.positions)
+    entries = _assembly(graph) @ conductances.reshape(-1, len(graph.edges)).T
+    kirchhoff = np.ascontiguousarray(entries.T).reshape(*conductances.shape[:-1], nodes, nodes)
+    interior = -np.linalg.solve(kirchhoff[..., n:, n:], kirchhoff[..., n:, :n])
+    return vec(kirchhoff[..., :n, :n] + kirchhoff[..., :n, n:] @ interior), interior
+
+
+@cache
+def _assembly(graph: Graph) -> Sparse:
+    """(nodes², edges): takes conductances to the entries of the Kirchhoff matrix."""
+    nodes, (tail, head) = len(graph.positions), graph.edges.T
+    entry = np.concatenate([tail, head, tail, head]) * nodes + np.r_[tail, head, head, tail]
+    sign = np.repeat([1.0, 1.0, -1.0, -1.0], len(tail))
+    edge = np.tile(np.arange(len(tail)), 4)
+    return sparse.csc_array((sign, (entry, edge)), shape=(nodes**2, len(tail)))

@@ -1,0 +1,1 @@
+"""Least-squares solvers that know nothing of tomography."""

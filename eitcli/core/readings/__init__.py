@@ -1,0 +1,1 @@
+"""Imaging from the voltage readings of a real device."""

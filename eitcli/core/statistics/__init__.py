@@ -1,0 +1,1 @@
+"""Noise, running moments and the Cramér-Rao bound."""
