@@ -27,7 +27,7 @@ class RingSweep:
         size = around.shape[1]
         self._across = across
         # LAPACK reads and writes the lower triangles alone, in Fortran order.
-        self._inverses = []
+        self._factors = []
         block = np.asfortranarray(np.tril(core))
         for ring in range(len(around)):
             entries = block.reshape(-1, order="F")
@@ -35,9 +35,11 @@ class RingSweep:
             entries[1 :: size + 1] -= around[ring, :-1]
             entries[size - 1] -= around[ring, -1]
             if ring < len(across):
-                self._inverses.append(_invert(block))
-                block = self._inverses[-1] * across[ring]
-                block *= -across[ring, :, None]
+                factor = _cholesky(block)
+                links = np.diag(across[ring]).T
+                half = blas.dtrsm(1.0, factor, links, side=1, lower=1, trans_a=1, overwrite_b=1)
+                block = blas.dsyrk(-1.0, half, lower=True)
+                self._factors.append(factor)
         self.schur: Array = block + np.tril(block, -1).T
 
     def extend(self, outermost: Array) -> Array:
@@ -60,16 +62,15 @@ class RingSweep:
         return values.swapaxes(0, 1)
 
     def _apply_inverse(self, ring: int, rows: Array) -> Array:
-        product: Array = blas.dsymm(1.0, self._inverses[ring], rows.T, lower=True)
+        product: Array = lapack.dpotrs(self._factors[ring], rows.T, lower=True)[0]
         return product.T
 
 
-def _invert(lower: Array) -> Array:
+def _cholesky(lower: Array) -> Array:
     factor, failed = lapack.dpotrf(lower, lower=True, clean=False, overwrite_a=True)
     if failed:
         raise ComputationError(
             "the conductivity varies too much for double precision; lower its contrast, "
             "or regularise with a larger alpha"
         )
-    inverse: Array = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-    return inverse
+    return np.asarray(factor)

@@ -12,11 +12,11 @@ def peel(graph: Graph, data: Array) -> Array:
 
     Data that no positive network fits give conductances that are negative or not finite.
     """
-    # Peeling magnifies its own rounding errors, so it works in extended precision where the
-    # platform has it. Samples run along the last axis.
-    stack = data.reshape(-1, data.shape[-1]).astype(np.longdouble)
+    # Peeling magnifies its own rounding errors, so large networks get extended precision where
+    # the platform has it. Samples run along the last axis.
+    stack = data.reshape(-1, data.shape[-1]).astype(np.longdouble if graph.n > 12 else float)
     response = np.ascontiguousarray(response_matrix(stack).transpose(1, 2, 0))
-    gamma = np.empty((len(graph.edges), len(stack)), dtype=np.longdouble)
+    gamma = np.empty((len(graph.edges), len(stack)), dtype=stack.dtype)
     with np.errstate(all="ignore"):
         for layer in peeling_plan(graph):
             for probe in layer.probes:

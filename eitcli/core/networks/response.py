@@ -24,6 +24,15 @@ def linearize_network(graph: Graph, conductances: Array) -> tuple[Array, Array]:
     return data, jacobian
 
 
+def log_sensitivities(graph: Graph, conductances: Array) -> Array:
+    """The derivative of ln γ with respect to the data: (..., edges) → (..., edges, g)."""
+    jacobian = linearize_network(graph, conductances)[1] * conductances[..., None, :]
+    if not graph.critical:
+        return np.linalg.pinv(jacobian, rcond=1e-13)
+    # Solving for rows makes it an accurate *left* inverse; at n = 29 a plain inverse is useless.
+    return np.linalg.inv(jacobian.mT).mT
+
+
 def _solve(graph: Graph, conductances: Array) -> tuple[Array, Array]:
     """The data, and the interior potentials (..., interior, n) for each boundary node driven."""
     n, nodes = graph.n, len(graph.positions)

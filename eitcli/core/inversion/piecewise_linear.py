@@ -1,0 +1,63 @@
+"""The conventional parametrizations: σ piecewise linear between its values s on a grid."""
+
+from functools import cached_property
+
+import numpy as np
+
+from eitcli.core.arrays import Array, Sparse
+from eitcli.core.inversion.estimator import Estimator
+from eitcli.core.inversion.grids import uniform_grid
+from eitcli.core.inversion.interpolation import hat_functions, interpolate
+
+_POSITIVE = 1e-3  # the forward problem needs σ strictly above zero
+
+
+class _PiecewiseLinearEstimator(Estimator):
+    default_prior = "gaussian-conductivity"
+    _logarithmic = False
+
+    @cached_property
+    def _basis(self) -> Sparse:
+        return hat_functions(self.points, self.setup.model)
+
+    @property
+    def size(self) -> int:
+        return len(self.points)
+
+    @property
+    def _bounds(self) -> tuple[float, float]:
+        return self.settings.lower or _POSITIVE, self.settings.upper
+
+    def linearize(self, parameters: Array) -> tuple[Array, Array]:
+        model = self.setup.model
+        # The samples of a stack often start from one point, which then needs one solve.
+        distinct, each = np.unique(parameters, axis=0, return_inverse=True)
+        solutions = model.solve_stack(self.images(distinct))
+        scale = self.calibration / model.homogeneous.data
+        data, jacobian = scale * solutions.data, scale[:, None] * solutions.project(self._basis)
+        return data[each.ravel()], jacobian[each.ravel()]
+
+    def images(self, parameters: Array) -> Array:
+        return 1 + interpolate(self._basis, np.atleast_2d(parameters) - 1)
+
+    def image_jacobian(self, parameters: Array) -> Array:
+        return self.basis_functions()
+
+    def basis_functions(self) -> Array:
+        return np.asarray(self._basis.toarray())
+
+
+class OptimalGridEstimator(_PiecewiseLinearEstimator):
+    """Piecewise linear on the optimal grid."""
+
+    @property
+    def points(self) -> Array:
+        return self.setup.points
+
+
+class UniformGridEstimator(_PiecewiseLinearEstimator):
+    """Piecewise linear on evenly spaced rings."""
+
+    @property
+    def points(self) -> Array:
+        return uniform_grid(self.setup.graph.n)

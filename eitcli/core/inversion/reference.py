@@ -1,0 +1,54 @@
+"""The reference network γ⁽¹⁾, whose response is that of σ = 1."""
+
+import numpy as np
+
+from eitcli.core.arrays import Array, Indices
+from eitcli.core.networks.graphs import Graph
+from eitcli.core.networks.peeling import peel
+from eitcli.core.networks.response import linearize_network
+from eitcli.core.optimization.gauss_newton import GaussNewton
+from eitcli.errors import ComputationError
+
+_MAX_CONDITION = 1e15  # beyond it, rounding alone moves the deepest conductances by tenths
+
+
+def reference_conductances(graph: Graph, data: Array) -> Array:
+    """γ⁽¹⁾ from F(1)."""
+    if not graph.critical:
+        return _fit_with_spare_edges(graph, data)
+    gamma = peel(graph, data)
+    if (gamma > 0).all():
+        jacobian = linearize_network(graph, gamma)[1] * gamma / np.abs(data)[:, None]
+        if np.linalg.cond(jacobian) < _MAX_CONDITION:
+            return gamma
+    raise ComputationError(
+        f"n = {graph.n} is beyond double precision on this mesh: the network of σ = 1 cannot be "
+        "recovered even without noise; use a smaller n (or, if the mesh has few rings, more)"
+    )
+
+
+def _fit_with_spare_edges(graph: Graph, data: Array) -> Array:
+    """Of the many networks that fit, the one closest to having each layer uniform."""
+    assert graph.layers is not None, "only circular graphs have spare edges"
+    # Finite volumes on radii that thin out towards the centre make a close first guess.
+    depth = (graph.layers.max() + 1.5 - np.arange(graph.layers.max() + 1)) * np.pi / (graph.n + 2)
+    guess = -np.log(np.tan(np.minimum(depth, 1.5))) * (-1) ** np.arange(len(depth))
+    by_layer = np.eye(len(guess))[graph.layers]
+    uniform = _fit(graph, data, by_layer @ guess, by_layer, 1e-9)
+    gamma: Array = np.exp(_fit(graph, data, uniform, np.eye(len(uniform)), 1e-4))
+    return gamma
+
+
+def _fit(graph: Graph, data: Array, start: Array, directions: Array, pull: float) -> Array:
+    """Move ln γ along `directions` to fit the data in relative terms, pulled back to `start`."""
+
+    def linearize(x: Array, _: Indices) -> tuple[Array, Array]:
+        gamma = np.exp(start + directions @ x[0])
+        predicted, jacobian = linearize_network(graph, gamma)
+        slopes = (jacobian * gamma / predicted[:, None]) @ directions
+        residual = np.concatenate([np.log(predicted / data), pull * x[0]])
+        return residual[None], np.vstack([slopes, pull * np.eye(x.shape[1])])[None]
+
+    solver = GaussNewton(linearize, pull > 1e-5, tolerance=1e-6, max_iterations=100)
+    kappa: Array = start + directions @ solver.minimize(np.zeros((1, directions.shape[1]))).x[0]
+    return kappa

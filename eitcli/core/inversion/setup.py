@@ -1,0 +1,54 @@
+"""Everything about an inversion that is known before any data arrive."""
+
+from functools import cached_property
+
+import numpy as np
+
+from eitcli.core.arrays import Array, Sparse
+from eitcli.core.continuum.forward import ForwardModel
+from eitcli.core.inversion.grids import finite_volume_grid, layered_optimal_grid, optimal_grid
+from eitcli.core.inversion.interpolation import hat_functions
+from eitcli.core.inversion.reference import reference_conductances
+from eitcli.core.networks.graphs import Graph
+from eitcli.core.networks.response import log_sensitivities
+from eitcli.errors import InputError
+
+
+class Setup:
+    """A forward model paired with the graph of its reduced model. Parts are made on first use."""
+
+    def __init__(self, model: ForwardModel, graph: Graph) -> None:
+        if graph.n != model.electrodes.count:
+            raise InputError(
+                f"the graph has {graph.n} boundary nodes for {model.electrodes.count} electrodes"
+            )
+        self.model = model
+        self.graph = graph
+
+    @cached_property
+    def reference(self) -> Array:
+        """γ⁽¹⁾, (edges,)."""
+        return reference_conductances(self.graph, self.model.homogeneous.data)
+
+    def sensitivities(self) -> Array:
+        """The densities of D_σ ln γ at σ = 1, (edges, cells). Each integrates to one."""
+        slope = log_sensitivities(self.graph, self.reference)
+        densities: Array = slope @ self.model.homogeneous.jacobian()
+        densities /= self.model.mesh.area
+        return densities
+
+    @cached_property
+    def points(self) -> Array:
+        """The optimal grid, (edges, 2)."""
+        mesh, layers = self.model.mesh, self.graph.layers
+        if layers is None:
+            return optimal_grid(mesh, self.sensitivities())
+        centers = self.model.electrodes.centers
+        if not self.graph.critical:
+            return finite_volume_grid(self.reference, layers, centers)
+        return layered_optimal_grid(mesh, self.sensitivities(), layers, centers)
+
+    @cached_property
+    def hat_functions(self) -> Sparse:
+        """Linear interpolation from the optimal grid to the cells, (cells, edges)."""
+        return hat_functions(self.points, self.model)

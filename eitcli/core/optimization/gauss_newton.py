@@ -1,0 +1,135 @@
+"""Damped Gauss-Newton for a stack of independent problems min ‖r(x)‖², with bounds on x."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from eitcli.core.arrays import Array, Indices
+from eitcli.core.optimization.constraints import least_distance
+from eitcli.errors import ComputationError
+
+_MAX_STEP = 2.0  # unknowns are conductivities or their logarithms, of order one
+_LONG_STEP = 0.02
+_MEMORY = 4
+_HOPELESS_DAMPING = 1e8
+
+
+class Status(IntEnum):
+    """How one estimate ended."""
+
+    OK = 0
+    NOT_CONVERGED = 1
+    NO_POSITIVE_NETWORK = 2
+    IMAGE_FAILED = 3
+
+
+class Minimum(NamedTuple):
+    x: Array
+    status: Array
+    iterations: Array
+
+
+@dataclass(frozen=True)
+class GaussNewton:
+    """Levenberg-Marquardt damping changes the path to a minimiser, not the minimiser.
+
+    Attributes:
+        linearize: takes x, (S', p), and the numbers of those S' problems, to the residuals
+            (S', m) and their Jacobians (S', m, p).
+        well_conditioned: whether normal equations are safe; otherwise steps come from QR.
+        tolerance: a problem is solved when an undamped step moves no unknown by more than this.
+    """
+
+    linearize: Callable[[Array, Indices], tuple[Array, Array]]
+    well_conditioned: bool
+    tolerance: float
+    max_iterations: int
+    lower: float = -np.inf
+    upper: float = np.inf
+
+    def minimize(self, start: Array) -> Minimum:
+        """Solve from `start`, (S, p)."""
+        x = np.clip(start, self.lower, self.upper)
+        status = np.full(len(x), Status.NOT_CONVERGED.value)
+        iterations, damping = np.zeros(len(x), dtype=int), np.zeros(len(x))
+        active = np.arange(len(x))
+        residual, jacobian = self.linearize(x, active)
+        recent = np.tile(np.vecdot(residual, residual), (_MEMORY, 1))
+        for iteration in range(self.max_iterations):
+            iterations[active] += 1
+            step = self._step(x[active], residual, jacobian, damping[active])
+            small = np.abs(step).max(axis=1) <= self.tolerance
+            solved = small & self._stationary(x[active], residual, jacobian, damping[active], small)
+            x[active[solved]] = np.clip(x[active] + step, self.lower, self.upper)[solved]
+            status[active[solved]] = Status.OK
+            going = ~solved & np.isfinite(step).all(axis=1) & (damping[active] < _HOPELESS_DAMPING)
+            if not going.all():
+                active, step = active[going], step[going]
+                residual, jacobian = residual[going], jacobian[going]
+            if not len(active):
+                break
+
+            step /= np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / _MAX_STEP)
+            trial = np.clip(x[active] + step, self.lower, self.upper)
+            change = (jacobian @ step[..., None])[..., 0]
+            new_residual, new_jacobian = self.linearize(trial, active)
+            with np.errstate(all="ignore"):
+                gain = np.vecdot(residual - new_residual, residual + new_residual)
+                gain /= -np.vecdot(change, 2 * residual + change)
+                curvature = np.vecdot(change, change) / np.vecdot(step, step)
+                cost = np.vecdot(new_residual, new_residual)
+            # A long step may climb the wall of a curved valley; the next one comes down again.
+            bold = (cost < recent[:, active].max(axis=0)) & (np.abs(step).max(axis=1) > _LONG_STEP)
+            better = bold | (gain > 0)
+            damping[active] = _next_damping(damping[active], np.where(bold & (gain < 0.2), 0.5, gain), curvature)
+            recent[iteration % _MEMORY, active] = np.where(better, cost, np.vecdot(residual, residual))
+            x[active[better]] = trial[better]
+            new_residual[~better], new_jacobian[~better] = residual[~better], jacobian[~better]
+            residual, jacobian = new_residual, new_jacobian
+        return Minimum(x, status, iterations)
+
+    def _stationary(
+        self, x: Array, residual: Array, jacobian: Array, damping: Array, small: Array
+    ) -> Array:
+        """Heavy damping makes any step small, so ask what an undamped one would still gain."""
+        doubtful = small & (damping > 0)
+        if doubtful.any():
+            r, j = residual[doubtful], jacobian[doubtful]
+            step = self._step(x[doubtful], r, j, np.zeros(len(r)))
+            change = np.linalg.norm(j @ step[..., None], axis=(1, 2))
+            negligible = change <= 100 * self.tolerance * np.linalg.norm(r, axis=1)
+            doubtful[doubtful] = ~negligible & (np.abs(step).max(axis=1) > self.tolerance)
+        return ~doubtful
+
+    def _step(self, x: Array, residual: Array, jacobian: Array, damping: Array) -> Array:
+        identity = np.eye(x.shape[1])
+        if self.well_conditioned:
+            matrix = jacobian.mT @ jacobian + damping[:, None, None] * identity
+            target = jacobian.mT @ residual[..., None]
+        else:
+            ridge = np.sqrt(damping + 1e-32)[:, None, None] * np.eye(len(identity), x.shape[1] + 1)
+            system = np.concatenate([jacobian, residual[..., None]], axis=2)
+            triangle = np.linalg.qr(np.concatenate([system, ridge], axis=1), mode="r")[:, :-1]
+            matrix, target = triangle[..., :-1], triangle[..., -1:]
+        step: Array = -np.linalg.solve(matrix, target)[..., 0]
+
+        free = x + step
+        for i in np.flatnonzero(((free < self.lower) | (free > self.upper)).any(axis=1)):
+            try:
+                root = np.linalg.cholesky(matrix[i]).T if self.well_conditioned else matrix[i]
+                inverse = np.linalg.inv(root)
+                step[i] += inverse @ least_distance(
+                    inverse, self.lower - free[i], self.upper - free[i]
+                )
+            except (ComputationError, np.linalg.LinAlgError):
+                step[i] = np.nan  # ends this problem as not converged
+        return step
+
+
+def _next_damping(damping: Array, gain: Array, curvature: Array) -> Array:
+    """`gain` is the actual decrease over the predicted one; `curvature` is along the step."""
+    raised = np.fmax(3 * damping, curvature / 2)
+    return np.where(gain > 0.7, damping / 5, np.where(gain > 0.2, damping, raised))

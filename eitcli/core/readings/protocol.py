@@ -1,0 +1,99 @@
+"""Readings: which currents were driven, which voltages were read, and what they came to."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from eitcli.core.arrays import Array, Indices, Mask, pairs, response_matrix, vec
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """m readings. Reading k is senseₖ·U, where U is the electrode potentials under driveₖ.
+
+    Attributes:
+        drive: (m, n) currents into the electrodes; each row sums to zero.
+        sense: (m, n) weights of the electrode potentials; each row sums to zero.
+        voltages: (m,).
+    """
+
+    drive: Array
+    sense: Array
+    voltages: Array
+
+    @classmethod
+    def from_electrodes(cls, n: int, electrodes: Indices, current: Array, voltages: Array) -> Self:
+        """`electrodes` is (m, 4): source, sink, plus and minus, counted from 0."""
+        source, sink, plus, minus = np.eye(n)[electrodes.T]
+        return cls(current[:, None] * (source - sink), plus - minus, voltages)
+
+    @property
+    def electrode_count(self) -> int:
+        return int(self.drive.shape[1])
+
+    @cached_property
+    def involved(self) -> Mask:
+        """(m, n): the electrodes that each reading drives or senses."""
+        return np.asarray((self.drive != 0) | (self.sense != 0))
+
+    @cached_property
+    def on_driven(self) -> Mask:
+        """(m,): the readings that sense an electrode which carries current."""
+        return np.asarray(((self.drive != 0) & (self.sense != 0)).any(axis=1))
+
+    @cached_property
+    def currents(self) -> Array:
+        return np.asarray(np.abs(self.drive).sum(axis=1) / 2)
+
+    @cached_property
+    def design(self) -> Array:
+        """(m, g): the readings are linear in the effective resistances between electrodes."""
+        i, j = pairs(self.electrode_count)
+        products = self.drive[:, i] * self.sense[:, j] + self.drive[:, j] * self.sense[:, i]
+        return np.asarray(-products / 2)
+
+    def simulate(self, response: Array) -> Array:
+        """The voltages that a body with response vec Λ would give."""
+        return np.asarray(np.vecdot(self.drive @ resistance_matrix(response), self.sense))
+
+    def with_voltages(self, voltages: Array) -> Self:
+        return type(self)(self.drive, self.sense, voltages)
+
+    def select(self, kept: Array) -> Self:
+        return type(self)(self.drive[kept], self.sense[kept], self.voltages[kept])
+
+    def per_unit_current(self) -> Self:
+        return type(self)(
+            self.drive / self.currents[:, None], self.sense, self.voltages / self.currents
+        )
+
+
+def resistance_matrix(response: Array) -> Array:
+    """R, (..., n, n): Λ's inverse on currents that sum to zero."""
+    matrix = response_matrix(response)
+    return np.linalg.inv(matrix + matrix[..., :1, :1] / matrix.shape[-1])
+
+
+def effective_resistances(response: Array) -> Array:
+    """The resistance between each pair of electrodes, (..., g)."""
+    matrix = resistance_matrix(response)
+    own = np.diagonal(matrix, axis1=-2, axis2=-1)
+    return vec(own[..., :, None] + own[..., None, :] - 2 * matrix)
+
+
+def skip_protocol(
+    n: int, drive_skip: int = 0, sense_skip: int = 0, driven: bool = False, rotate: bool = False
+) -> Indices:
+    """Source, sink, plus and minus of each reading, (m, 4), counted from 0.
+
+    Current enters at each electrode i in turn and leaves at i + 1 + `drive_skip`. Each drive reads
+    U_(j + 1 + `sense_skip`) − U_j for every j, from j = 0 or, with `rotate`, from j = i.
+    Readings on driven electrodes are left out unless `driven`.
+    """
+    source, minus = np.divmod(np.arange(n * n), n)
+    minus = minus + rotate * source
+    table = np.column_stack([source, source + 1 + drive_skip, minus + 1 + sense_skip, minus]) % n
+    touches = (table[:, :2, None] == table[:, None, 2:]).any(axis=(1, 2))
+    return table[driven | ~touches]
