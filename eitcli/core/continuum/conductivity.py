@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from eitcli.core.arrays import Array, Mask
+from eitcli.core.continuum.mesh import PolarMesh
 
 Conductivity: TypeAlias = Callable[[Array, Array], Array]
 
@@ -48,6 +49,18 @@ def from_pixels(pixels: Array) -> Conductivity:
         column = np.clip(((1 + x) / 2 * columns).astype(int), 0, columns - 1)
         sigma: Array = pixels[row, column]
         return sigma
+
+    return conductivity
+
+
+def from_cells(mesh: PolarMesh, image: Array) -> Conductivity:
+    """σ from an image on a mesh: each point takes the value of the cell that it lies in."""
+
+    def conductivity(x: Array, y: Array) -> Array:
+        ring = np.searchsorted(mesh.radii[1:-1], np.hypot(x, y))
+        turns = (np.arctan2(y, x) - mesh.angles[0]) % (2 * np.pi)
+        sector = np.searchsorted(mesh.angles[1:] - mesh.angles[0], turns)
+        return np.asarray(image.reshape(mesh.shape)[ring, sector])
 
     return conductivity
 

@@ -30,7 +30,7 @@ class Solution:
         u = self.potentials
         outward, onward = np.diff(u, axis=1), np.roll(u, -1, axis=2) - u
         radial, inner, outer = np.sqrt(self.mesh.side_weights)
-        sides = np.empty((len(u), 4, *self.mesh.shape))
+        sides: Array = np.empty((len(u), 4, *self.mesh.shape))
         np.multiply(radial, outward, out=sides[:, 0])
         np.multiply(radial, np.roll(outward, -1, axis=2), out=sides[:, 1])
         np.multiply(inner, onward[:, :-1], out=sides[:, 2])

@@ -40,7 +40,7 @@ class Settings:
     depth_weighting: bool = False
 
     def __post_init__(self) -> None:
-        choices = {
+        choices: dict[str, list[str | None]] = {
             "prior": [None, *PRIORS],
             "solver": ["gauss-newton", "layer-peeling"],
             "interpolation": ["linear", "log"],
@@ -67,6 +67,7 @@ class Estimator(ABC):
     """
 
     default_prior: ClassVar[str]
+    nodal: ClassVar[bool]  # whether s is the image's values at `points`
     _logarithmic: ClassVar[bool]  # whether Gauss-Newton works on ln s
 
     def __init__(
@@ -100,9 +101,18 @@ class Estimator(ABC):
     def images(self, parameters: Array) -> Array:
         """𝒮(s): (S, p) → (S, cells). An image that cannot be made is NaN."""
 
+    def initial_images(self, parameters: Array) -> Array:
+        """σ°, the image before any Gauss-Newton step on it: (S, p) → (S, cells)."""
+        return self.images(parameters)
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether `fit` needs no iteration, and so has no use for a start."""
+        return False
+
     @abstractmethod
-    def image_jacobian(self, parameters: Array) -> Array:
-        """D_s𝒮 at one s, (cells, p)."""
+    def image_jacobian(self, parameters: Array, image: Array) -> Array:
+        """D_s𝒮 at one s whose `image` is known, (cells, p)."""
 
     @abstractmethod
     def basis_functions(self) -> Array:

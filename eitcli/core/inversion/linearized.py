@@ -20,6 +20,7 @@ class LinearizedEstimator:
     def __init__(self, jacobian: Array, basis: Array, variances: Array, nodal: bool) -> None:
         self._weights = variances**-0.5
         self._basis = basis
+        self.condition_number = float(np.linalg.cond(jacobian))
         left, singular, right = np.linalg.svd(jacobian * self._weights[:, None], False)
         # δs = inverse·(leftᵀ·data + z), where ‖z‖ is the misfit that the bounds cost.
         self._left, self._inverse = left, right.T / np.maximum(singular, 1e-17 * singular[0])

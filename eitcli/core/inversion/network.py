@@ -20,6 +20,7 @@ class NetworkEstimator(Estimator):
     """Fits a network to the data, then finds a conductivity that has that network."""
 
     default_prior = "gaussian-log-parameters"
+    nodal = False
     _logarithmic = True
 
     @property
@@ -33,7 +34,7 @@ class NetworkEstimator(Estimator):
     @cached_property
     def reference(self) -> Array:
         """γ⁽¹⁾ of the data's own mesh, so that its discretisation error cancels in s."""
-        if self.calibration is self.setup.model.homogeneous.data:
+        if np.array_equal(self.calibration, self.setup.model.homogeneous.data):
             return self.setup.reference
         return reference_conductances(self.setup.graph, self.calibration)
 
@@ -42,10 +43,15 @@ class NetworkEstimator(Estimator):
         jacobian *= self.reference
         return data + self._reference_misfit, jacobian
 
+    @property
+    def is_direct(self) -> bool:
+        settings = self.settings
+        return settings.solver == "layer-peeling" or (not settings.alpha and self._is_exact)
+
     def fit(self, data: Array, start: Array | None = None) -> Fit:
         data, settings = np.atleast_2d(data), self.settings
         peeling = settings.solver == "layer-peeling"
-        if not peeling and (settings.alpha or start is not None or not self._is_exact):
+        if not peeling and (start is not None or not self.is_direct):
             return super().fit(data, start)
         # An admissible peeled network has zero misfit: without a penalty, it is the minimiser.
         s = peel(self.setup.graph, data) / self.reference
@@ -69,7 +75,7 @@ class NetworkEstimator(Estimator):
         initial, steps = self.initial_images(s), self.settings.steps
         return refine(self.setup.model, self._reduction(), np.log(s), initial, self._freedom, steps)
 
-    def image_jacobian(self, parameters: Array) -> Array:
+    def image_jacobian(self, parameters: Array, image: Array) -> Array:
         # With B = D ln σ°, one step gives D κ = B + Z†(I − ZB), up to a term of the size of the
         # step itself.
         initial, basis = self.initial_images(parameters)[0], self.setup.hat_functions.toarray()
@@ -78,7 +84,7 @@ class NetworkEstimator(Estimator):
         if self.settings.steps != 0:
             sensitivities, inverse = self._step_operators(initial, parameters)
             basis += inverse @ (np.eye(self.size) - sensitivities @ basis)
-        jacobian: Array = self.images(parameters)[0, :, None] * basis / parameters
+        jacobian: Array = image[:, None] * basis / parameters
         return jacobian
 
     def basis_functions(self) -> Array:

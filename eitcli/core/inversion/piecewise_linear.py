@@ -14,6 +14,7 @@ _POSITIVE = 1e-3  # the forward problem needs σ strictly above zero
 
 class _PiecewiseLinearEstimator(Estimator):
     default_prior = "gaussian-conductivity"
+    nodal = True
     _logarithmic = False
 
     @cached_property
@@ -40,7 +41,7 @@ class _PiecewiseLinearEstimator(Estimator):
     def images(self, parameters: Array) -> Array:
         return 1 + interpolate(self._basis, np.atleast_2d(parameters) - 1)
 
-    def image_jacobian(self, parameters: Array) -> Array:
+    def image_jacobian(self, parameters: Array, image: Array) -> Array:
         return self.basis_functions()
 
     def basis_functions(self) -> Array:

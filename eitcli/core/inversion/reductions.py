@@ -30,7 +30,7 @@ class ExactReduction:
     def linearize(self, response: Array, near: Array) -> tuple[Array, Array]:
         graph, reference = self._setup.graph, self._setup.reference
         gamma = peel(graph, response)
-        failed = ~((gamma > 0) & np.isfinite(gamma)).all(axis=1)
+        failed = np.asarray(~((gamma > 0) & np.isfinite(gamma)).all(axis=1))
         gamma[failed] = reference
         slope = log_sensitivities(graph, gamma)
         return np.where(failed[:, None], np.nan, np.log(gamma / reference)), slope

@@ -23,8 +23,8 @@ def most_likely_alpha(eigenvalues: Array, data: Array, least_noise: float = 0.0)
     return float(alphas[surprise.argmin()] if data.any() else alphas[-1])
 
 
-def choose_alpha(estimator: Estimator, data: Array, least_noise: float = 0.0) -> float:
-    """`most_likely_alpha`, linearised afresh at each estimate until it settles.
+def choose_alpha(estimator: Estimator, data: Array, least_noise: float = 0.0) -> tuple[float, Array]:
+    """`most_likely_alpha`, linearised afresh until it settles, and the last estimate of s.
 
     `least_noise` is the standard deviation of the whitened data, as far as it is known.
     """
@@ -40,4 +40,4 @@ def choose_alpha(estimator: Estimator, data: Array, least_noise: float = 0.0) ->
         if 2 / 3 < alpha / previous < 3 / 2:
             break
         s = estimator.with_alpha(alpha).fit_whitened(observed, s).parameters
-    return alpha
+    return alpha, s[0]

@@ -1,14 +1,15 @@
 """Everything about an inversion that is known before any data arrive."""
 
 from functools import cached_property
-
-import numpy as np
+from typing import Self
 
 from eitcli.core.arrays import Array, Sparse
 from eitcli.core.continuum.forward import ForwardModel
+from eitcli.core.continuum.mesh import PolarMesh
 from eitcli.core.inversion.grids import finite_volume_grid, layered_optimal_grid, optimal_grid
 from eitcli.core.inversion.interpolation import hat_functions
 from eitcli.core.inversion.reference import reference_conductances
+from eitcli.core.inversion.topologies import TOPOLOGIES
 from eitcli.core.networks.graphs import Graph
 from eitcli.core.networks.response import log_sensitivities
 from eitcli.errors import InputError
@@ -24,6 +25,15 @@ class Setup:
             )
         self.model = model
         self.graph = graph
+
+    @classmethod
+    def standard(cls, topology: str, n: int, mesh: PolarMesh | None = None) -> Self:
+        """One of the paper's set-ups, with the default electrodes and, unless given, mesh."""
+        if topology not in TOPOLOGIES:
+            raise InputError(f"topology must be one of {list(TOPOLOGIES)}, not {topology!r}")
+        kind = TOPOLOGIES[topology]
+        mesh = mesh or PolarMesh.uniform(*kind.mesh_size(n))
+        return cls(ForwardModel(mesh, kind.electrodes(n)), kind.graph(n))
 
     @cached_property
     def reference(self) -> Array:

@@ -1,6 +1,5 @@
 """The graphs of the paper's three set-ups."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -102,10 +101,3 @@ def _lattice(
     ]
     positions = np.array(nodes, dtype=float)[:, ::-1] * mirror
     return Graph(len(boundary), np.array(edges), positions)
-
-
-TOPOLOGIES: dict[str, Callable[[int], Graph]] = {
-    "circular": circular_graph,
-    "pyramidal": pyramidal_graph,
-    "two-sided": two_sided_graph,
-}

@@ -84,8 +84,12 @@ class GaussNewton:
             # A long step may climb the wall of a curved valley; the next one comes down again.
             bold = (cost < recent[:, active].max(axis=0)) & (np.abs(step).max(axis=1) > _LONG_STEP)
             better = bold | (gain > 0)
-            damping[active] = _next_damping(damping[active], np.where(bold & (gain < 0.2), 0.5, gain), curvature)
-            recent[iteration % _MEMORY, active] = np.where(better, cost, np.vecdot(residual, residual))
+            damping[active] = _next_damping(
+                damping[active], np.where(bold & (gain < 0.2), 0.5, gain), curvature
+            )
+            recent[iteration % _MEMORY, active] = np.where(
+                better, cost, np.vecdot(residual, residual)
+            )
             x[active[better]] = trial[better]
             new_residual[~better], new_jacobian[~better] = residual[~better], jacobian[~better]
             residual, jacobian = new_residual, new_jacobian
@@ -112,8 +116,8 @@ class GaussNewton:
         else:
             ridge = np.sqrt(damping + 1e-32)[:, None, None] * np.eye(len(identity), x.shape[1] + 1)
             system = np.concatenate([jacobian, residual[..., None]], axis=2)
-            triangle = np.linalg.qr(np.concatenate([system, ridge], axis=1), mode="r")[:, :-1]
-            matrix, target = triangle[..., :-1], triangle[..., -1:]
+            triangle = np.asarray(np.linalg.qr(np.concatenate([system, ridge], axis=1), mode="r"))
+            matrix, target = triangle[:, :-1, :-1], triangle[:, :-1, -1:]
         step: Array = -np.linalg.solve(matrix, target)[..., 0]
 
         free = x + step

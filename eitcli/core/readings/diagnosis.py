@@ -44,7 +44,8 @@ def diagnose(readings: Readings, homogeneous: Array) -> Diagnosis:
     silent = [
         electrode
         for electrode, rows in enumerate(readings.involved.T)
-        if rows.any() and np.median(level[rows]) < _SILENT * np.median(np.abs(model * weights)[rows])
+        if rows.any()
+        and np.median(level[rows]) < _SILENT * np.median(np.abs(model * weights)[rows])
     ]
 
     errors: list[float] = []

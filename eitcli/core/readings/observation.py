@@ -30,7 +30,7 @@ class ReadingsObservation:
 
     @property
     def redundancy(self) -> int:
-        return len(self._span) - self._span.shape[1]
+        return len(self._span) - len(self._span.T)
 
     def inconsistency(self, voltages: Array) -> Array:
         """(m,): the part of the weighted readings that no reciprocal, linear body could give."""

@@ -58,6 +58,15 @@ class Readings:
         """The voltages that a body with response vec Λ would give."""
         return np.asarray(np.vecdot(self.drive @ resistance_matrix(response), self.sense))
 
+    def implied_response(self, near: Array) -> Array:
+        """The vec Λ that fits the voltages best. What they leave open is taken from `near`."""
+        change = np.linalg.lstsq(self.design, self.voltages - self.simulate(near), rcond=1e-9)[0]
+        n, (i, j) = self.electrode_count, pairs(self.electrode_count)
+        resistances = np.zeros((n, n))
+        resistances[i, j] = resistances[j, i] = effective_resistances(near) + change
+        centring = np.eye(n) - 1 / n
+        return vec(np.linalg.pinv(-centring @ resistances @ centring / 2, 1e-10, hermitian=True))
+
     def with_voltages(self, voltages: Array) -> Self:
         return type(self)(self.drive, self.sense, voltages)
 
@@ -96,4 +105,4 @@ def skip_protocol(
     minus = minus + rotate * source
     table = np.column_stack([source, source + 1 + drive_skip, minus + 1 + sense_skip, minus]) % n
     touches = (table[:, :2, None] == table[:, None, 2:]).any(axis=(1, 2))
-    return table[driven | ~touches]
+    return np.asarray(table[driven | ~touches])

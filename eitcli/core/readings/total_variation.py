@@ -19,11 +19,12 @@ _CONVERGED = 0.005
 
 
 class Sharpened(NamedTuple):
-    """σ, the weight that was used, the steps taken, and D σ with respect to the whitened data."""
+    """σ, the weight that was used, the steps taken, the relative misfit, and ∂σ/∂(whitened data)."""
 
     image: Array
     alpha: float
     steps: int
+    misfit: float
     gain: Array
 
 
@@ -58,7 +59,10 @@ def sharpen(
         step = (data @ inverse @ spread).clip(-_MAX_LOG_CONTRAST, _MAX_LOG_CONTRAST) - kappa
         kappa = kappa + step / max(1, np.abs(step).max() / _MAX_STEP)
         steps, moved = steps + 1, float(mesh.norm(step) / max(float(mesh.norm(kappa)), 1e-6))
-    return Sharpened(np.exp(kappa), alpha, steps, (inverse @ spread * np.exp(kappa)).T)
+    sigma = np.exp(kappa)
+    residual = observation.predict(model.solve(sigma).data[None])[0] - observed
+    misfit = float(np.linalg.norm(residual) / np.linalg.norm(observed))
+    return Sharpened(sigma, alpha, steps, misfit, (inverse @ spread * sigma).T)
 
 
 def _majorant(mesh: PolarMesh, kappa: Array) -> RingSweep:

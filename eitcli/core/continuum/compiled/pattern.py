@@ -64,10 +64,15 @@ def analyze(mesh: PolarMesh, chi: Array) -> Pattern:
         interior,
         unsigned(unknown),
         weight,
-        *map(unsigned, (terms.indptr, *np.divmod(terms.indices, mesh.size))),
+        unsigned(terms.indptr),
+        unsigned(terms.indices // mesh.size),
+        unsigned(terms.indices % mesh.size),
         terms.data,
-        *map(unsigned, (factor.indptr, factor.indices)),
-        *map(unsigned, (updates.indptr, updates.indices, updates.data)),
+        unsigned(factor.indptr),
+        unsigned(factor.indices),
+        unsigned(updates.indptr),
+        unsigned(updates.indices),
+        unsigned(updates.data),
         _fused(factor, updates),
     )
 

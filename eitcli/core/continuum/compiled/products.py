@@ -17,7 +17,7 @@ _CELLS = 32  # columns of J that are in cache together
 def _columns(u: Array, sides: Array, first: int, out: Array, differences: Array) -> int:
     """Write the columns of J from cell `first` on into `out`; return how many there were."""
     n, angular = u.shape[1], sides.shape[2]
-    count = min(len(out), sides[0].size - first)
+    count: int = min(len(out), sides[0].size - first)
     for offset in range(count):
         ring, sector = divmod(first + offset, angular)
         here = (ring * angular + sector) * n

@@ -1,0 +1,1 @@
+"""One module a command: a job in, a result out."""

@@ -1,0 +1,56 @@
+"""The parts of a result that several commands write. docs/file-format.md describes them."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from eitcli.core.arrays import Array
+from eitcli.core.continuum.electrodes import ContinuumElectrodes
+from eitcli.core.inversion.setup import Setup
+from eitcli.spec.job import Job
+from eitcli.store import Result
+
+Arrays: TypeAlias = dict[str, Array]
+Summary: TypeAlias = dict[str, Any]
+
+
+def make_result(job: Job, arrays: Arrays, summary: Summary) -> Result:
+    """Add the mesh and the electrodes, which every result has."""
+    mesh, electrodes = job.model.mesh, job.electrodes
+    geometry = images(job, "mesh", x=mesh.x, y=mesh.y, area=mesh.area) | {
+        "mesh/radii": mesh.radii,
+        "mesh/angles": mesh.angles,
+        "electrodes/centers": electrodes.centers,
+        "electrodes/width": np.array(electrodes.width),
+        "electrodes/arcs": np.reshape(electrodes.arcs, (-1, 2)),
+    }
+    if isinstance(electrodes, ContinuumElectrodes):
+        geometry["electrodes/angles"] = mesh.angles
+        geometry["electrodes/functions"] = electrodes.functions(mesh)
+    plain = {k: v.item() if isinstance(v, np.generic | np.ndarray) else v for k, v in summary.items()}
+    return Result(job.spec.kind, geometry | arrays, {"n": job.n} | plain, job.text)
+
+
+def images(job: Job, group: str, **flat: Array) -> Arrays:
+    """Each (..., cells) array as (..., rings, sectors)."""
+    shape = job.model.mesh.shape
+    return {f"{group}/{name}": a.reshape(*a.shape[:-1], *shape) for name, a in flat.items()}
+
+
+def within(group: str, **arrays: Any) -> Arrays:
+    return {f"{group}/{name}": np.asarray(array) for name, array in arrays.items()}
+
+
+def network_arrays(setup: Setup, reference: Array) -> Arrays:
+    graph = setup.graph
+    return within(
+        "network",
+        edges=graph.edges,
+        positions=graph.positions,
+        reference=reference,
+        points=setup.points,
+    )
+
+
+def summary_key(parametrization: str, figure: str) -> str:
+    return f"{parametrization.replace('-', '_')}_{figure}"

@@ -1,0 +1,24 @@
+"""The experiments by the `kind` of their spec."""
+
+from collections.abc import Callable
+
+from eitcli.experiments.forward import forward
+from eitcli.experiments.grid import grid
+from eitcli.experiments.invert import invert
+from eitcli.experiments.lcurve import LCurve
+from eitcli.experiments.linearized import LinearizedStudy
+from eitcli.experiments.montecarlo import MonteCarlo
+from eitcli.experiments.study import Study
+from eitcli.spec.job import Job
+from eitcli.store import Result
+
+SINGLE_RUNS: dict[str, Callable[[Job], Result]] = {
+    "forward": forward,
+    "grid": grid,
+    "invert": invert,
+}
+STUDIES: dict[str, type[Study]] = {
+    "linearized-study": LinearizedStudy,
+    "montecarlo": MonteCarlo,
+    "lcurve": LCurve,
+}

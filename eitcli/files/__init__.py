@@ -1,0 +1,1 @@
+"""File formats, read as untrusted data and written atomically. Nothing here knows tomography."""

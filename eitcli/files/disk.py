@@ -1,0 +1,127 @@
+"""Whole files in and out."""
+
+import codecs
+import errno
+import hashlib
+import os
+import stat
+import uuid
+from pathlib import Path
+
+from eitcli.errors import ComputationError, InputError
+
+_BYTE_ORDER_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
+
+
+def require_file(path: Path, limit: int) -> None:
+    """Refuse anything but an ordinary, readable file of at most `limit` bytes."""
+    try:
+        status = path.stat()
+        if stat.S_ISREG(status.st_mode):
+            path.open("rb").close()
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read ({error})") from error
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{path}: is a folder or a device; name a file")
+    if status.st_size > limit:
+        raise InputError(f"{path}: has {status.st_size:,} bytes; the limit is {limit:,}")
+    if not status.st_size:
+        raise InputError(f"{path}: is empty")
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    require_file(path, limit)
+    return path.read_bytes()
+
+
+def read_text(path: Path, limit: int) -> str:
+    """Text in any common encoding, with plain spaces, minus signs and line ends."""
+    content = read_bytes(path, limit)
+    try:
+        text = content.decode(_encoding(content))
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: is cut off or is not text; save it as UTF-8") from error
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file; save it as UTF-8 text")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n")
+    return text.translate(str.maketrans("\r\u00a0\u202f\u2212", "\n  -"))
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[::2].count(0), content[1::2].count(0)
+    if max(even, odd) > len(content) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"  # numbers and keys are ASCII, so a wrong guess can only touch a title
+    return "utf-8"
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def require_writable(path: Path, replace: bool) -> None:
+    """Find out before the work whether its result could be saved."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is a folder or a device; name a file to write")
+        if path.exists() and not replace:
+            raise _already_there(path)
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+    except OSError as error:
+        raise _unwritable(path, error) from error
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{path}: cannot write in {folder}; choose another output with -o")
+
+
+def write_atomically(path: Path, content: bytes | memoryview, replace: bool = True) -> None:
+    """Afterwards `path` is whole or as it was, whatever happens and whoever else writes to it."""
+    scratch = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with scratch.open("xb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            if replace or not _link(scratch, path):
+                scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise _unwritable(path, error) from error
+
+
+def _link(scratch: Path, path: Path) -> bool:
+    """Unlike a rename, a hard link never replaces a file. False if links are not supported."""
+    try:
+        os.link(scratch, path)
+    except OSError:
+        if path.exists():
+            raise _already_there(path) from None
+        return False
+    return True
+
+
+def _already_there(path: Path) -> InputError:
+    return InputError(f"{path}: exists already; pass --force to replace it, or choose another -o")
+
+
+def _unwritable(path: Path, error: OSError) -> Exception:
+    if error.errno in _NO_ROOM:
+        return ComputationError(f"{path}: {error.strerror}; make room and run the command again")
+    return InputError(f"{path}: cannot be written ({error.strerror}); choose another output")

@@ -1,0 +1,72 @@
+"""Reading HDF5 that someone else wrote: nothing outside the file, nothing larger than a limit."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from eitcli import limits
+from eitcli.errors import InputError
+from eitcli.files.disk import require_file
+
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_BUILT_IN_FILTERS = {1, 2, 3}  # deflate, shuffle, checksum; any other would load a plug-in
+_MAX_DEPTH = 16
+
+
+@contextmanager
+def open_hdf5(path: Path, limit: int) -> Iterator[dict[str, Any]]:
+    """The groups and datasets by path, the root under "". `limit` bounds their unpacked bytes."""
+    require_file(path, limit)
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            items = {"": file}
+            _collect(file, "", items, path)
+            if sum(_bytes(item) for item in items.values()) > limit:
+                raise InputError(f"{path}: declares more than the limit of {limit:,} bytes")
+            yield items
+    except InputError:
+        raise
+    except (OSError, RuntimeError, ValueError, TypeError, KeyError, OverflowError) as error:
+        raise InputError(
+            f"{path}: is truncated, damaged or not an HDF5 file ({error}); copy or make it again"
+        ) from error
+
+
+def numeric_arrays(items: dict[str, Any]) -> dict[str, NDArray[Any]]:
+    return {
+        name: np.asarray(item[()])
+        for name, item in items.items()
+        if isinstance(item, h5py.Dataset) and item.dtype.kind in "biuf" and item.shape is not None
+    }
+
+
+def _collect(group: Any, prefix: str, items: dict[str, Any], path: Path) -> None:
+    for name in group:
+        where = f"{prefix}{name}"
+        if not isinstance(group.get(name, getlink=True), h5py.HardLink):
+            raise InputError(f"{path}: /{where} is a link, which is not followed; store the data")
+        if len(items) > limits.RESULT_ITEMS or where.count("/") > _MAX_DEPTH:
+            raise InputError(f"{path}: has too many items, or nests them too deeply")
+        item = items[where] = group[name]
+        if isinstance(item, h5py.Group):
+            _collect(item, f"{where}/", items, path)
+        elif isinstance(item, h5py.Dataset):
+            layout = item.id.get_create_plist()
+            filters = {layout.get_filter(i)[0] for i in range(layout.get_nfilters())}
+            if item.is_virtual or item.external or filters - _BUILT_IN_FILTERS:
+                raise InputError(
+                    f"{path}: /{where} needs external storage or a plug-in, which are not "
+                    "followed; store it as a plain dataset"
+                )
+
+
+def _bytes(item: Any) -> float:
+    if not isinstance(item, h5py.Dataset) or item.shape is None:
+        return 0
+    entries = max(np.prod(item.shape, dtype=float), np.prod(item.chunks or 1, dtype=float))
+    return float(entries * max(item.dtype.itemsize, 8))

@@ -1,0 +1,128 @@
+"""YAML as people mean it: 1e-6 is a number, 010 is ten, and no key may come twice."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import yaml
+
+from eitcli import limits
+from eitcli.errors import InputError
+
+KeyPath: TypeAlias = tuple[str, ...]
+
+_INTEGER = re.compile(r"[-+]?[0-9]{1,40}")
+_REAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+
+
+@dataclass
+class Document:
+    """Plain data with keys in lower case, and the line on which each key stands."""
+
+    data: Any = None
+    lines: dict[KeyPath, int] = field(default_factory=dict)
+
+
+def parse_yaml(text: str, source: str) -> Document:
+    """`source` names the text in messages."""
+    try:
+        _check_nesting(text, source)
+        root = yaml.compose(text, yaml.BaseLoader)
+    except yaml.YAMLError as error:
+        raise InputError(_explain(error, text, source)) from error
+    builder = _Builder(source)
+    return Document(None if root is None else builder.build(root, ()), builder.lines)
+
+
+def dump_yaml(data: Any) -> str:
+    return yaml.dump(data, Dumper=_Dumper, sort_keys=False, default_flow_style=None, width=100)
+
+
+def normal_key(key: str) -> str:
+    return key.strip().lower().replace("-", "_")
+
+
+def _scalar(text: str) -> Any:
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    return float(text) if _REAL.fullmatch(text) else _WORDS.get(text.lower(), text)
+
+
+def _check_nesting(text: str, source: str) -> None:
+    """PyYAML's composer recurses, so depth is counted on its flat stream of events."""
+    depth = 0
+    for event in yaml.parse(text, yaml.BaseLoader):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if depth > limits.SPEC_DEPTH:
+            raise InputError(f"{source}: is nested more than {limits.SPEC_DEPTH} levels deep")
+
+
+def _explain(error: yaml.YAMLError, text: str, source: str) -> str:
+    if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
+        return f"{source}: is not YAML text ({str(error).splitlines()[0]})"
+    line = error.problem_mark.line
+    if "\t" in "".join(text.split("\n")[line : line + 1]):
+        return f"{source}, line {line + 1}: YAML does not allow a tab here; use spaces"
+    problem = " ".join(filter(None, [error.context, error.problem]))
+    return f"{source}, line {line + 1}: not valid YAML ({problem}); check brackets and indentation"
+
+
+class _Builder:
+    def __init__(self, source: str) -> None:
+        self.lines: dict[KeyPath, int] = {}
+        self._source = source
+        self._count = 0
+
+    def build(self, node: yaml.Node, path: KeyPath) -> Any:
+        self._count += 1
+        if self._count > limits.SPEC_VALUES or len(path) > limits.SPEC_DEPTH:
+            raise self._error(
+                node,
+                f"with its aliases expanded, this passes the limit of {limits.SPEC_VALUES:,} "
+                f"values or {limits.SPEC_DEPTH} levels",
+            )
+        if not re.fullmatch(r"tag:yaml.org,2002:(str|seq|map|int|float)", node.tag):
+            raise self._error(node, f"the tag {node.tag} is not supported; remove it")
+        self.lines.setdefault(path, node.start_mark.line + 1)
+        if isinstance(node, yaml.SequenceNode):
+            return [self.build(item, (*path, str(i))) for i, item in enumerate(node.value)]
+        if isinstance(node, yaml.ScalarNode):
+            return node.value if node.style else _scalar(node.value)
+        return self._mapping(node, path)
+
+    def _mapping(self, node: yaml.Node, path: KeyPath) -> dict[str, Any]:
+        inherited: dict[str, Any] = {}
+        mapping: dict[str, Any] = {}
+        for key_node, value_node in node.value:
+            if not isinstance(key_node, yaml.ScalarNode):
+                raise self._error(key_node, "a key must be a plain name")
+            key = normal_key(key_node.value)
+            if key in mapping:
+                first = self.lines[(*path, key)]
+                raise self._error(
+                    key_node, f"duplicate key {key}, first given on line {first}; keep one"
+                )
+            self.lines[(*path, key)] = key_node.start_mark.line + 1
+            value = self.build(value_node, (*path, key))
+            if key == "<<" and isinstance(value, dict):
+                inherited |= value
+            else:
+                mapping[key] = value
+        return inherited | mapping
+
+    def _error(self, node: yaml.Node, message: str) -> InputError:
+        return InputError(f"{self._source}, line {node.start_mark.line + 1}: {message}")
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        style = None if _scalar(data) == data else "'"
+        return self.represent_scalar("tag:yaml.org,2002:str", data, style)
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+_Dumper.add_representer(str, _Dumper.represent_str)

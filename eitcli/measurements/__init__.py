@@ -1,0 +1,1 @@
+"""Readers of data to invert, one module a format."""

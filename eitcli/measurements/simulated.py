@@ -1,0 +1,56 @@
+"""A result of `eitcli forward`, which brings its own geometry, calibration and truth."""
+
+import numpy as np
+
+from eitcli.core.arrays import Array, vec
+from eitcli.core.continuum.conductivity import from_cells
+from eitcli.core.continuum.mesh import PolarMesh
+from eitcli.core.readings.protocol import Readings
+from eitcli.errors import InputError
+from eitcli.measurements.dataset import Dataset, Format, Request
+from eitcli.store import Result, read_result
+
+
+def _read(request: Request) -> Dataset:
+    result = read_result(request.file)
+    if result.kind != "forward":
+        raise InputError(f"{request.file}: is a result of {result.kind}; give one of forward")
+    try:
+        return _dataset(result, request)
+    except InputError:
+        raise
+    except (ValueError, IndexError, KeyError, TypeError) as error:
+        raise InputError(f"{request.file}: its contents do not fit together ({error})") from error
+
+
+def _dataset(result: Result, request: Request) -> Dataset:
+    settings, n = result.settings, result.settings["network"]["n"]
+    mesh = PolarMesh(result["mesh/radii"], result["mesh/angles"])
+    readings, kept = None, np.ones(n * (n - 1) // 2, dtype=bool)
+    if "readings/voltage" in result:
+        values, empty = result["readings/voltage"], result["readings/empty"]
+        electrodes, currents = result["readings/electrodes"] - 1, result["readings/current"]
+        readings = Readings.from_electrodes(n, electrodes, currents, values)
+        kept = ~readings.involved[:, list(request.dropped)].any(axis=1)
+    elif request.dropped:
+        raise InputError(f"{request.file}: holds a whole response; remove data.drop_electrodes")
+    else:
+        values, empty = vec(result["data/response"]), vec(result["data/homogeneous"])
+    return Dataset(
+        values=_finite(values[kept]),
+        empty=_finite(empty[kept]),
+        variances=_finite(result["data/variances"][kept]) if "data/variances" in result else None,
+        readings=readings and readings.select(kept),
+        truth=from_cells(mesh, _finite(result["conductivity/true"]).reshape(mesh.size)),
+        facts={key: dict(settings[key]) for key in ["network", "electrodes"]},
+        defaults={"mesh": dict(settings["mesh"])},
+    )
+
+
+def _finite(values: Array) -> Array:
+    if not values.size or not np.isfinite(values).all():
+        raise ValueError("data are missing or not finite")
+    return values
+
+
+FORMAT = Format(_read, frozenset({"drop_electrodes"}))

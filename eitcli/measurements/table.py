@@ -1,0 +1,86 @@
+"""The general table: one reading a row, under a header that names the columns."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from eitcli.core.readings.protocol import Readings
+from eitcli.errors import InputError
+from eitcli.files.delimited import Row, TextTable
+from eitcli.measurements.dataset import Dataset, Format, Request
+from eitcli.measurements.frames import read_frames, require_within_limits
+
+COLUMNS = ["source", "sink", "plus", "minus", "current", "voltage"]
+_HEADING = re.compile(r"[#%\s]*([a-z]+)[\s_]*(?:[\[(]?\s*([a-zµμ]{1,2})\s*[\])]?)?")
+_PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6}
+
+
+def _read(request: Request) -> Dataset:
+    if request.count is None:
+        raise InputError(
+            "a table needs its electrodes described, as in electrodes: {model: complete, "
+            "count: 16, width: 10.2, first_angle: 90, direction: clockwise}"
+        )
+    count = request.count
+    return read_frames(request, lambda path: _read_frame(path, count, request.dropped), {})
+
+
+def _read_frame(path: Path, count: int, dropped: tuple[int, ...]) -> Readings:
+    table = TextTable(path)
+    header, columns, units = _header(table)
+    rows = [
+        row
+        for row in table.rows
+        if row.line > header.line and row.cells != header.cells and row.cells[0][:1] != "#"
+    ]
+    require_within_limits(count, len(rows), path)
+    electrodes, values = [], []
+    for row in rows:
+        if len(row.cells) > len(header.cells):
+            raise table.error(
+                row, "has more cells than the header; with decimal commas, separate by semicolons"
+            )
+        four = [_electrode(table, row, column, count) for column in columns[:4]]
+        if four[0] == four[1] or four[2] == four[3]:
+            raise table.error(row, "source must differ from sink, and plus from minus")
+        if not set(four) & set(dropped):
+            electrodes.append(four)
+            values.append([table.number(row, column) for column in columns[4:]])
+            if not values[-1][0]:
+                raise table.error(row, "the current is zero; remove the row")
+    currents, voltages = (np.reshape(values, (-1, 2)) * units).T
+    indices = np.array(electrodes, dtype=np.intp).reshape(-1, 4)
+    return Readings.from_electrodes(count, indices, currents, voltages)
+
+
+def _header(table: TextTable) -> tuple[Row, list[int], list[float]]:
+    """The header row, where each of `COLUMNS` stands, and the units of current and voltage."""
+    for row in table.rows[:50]:
+        cells = row.cells[row.cells[0] in "#%" and bool(row.cells[0]) :]
+        headings = [_HEADING.fullmatch(cell.lower()) for cell in cells]
+        names = [heading[1] if heading else "" for heading in headings]
+        if len(set(names) & set(COLUMNS)) < 3:
+            continue
+        if wrong := [name for name in COLUMNS if names.count(name) != 1]:
+            raise table.error(row, f"the header must name the column {wrong[0]} exactly once")
+        columns = [names.index(name) for name in COLUMNS]
+        units = [(heading and heading[2]) or "" for heading in map(headings.__getitem__, columns)]
+        if units[4][-1:] not in "a" or units[5][-1:] not in "v" or {
+            unit[:-1] for unit in units[4:]
+        } - set(_PREFIXES):
+            raise table.error(row, "the units must be A, mA or µA, and V, mV or µV")
+        return row, columns, [_PREFIXES[unit[:-1]] for unit in units[4:]]
+    raise InputError(f"{table.path}: needs a header row with the columns {', '.join(COLUMNS)}")
+
+
+def _electrode(table: TextTable, row: Row, column: int, count: int) -> int:
+    number = table.number(row, column)
+    if not number.is_integer() or not 1 <= number <= count:
+        raise table.error(
+            row, f"there is no electrode {number:g}: they count from 1 to electrodes.count, {count}"
+        )
+    return int(number) - 1
+
+
+FORMAT = Format(_read)

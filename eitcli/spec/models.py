@@ -1,0 +1,245 @@
+"""Every key of a spec. docs/spec.md and the JSON Schema are generated from this file.
+
+A default that depends on other keys is described in the key's docstring and set in `defaults`.
+"""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, field_validator, model_validator
+
+from eitcli import limits
+from eitcli.core.continuum.conductivity import PHANTOMS
+from eitcli.core.inversion.parametrizations import PARAMETRIZATIONS
+from eitcli.core.inversion.priors import PRIORS
+from eitcli.core.inversion.topologies import TOPOLOGIES
+from eitcli.core.statistics.noise import NOISE_MODELS
+from eitcli.measurements.formats import FORMATS
+from eitcli.spec.values import ByName, Name, Number, Several, Switch, Text
+
+STUDIES = ("linearized-study", "montecarlo", "lcurve")
+KINDS = ("forward", "grid", "invert", *STUDIES)
+TOTAL_VARIATION = "total-variation"
+
+_POSITIVE = Number(1e-6, 1e6)
+_ANGLE = Number(-720, 720)
+_COUNT = Number(3, limits.ELECTRODES, whole=True)
+_SKIP = Number(0, limits.ELECTRODES - 2, whole=True)
+_PARAMETRIZATION = Name(PARAMETRIZATIONS)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_is_default(cls, value: Any) -> Any:
+        return {} if value is None else value
+
+
+class Network(Section):
+    topology: Annotated[str, Name(TOPOLOGIES)] = "circular"
+    """The graph, and with it the accessible boundary: all of it, one arc, or two."""
+    n: Annotated[int | Literal["auto"], Number(3, limits.ELECTRODES, whole=True, word="auto")] = 11
+    """Boundary nodes, one for each electrode. `auto` takes the largest that the noise allows.
+    Default: what the data or `electrodes` say; else 11 for circular and 10 for the others."""
+
+
+class Mesh(Section):
+    angular: Annotated[int, Number(8, limits.MESH_ANGULAR, whole=True)] = 100
+    """Nodes on each ring. Default: 100 up to n = 12, and more as n or the set-up needs."""
+    radial: Annotated[int, Number(2, limits.MESH_RADIAL, whole=True)] = 50
+    """Rings. Default: 50, or 100 for large n; 28 for complete electrodes."""
+
+
+class Electrodes(Section):
+    model: Annotated[str, Name(["continuum", "complete"])] = "continuum"
+    """The paper's smooth functions, or conductors with insulated gaps.
+    Default: `complete` if the data or another key here call for it."""
+    count: Annotated[int, _COUNT] = 16
+    """Complete model: how many. Default: what the data, `angles` or `network.n` say; else 16."""
+    width: Annotated[float, Number(0.01, 120)] = 10.0
+    """Complete model: degrees that one covers. Default: the format's, or half the spacing."""
+    first_angle: Annotated[float, _ANGLE] = 0.0
+    """Complete model: the centre of electrode 1, in degrees from +x. Default: the format's, or 0."""
+    direction: Annotated[
+        str,
+        Name(["anticlockwise", "clockwise"], {"counterclockwise": "anticlockwise"}),
+    ] = "anticlockwise"
+    """Complete model: which way the numbers run. Default: the format's, or anticlockwise."""
+    angles: Annotated[list[float], Several(_ANGLE, most=limits.ELECTRODES)] | None = None
+    """Complete model: each centre in degrees, for uneven spacing, in order round the tank."""
+    contact_impedance: Annotated[float, Number(0, 1e3)] = 0.0
+    """Complete model: z·σ/radius, the same for all."""
+    fill: Annotated[float, Number(0.01, 1, percent=True)] = 0.9
+    """Continuum model: the share of the spacing that one covers."""
+    arc: Annotated[float, Number(1, 360)] = 360.0
+    """Partial data: degrees of each accessible arc. Default: 149.4 for one, 93.6 for two."""
+    arc_center: Annotated[float, _ANGLE] = 90.0
+    """Partial data: the middle of the first arc, in degrees from +x."""
+
+
+class Protocol(Section):
+    drive_skip: Annotated[int, _SKIP] = 0
+    """Electrodes between source and sink. pyEIT's `dist_exc` is this plus one."""
+    sense_skip: Annotated[int, _SKIP] = 0
+    """Electrodes between minus and plus. pyEIT's `step_meas` is this plus one."""
+    order: Annotated[
+        str,
+        Name(["fixed", "rotating"], {"std": "fixed", "fmmu": "rotating", "rotate-meas": "rotating"}),
+    ] = "fixed"
+    """Whether each drive's readings start at electrode 1 (pyEIT's `std`) or at the source."""
+    driven: Annotated[bool, Switch()] = True
+    """Whether electrodes that carry current are read too.
+    Default: what a vector's length implies; true in a simulation."""
+
+
+class Inclusion(Section):
+    shape: Annotated[str, Name(["circle", "ellipse"])]
+    """A circle takes `radius`; an ellipse takes `axes` and `angle`."""
+    center: Annotated[list[float], Several(Number(-2, 2), 2)]
+    """x and y; the disk has radius 1."""
+    value: Annotated[float, _POSITIVE]
+    """Its conductivity."""
+    radius: Annotated[float, Number(1e-6, 10)] | None = None
+    """Of a circle."""
+    axes: Annotated[list[float], Several(Number(1e-6, 10), 2)] | None = None
+    """The semi-axes of an ellipse, along x and y before it is turned."""
+    angle: Annotated[float, _ANGLE] | None = None
+    """Degrees by which an ellipse is turned anticlockwise."""
+
+    @model_validator(mode="after")
+    def _fits_its_shape(self) -> Self:
+        if self.shape == "circle" and (not self.radius or self.axes or self.angle is not None):
+            raise ValueError("a circle needs radius, and takes neither axes nor angle")
+        if self.shape == "ellipse" and (not self.axes or self.radius):
+            raise ValueError("an ellipse needs axes, and takes no radius")
+        return self
+
+
+class Conductivity(Section):
+    phantom: Annotated[str, Name(PHANTOMS)] | None = None
+    """A built-in conductivity."""
+    file: Annotated[str, Text()] | None = None
+    """An array over the square [−1, 1]², row 0 on top: `.npy`, `.mat` or text."""
+    variable: Annotated[str, Text()] | None = None
+    """Which array of a `.mat` file, if it holds several."""
+    background: Annotated[float, _POSITIVE] | None = None
+    """The conductivity around the inclusions. Default: 1."""
+    inclusions: list[Inclusion] | None = None
+    """Where they overlap, the later one wins."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        drawn = self.background is not None or self.inclusions is not None
+        if drawn + (self.phantom is not None) + (self.file is not None) != 1:
+            raise ValueError("give exactly one of phantom, file, or background and inclusions")
+        return self
+
+
+class Data(Section):
+    file: Annotated[str, Text()]
+    """The data to invert."""
+    format: Annotated[str, Name(FORMATS)] = "matrix"
+    """Default: `result` for an HDF5 file, otherwise `matrix`."""
+    reference: Annotated[str, Text()] | None = None
+    """The empty tank, in the same format. Without it the image is absolute."""
+    drop_electrodes: Annotated[list[int], Several(Number(1, limits.ELECTRODES, whole=True))] = []
+    """Ignore every reading that involves one of these."""
+    height: Annotated[float, Number(1e-6, 100)] | None = None
+    """The depth of the liquid in metres, which puts an absolute image in S/m."""
+    variable: Annotated[str, Text()] | None = None
+    """Which array of a `.mat` file, if it holds several; `struct.field` for a field."""
+    current: Annotated[float, Number(1e-12, 1e6)] = 1.0
+    """`pyeit` and `eidors`: the drive current, in A for voltages in V."""
+    patterns: Annotated[str, Text()] | None = None
+    """`act3`: the current patterns. Default: `ssout1.dat` beside the data."""
+
+
+class Noise(Section):
+    model: Annotated[str, Name(NOISE_MODELS)] = "additive"
+    """With complete electrodes, relative to the readings' root mean square or to each reading."""
+    level: Annotated[float, Number(0, 1, percent=True)]
+    """ℓ. With a response matrix file, this describes its noise and adds none."""
+
+
+class Estimator(Section):
+    parametrization: Annotated[str, _PARAMETRIZATION] = "network"
+    """What the parameters s stand for."""
+    solver: Annotated[str, Name(["gauss-newton", "layer-peeling"])] = "gauss-newton"
+    """How a network is found. Peeling is direct, and has no regularisation."""
+    prior: Annotated[str, Name([*PRIORS, TOTAL_VARIATION])] | None = None
+    """Default: Gaussian on ln s for the network, and Gaussian on σ for the grids."""
+    alpha: Annotated[float | Literal["auto"], Number(0, 1e12, word="auto")] = 0.0
+    """The prior's weight, relative to 1/C₁₁.
+    Default: 0 for a critical network fitted to a whole response; otherwise `auto`."""
+    lower: Annotated[float, Number(0, 1)] = 0.0
+    """A bound on s. Default: 0.1 for Gauss-Newton with `prior: bounds`; otherwise 0."""
+    upper: Annotated[float, Number(1, 1e12)] | None = None
+    """A bound on s. Default: 10 for Gauss-Newton with `prior: bounds`; otherwise none."""
+    tolerance: Annotated[float, Number(1e-12, 0.1)] = 1e-4
+    """The fit has converged when a step would move no parameter by more.
+    Default: 1e-4, or 1e-2 for readings."""
+    max_iterations: Annotated[int, Number(1, 100_000, whole=True)] = 300
+    """A fit that needs more has failed."""
+    steps: Annotated[int | Literal["converge"], Number(0, 1000, whole=True, word="converge")] = 1
+    """Gauss-Newton steps on the image; 0 keeps the initial guess.
+    Default: 1, or at most 15 under total variation."""
+    interpolation: Annotated[str, Name(["linear", "log"])] = "linear"
+    """Whether σ° interpolates s or ln s. Default: `log` for readings; otherwise `linear`."""
+    depth_weighting: Annotated[bool, Switch()] = False
+    """Weight the image step by 1 − r². Default: true for readings; otherwise false."""
+
+
+class Spec(Section):
+    """An experiment of eitcli."""
+
+    kind: Annotated[str, Name(KINDS)] = "invert"
+    """The command to run. `run` and `submit` need it. Default: the command that is given."""
+    title: Annotated[str, Text()] | None = None
+    """A heading for the plot."""
+    network: Network = Network()
+    mesh: Mesh = Mesh()
+    data_mesh: Mesh | None = None
+    """Simulate the data on another mesh than the inversion's; it has the keys of `mesh`."""
+    electrodes: Electrodes = Electrodes()
+    protocol: Protocol = Protocol()
+    """The readings of a simulation with complete electrodes, or of a flat vector."""
+    conductivity: Conductivity | None = None
+    """What to simulate."""
+    data: Data | None = None
+    """What to invert, in place of `conductivity`."""
+    noise: Noise | None = None
+    """None if absent."""
+    estimator: Estimator = Estimator()
+    segment: Annotated[bool, Switch()] = False
+    """`invert`: also label the image as background, resistive or conductive."""
+    samples: Annotated[int, Number(2, limits.SAMPLES, whole=True)] = 1000
+    """Draws of the noise in a study. Default: 1000, or 100 for `lcurve`."""
+    seed: Annotated[int, Number(0, 2**63 - 1, whole=True)] = 0
+    """Draw i depends on this and on i alone."""
+    max_failures: Annotated[float, Number(0, 1, percent=True)] = 0.05
+    """The share of a study's draws that may fail before the run does."""
+    images: Annotated[bool, Switch()] = True
+    """`montecarlo`: false gives the statistics of the parameters alone, which is much faster."""
+    realisations: Annotated[int, Number(0, 100, whole=True)] = 0
+    """`montecarlo`: how many single images to keep."""
+    bias_factor: Annotated[bool, Switch()] = False
+    """`montecarlo`: estimate it by finite differences, at one more fit for each parameter."""
+    parametrizations: Annotated[list[str], Several(_PARAMETRIZATION)] = []
+    """`linearized-study` and `lcurve`. Default: all, but no uniform grid for partial data."""
+    condition_sizes: Annotated[list[int], Several(_COUNT)] = []
+    """`linearized-study`: the n at which to find condition numbers. Default: n, n − 2, … to 4."""
+    alphas: Annotated[
+        dict[str, list[float]], ByName(_PARAMETRIZATION, Several(Number(1e-30, 1e12)))
+    ] = {}
+    """`lcurve`: one list, or one for each parametrization.
+    Default: 10^(−j/2), with j up to 12 for the network and up to 6 for the grids."""
+    mark_alpha: Annotated[float, Number(1e-30, 1e12)] | None = None
+    """`lcurve`: put a star on the network's curve at the α nearest to this."""
+    sweep: dict[str, Any] | None = None
+    """Dotted keys, each with a list of values. Every combination gives one result."""
+
+    @field_validator("noise", mode="before")
+    @classmethod
+    def _none_is_absent(cls, value: Any) -> Any:
+        return None if str(value).lower() == "none" else value

@@ -1,0 +1,101 @@
+"""From a source to a job: validate, read the data, fill in the defaults, check the whole."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from eitcli.core.inversion.topologies import TOPOLOGIES
+from eitcli.files.disk import sha256
+from eitcli.spec import rules
+from eitcli.spec.defaults import COMPLETE_KEYS, complete
+from eitcli.spec.inputs import PATH_KEYS, read_dataset, read_pixels, with_dataset
+from eitcli.spec.job import Job
+from eitcli.spec.keys import KeyProblem, Tree, assign, blame, lookup
+from eitcli.spec.models import Spec
+from eitcli.spec.relevance import ignored_keys, used_by
+from eitcli.spec.sizing import largest_job
+from eitcli.spec.source import Source
+from eitcli.spec.validation import validate
+from eitcli.store.result import is_hdf5
+
+
+def resolve(source: Source, command: str | None = None) -> Job:
+    """The job that `command` would run; without one, the job of the spec's own `kind`."""
+    with source.explaining():
+        written = validate(source.data).model_dump(exclude_unset=True, exclude_none=True)
+        kind = _kind(written, command)
+        given = {key: value for key, value in written.items() if key in used_by(kind)}
+        given = _with_located_files(source, given | {"kind": kind})
+        job = _build(given)
+    paths = filter(None, (lookup(job.resolved, key) for key in PATH_KEYS))
+    inputs = {path: sha256(Path(path)) for path in paths}
+    warnings = [
+        f"{source.describe(key)} is ignored: {reason}"
+        for key, reason in ignored_keys(job.spec).items()
+        if reason and lookup(written, key) is not None
+    ]
+    warnings += [
+        f"{path} has changed since {source.path} was made"
+        for path, digest in inputs.items()
+        if source.recorded_inputs.get(path, digest) != digest
+    ]
+    warnings += job.dataset.warnings if job.dataset else ()
+    return replace(job, inputs=inputs, warnings=tuple(warnings))
+
+
+def likely_kind(spec: Spec) -> str:
+    """The command that a spec without a `kind` seems to be written for."""
+    said = spec.model_fields_set
+    if "kind" in said:
+        return spec.kind
+    kinds = ["grid", "invert", "montecarlo", "linearized-study", "lcurve"]
+    return min(kinds, key=lambda kind: len(said - {"sweep", *used_by(kind)}))
+
+
+def _kind(written: Tree, command: str | None) -> str:
+    kind = written.get("kind", command)
+    if kind is None:
+        raise KeyProblem("kind", "is missing; name the command to run, as in kind: invert")
+    if command not in (None, kind):
+        raise KeyProblem(
+            "kind", f"is {kind}, but the command is {command}; use `eitcli {kind}`, or change it"
+        )
+    return str(kind)
+
+
+def _with_located_files(source: Source, given: Tree) -> Tree:
+    for key in PATH_KEYS:
+        if text := lookup(given, key):
+            given = assign(given, key, str(source.locate(key, text)))
+    if "data" in given and "format" not in given["data"]:
+        with blame("data.file"):
+            path = Path(given["data"]["file"])
+            name = "result" if path.suffix.lower() != ".mat" and is_hdf5(path) else "matrix"
+        given = assign(given, "data.format", name)
+    return given
+
+
+def _build(given: Tree) -> Job:
+    dataset, pixels = None, None
+    if path := lookup(given, "conductivity.file"):
+        with blame("conductivity.file"):
+            pixels = read_pixels(Path(path), lookup(given, "conductivity.variable"))
+    automatic = lookup(given, "network.n") == "auto"
+    electrodes = given.get("electrodes", {})
+    fixed = electrodes.get("model") == "complete" or electrodes.keys() & {"count", *COMPLETE_KEYS}
+    if automatic and (fixed or "data" in given):
+        raise KeyProblem("network.n", "the data or the electrodes fix n; remove auto")
+    if "data" in given:
+        with blame("data"):
+            dataset = read_dataset(given)
+        given = with_dataset(given, dataset)
+
+    def job_of(keys: Tree) -> Job:
+        with blame("network.n"):
+            job = Job(complete(keys), dataset, pixels)
+        rules.check(job)
+        return job
+
+    if not automatic:
+        return job_of(given)
+    topology = TOPOLOGIES[validate(given).network.topology]
+    return largest_job(topology, lambda n: job_of(assign(given, "network.n", n)))

@@ -1,0 +1,42 @@
+"""`n: auto`: the largest network that the noise allows."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from eitcli.core.inversion.reference import reference_conductances
+from eitcli.core.inversion.topologies import Topology
+from eitcli.core.networks.peeling import peel
+from eitcli.core.networks.response import log_sensitivities
+from eitcli.errors import ComputationError, InputError
+from eitcli.spec.job import Job
+
+_MOST_SPREAD = 0.25  # the standard deviation of any ln γ
+
+
+def largest_job(topology: Topology, job_of_size: Callable[[int], Job]) -> Job:
+    """Grow n until the noise, the mesh or double precision no longer supports it."""
+    best = job_of_size(topology.sizes[0])
+    for n in topology.sizes[1:]:
+        try:
+            job = job_of_size(n)
+            if not _is_supported(job):
+                break
+        except (InputError, ComputationError):
+            break
+        best = job
+    return best
+
+
+def _is_supported(job: Job) -> bool:
+    model = job.data_model
+    data = model.homogeneous.data
+    reference_conductances(job.graph, data)
+    if job.truth:
+        data = model.solve(job.sample_truth(model.mesh)).data
+    gamma = peel(job.graph, data)
+    if not (gamma > 0).all() or not job.noise:
+        return bool((gamma > 0).all())
+    spread = np.sqrt(log_sensitivities(job.graph, gamma) ** 2 @ job.noise_model.variances)
+    drawn = peel(job.graph, data + job.noise_model.draw(job.spec.seed, [0]))
+    return bool(spread.max() <= _MOST_SPREAD and (drawn > 0).all())

@@ -1,0 +1,132 @@
+"""A spec as it was written: its keys, where each came from, and the combinations of its sweep."""
+
+import itertools
+import math
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+from eitcli import limits
+from eitcli.errors import InputError
+from eitcli.files.disk import read_text
+from eitcli.files.yaml_text import normal_key, parse_yaml
+from eitcli.spec.keys import KeyProblem, Tree, assign, flatten
+from eitcli.spec.validation import all_keys, unknown_key_message
+from eitcli.store.result import is_hdf5, read_result
+
+_COMMAND_LINE = "--set"
+
+
+@dataclass(frozen=True)
+class Source:
+    """The unvalidated keys of the file at `path`.
+
+    Attributes:
+        origins: for each dotted key, its line or the option that set it.
+        recorded_inputs: if the file is a result, the SHA-256 of each input when it was made.
+    """
+
+    path: Path
+    data: Tree
+    origins: dict[str, str] = field(default_factory=dict)
+    recorded_inputs: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, path: Path, overrides: Sequence[str] = ()) -> Self:
+        """From a YAML file or a result file. Each override is `key.path=value`."""
+        if is_hdf5(path):
+            result = read_result(path)
+            inputs = result.provenance.get("inputs")
+            source = cls(path, result.settings, {}, inputs if isinstance(inputs, dict) else {})
+        else:
+            document = parse_yaml(read_text(path, limits.SPEC_BYTES), str(path))
+            if not isinstance(document.data, dict):
+                raise InputError(f"{path}: is not a spec; it should hold lines of `key: value`")
+            lines = {".".join(key): f"line {line}" for key, line in document.lines.items() if key}
+            source = cls(path, document.data, lines)
+        for override in overrides:
+            source = source._overridden(override)
+        return source
+
+    def describe(self, key: str) -> str:
+        """The file, the line and the key, to start a message with."""
+        origin = self._origin(key)
+        return f"{self.path}{f', {origin}' if origin else ''}: {key}"
+
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except KeyProblem as problem:
+            raise InputError(f"{self.describe(problem.key)}: {problem}") from problem
+
+    def locate(self, key: str, text: str) -> Path:
+        """The file that `key` names: relative to the spec, or to the shell if `--set` gave it."""
+        folders = [Path()] * (self._origin(key) == _COMMAND_LINE) + [self.path.parent]
+        expanded = os.path.expanduser(os.path.expandvars(text))  # noqa: PTH111 (never raises)
+        spellings = [text, expanded, expanded.replace("\\", "/")]
+        for folder, spelling in itertools.product(folders, spellings):
+            if os.path.exists(folder / spelling):  # noqa: PTH110 (never raises)
+                return (folder / spelling).resolve()
+        if unset := re.search(r"\$\{?(\w+)", expanded):
+            raise KeyProblem(key, f"the environment variable {unset[1]} is not set; set it")
+        raise KeyProblem(
+            key, f"no such file: {folders[0] / expanded}; a path is relative to its spec's folder"
+        )
+
+    def combinations(self) -> dict[str, Self]:
+        """The specs of a sweep, by a label fit for a file name; empty if there is no sweep."""
+        with self.explaining():
+            ranges = self._ranges()
+        last = [key.rpartition(".")[2] for key in ranges]
+        names = last if len(set(last)) == len(last) else list(ranges)
+        sources = {}
+        for values in itertools.product(*ranges.values()) if ranges else ():
+            source = replace(self, data=assign(self.data, "sweep", None))
+            for key, value in zip(ranges, values, strict=True):
+                source = source._with(key, value, self._origin(f"sweep.{key}"))
+            sources["_".join(map("{}-{}".format, names, map(_label, values)))] = source
+        return sources
+
+    def _ranges(self) -> dict[str, list[Any]]:
+        sweep = self.data.get("sweep") or {}
+        if not isinstance(sweep, dict):
+            raise KeyProblem("sweep", "must map keys to lists, as in sweep: {network.n: [7, 9]}")
+        ranges = {k: v for k, v in flatten(sweep).items() if self._origin(k) != _COMMAND_LINE}
+        for key, values in ranges.items():
+            if re.sub(r"\.[0-9]+", "", key) not in all_keys():
+                raise KeyProblem(f"sweep.{key}", unknown_key_message(key))
+            if key in ("kind", "sweep") or not isinstance(values, list) or not values:
+                raise KeyProblem(f"sweep.{key}", "must be a list of values of a key besides kind")
+            if len({_label(value).lower() for value in values}) < len(values):
+                raise KeyProblem(f"sweep.{key}", "two values would name one file; give each once")
+        if math.prod(map(len, ranges.values())) > limits.SWEEP_SIZE:
+            raise KeyProblem("sweep", f"has more than {limits.SWEEP_SIZE} combinations; split it")
+        return ranges
+
+    def _overridden(self, override: str) -> Self:
+        key, equals, text = override.partition("=")
+        if not equals or not re.fullmatch(r"[\w-]+(\.[\w-]+){0,5}", key.strip()):
+            raise InputError(f"--set {override}: write it as key.path=value")
+        key = normal_key(key)
+        value = text if key == "title" and text else parse_yaml(text, f"--set {override}").data
+        if value is None and re.sub(r"\.[0-9]+", "", key) not in all_keys():
+            raise InputError(f"--set {override}: {unknown_key_message(key)}")
+        return self._with(key, value, _COMMAND_LINE)
+
+    def _with(self, key: str, value: Any, origin: str) -> Self:
+        kept = {k: line for k, line in self.origins.items() if not k.startswith(f"{key}.")}
+        return replace(self, data=assign(self.data, key, value), origins=kept | {key: origin})
+
+    def _origin(self, key: str) -> str:
+        while key and key not in self.origins:
+            key = key.rpartition(".")[0]
+        return self.origins.get(key, "")
+
+
+def _label(value: Any) -> str:
+    return re.sub(r"[^A-Za-z0-9.+-]+", "-", str(value).replace("%", "pct")).strip("-")[-60:]

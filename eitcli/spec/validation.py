@@ -1,0 +1,73 @@
+"""Validation, with pydantic's complaints turned into one plain message."""
+
+import re
+from collections.abc import Iterator
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from eitcli.spec.keys import KeyProblem, Tree
+from eitcli.spec.models import Spec
+from eitcli.spec.values import nearest, shown
+
+
+def validate(data: Tree) -> Spec:
+    try:
+        return Spec.model_validate(data)
+    except ValidationError as error:
+        # A misspelt key also makes the right one missing; the misspelling is the cause.
+        first = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
+        key = ".".join(map(str, first["loc"]))
+        raise KeyProblem(key, _message(key, first)) from None
+
+
+def section_of(annotation: Any) -> type[BaseModel] | None:
+    """The model inside a field's type, if there is one."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(section_of, get_args(annotation))), None)
+
+
+def all_keys(model: type[BaseModel] = Spec, prefix: str = "") -> Iterator[str]:
+    for name, field in model.model_fields.items():
+        yield prefix + name
+        if section := section_of(field.annotation):
+            yield from all_keys(section, f"{prefix}{name}.")
+
+
+def unknown_key_message(key: str) -> str:
+    parent, _, name = key.rpartition(".")
+    if re.fullmatch(r"[0-9]+(e[_+]?[0-9]+)?\s*%?", name):
+        return "a comma inside { } ends a value; write a decimal point, not a decimal comma"
+    if ":" in name:
+        return "unknown key; put a space after the colon"
+    siblings = _children(parent)
+    elsewhere = [known for known in all_keys() if name in (known, known.rpartition(".")[2])]
+    guess = elsewhere[0] if elsewhere else nearest(name, siblings)
+    if guess and "." in name:
+        return "unknown key; in a file, nest the keys instead of joining them with dots"
+    return f"unknown key; {f'did you mean {guess}?' if guess else _listing(parent)}"
+
+
+def _message(key: str, details: ErrorDetails) -> str:
+    match details["type"]:
+        case "extra_forbidden":
+            return unknown_key_message(key)
+        case "missing":
+            return "is missing; add it"
+        case "value_error":
+            return str(details["ctx"]["error"])
+        case "model_type":
+            return f"must be a section, not {shown(details['input'])}; {_listing(key)}"
+        case _:
+            return f"{details['msg'].lower()}, not {shown(details['input'])}"
+
+
+def _children(key: str) -> list[str]:
+    parent = re.sub(r"\.[0-9]+", "", key)
+    return [known.rpartition(".")[2] for known in all_keys() if known.rpartition(".")[0] == parent]
+
+
+def _listing(key: str) -> str:
+    return f"the keys here are {', '.join(_children(key))}"

@@ -1,0 +1,192 @@
+"""The kinds of value in a spec. Each takes what people type, or says what it wanted."""
+
+import difflib
+import math
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any
+
+from pydantic_core import core_schema
+
+_NUMERAL = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,4})?"
+_SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+def nearest(word: str, options: Collection[str]) -> str | None:
+    return next(iter(difflib.get_close_matches(word, options, 1, 0.5)), None)
+
+
+def shown(value: Any) -> str:
+    if value is None or isinstance(value, bool):
+        return {None: "nothing", True: "true", False: "false"}[value]
+    text = repr(value)
+    return text if len(text) < 50 else f"{text[:47]}..."
+
+
+class _Value(ABC):
+    """Annotates a field with its parser and its JSON Schema."""
+
+    @abstractmethod
+    def parse(self, value: Any) -> Any: ...
+
+    @abstractmethod
+    def schema(self) -> dict[str, Any]: ...
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        return core_schema.no_info_plain_validator_function(self.parse)
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> Any:
+        return self.schema()
+
+
+@dataclass(frozen=True)
+class Number(_Value):
+    """A number from `least` to `most`, or else the `word`."""
+
+    least: float = -1e6
+    most: float = 1e6
+    whole: bool = False
+    percent: bool = False
+    word: str | None = None
+
+    def parse(self, value: Any) -> Any:
+        if isinstance(value, str) and value.strip().lower() == self.word:
+            return self.word
+        number = self._from_text(value) if isinstance(value, str) else value
+        if isinstance(number, bool) or not isinstance(number, int | float):
+            raise ValueError(f"must be {self}, not {shown(value)}")
+        if not math.isfinite(number):
+            raise ValueError(f"must be a finite number, not {value}")
+        if not self.least <= number <= self.most or (self.whole and number != int(number)):
+            raise ValueError(f"must be {self}, not {shown(value)}")
+        return int(number) if self.whole else float(number)
+
+    def _from_text(self, text: str) -> Any:
+        text = text.strip().replace("_", "")
+        if re.fullmatch(r"[-+]?[0-9.]*,[0-9,.]+([eE][-+]?[0-9]+)?\s*%?", text):
+            raise ValueError(f"{text} has a comma; write a decimal point, and no separators")
+        if re.fullmatch(r"[-+]?\.?(nan|inf|infinity)", text.lower()):
+            raise ValueError(f"must be a finite number, not {text}")
+        digits = text.removesuffix("%").strip() if self.percent else text
+        if not re.fullmatch(_NUMERAL, digits):
+            return text
+        return float(Decimal(digits) / (100 if text.endswith("%") else 1))
+
+    def schema(self) -> dict[str, Any]:
+        kind = "integer" if self.whole else "number"
+        options = [
+            {"type": kind, "minimum": self.least, "maximum": self.most},
+            {"type": "string", "pattern": f"^{_NUMERAL}{' ?%?' * self.percent}$"},
+        ]
+        return {"anyOf": options + [{"const": self.word}] * bool(self.word)}
+
+    def __str__(self) -> str:
+        kind = "a whole number" if self.whole else "a number"
+        style = ",.0f" if self.whole else "g"
+        words = [f"{kind} from {self.least:{style}} to {self.most:{style}}"]
+        return ", or ".join(words + ["a percentage"] * self.percent + [self.word or ""] * bool(self.word))
+
+
+@dataclass(frozen=True, eq=False)
+class Name(_Value):
+    """One of `options`, in any letter case."""
+
+    options: Collection[str]
+    synonyms: dict[str, str] = field(default_factory=dict)
+
+    def parse(self, value: Any) -> str:
+        name = re.sub(r"[\s_]+", "-", str(value).strip().lower())
+        name = self.synonyms.get(name, name)
+        if name not in self.options:
+            guess = nearest(name, self.options)
+            hint = f"; did you mean {guess}?" if guess else ""
+            raise ValueError(f"must be {self}, not {shown(value)}{hint}")
+        return name
+
+    def schema(self) -> dict[str, Any]:
+        return {"enum": [*self.options, *self.synonyms]}
+
+    def __str__(self) -> str:
+        return f"one of {', '.join(self.options)}"
+
+
+class Switch(_Value):
+    def parse(self, value: Any) -> bool:
+        if str(value).lower() not in _SWITCHES:
+            raise ValueError(f"must be {self}, not {shown(value)}")
+        return _SWITCHES[str(value).lower()]
+
+    def schema(self) -> dict[str, Any]:
+        return {"type": "boolean"}
+
+    def __str__(self) -> str:
+        return "true or false"
+
+
+class Text(_Value):
+    def parse(self, value: Any) -> str:
+        if isinstance(value, dict | list) or value is None or not str(value).strip():
+            raise ValueError(f"must be text, not {shown(value)}; put it in quotes")
+        if re.search(r"[\x00-\x08\ud800-\udfff]", str(value)):
+            raise ValueError("has a character that is not text; remove it")
+        return str(value)
+
+    def schema(self) -> dict[str, Any]:
+        return {"type": "string"}
+
+    def __str__(self) -> str:
+        return "text"
+
+
+@dataclass(frozen=True)
+class Several(_Value):
+    """A list of `length` items, or of up to `most` distinct ones, of which one may stand alone."""
+
+    item: _Value
+    length: int | None = None
+    most: int = 100
+
+    def parse(self, value: Any) -> list[Any]:
+        items = value if isinstance(value, list) else [value]
+        if self.length is not None and len(items) != self.length:
+            raise ValueError(
+                f"must be a list of {self.length} numbers, with decimal points and not commas, "
+                f"not {shown(value)}"
+            )
+        if len(items) > self.most:
+            raise ValueError(f"has {len(items)} items; the limit is {self.most}")
+        parsed = [self.item.parse(item) for item in items]
+        if self.length is None and len(set(parsed)) < len(parsed):
+            raise ValueError("names one value twice; give each once")
+        return parsed
+
+    def schema(self) -> dict[str, Any]:
+        if self.length is None:
+            return {"anyOf": [{"type": "array", "items": self.item.schema()}, self.item.schema()]}
+        sizes = {"minItems": self.length, "maxItems": self.length}
+        return {"type": "array", "items": self.item.schema(), **sizes}
+
+    def __str__(self) -> str:
+        return f"a list{f' of {self.length}' if self.length else ''}, each {self.item}"
+
+
+@dataclass(frozen=True)
+class ByName(_Value):
+    """One value for all of `names`, or a mapping that gives some of them their own."""
+
+    names: Name
+    item: _Value
+
+    def parse(self, value: Any) -> dict[str, Any]:
+        mapping = value if isinstance(value, dict) else dict.fromkeys(self.names.options, value)
+        return {self.names.parse(name): self.item.parse(item) for name, item in mapping.items()}
+
+    def schema(self) -> dict[str, Any]:
+        mapping = {"type": "object", "additionalProperties": self.item.schema()}
+        return {"anyOf": [self.item.schema(), mapping]}
+
+    def __str__(self) -> str:
+        return f"{self.item}; or a mapping from names to such lists"

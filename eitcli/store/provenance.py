@@ -1,0 +1,69 @@
+"""Who made a result, from what, and where."""
+
+import hashlib
+import json
+import os
+import platform
+import shlex
+import subprocess
+import sys
+import time
+from datetime import UTC, datetime
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import eitcli
+
+_PACKAGE = Path(eitcli.__file__).parent
+_LIBRARIES = ["numpy", "scipy", "numba", "h5py", "pydantic", "pyyaml", "typer", "matplotlib"]
+_JOB_VARIABLES = ["SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "JOB_ID"]
+
+
+def provenance(started: float, seed: int | None, inputs: dict[str, str]) -> dict[str, Any]:
+    """For a run that began at the Unix time `started` and ends now. `inputs` is path → SHA-256."""
+    return {
+        "command": shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]]),
+        "version": eitcli.__version__,
+        "source_digest": source_digest(),
+        **_git_state(),
+        "python": platform.python_version(),
+        "platform": f"{platform.system()} {platform.release()} {platform.machine()}",
+        "seed": seed,
+        "start": datetime.fromtimestamp(started, UTC).isoformat(timespec="seconds"),
+        "duration": time.time() - started,
+        "job_id": next((os.environ[name] for name in _JOB_VARIABLES if name in os.environ), None),
+        "libraries": {name: metadata.version(name) for name in _LIBRARIES},
+        "inputs": inputs,
+    }
+
+
+@cache
+def source_digest() -> str:
+    """Tells apart two copies of eitcli that carry one version number but compute differently."""
+    digest = hashlib.sha256()
+    for package in ["core", "experiments"]:
+        for path in sorted((_PACKAGE / package).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+@cache
+def _git_state() -> dict[str, Any]:
+    if (_PACKAGE.parent / ".git").exists():
+        try:
+            commit = _git("rev-parse", "HEAD")
+            return {"git_commit": commit, "git_dirty": bool(_git("status", "--porcelain", "."))}
+        except (OSError, subprocess.SubprocessError):
+            return {}
+    try:  # pip records the commit of a package that it installs from a git URL
+        origin = json.loads(metadata.distribution("eitcli").read_text("direct_url.json") or "{}")
+        return {"git_commit": origin["vcs_info"]["commit_id"], "git_dirty": False}
+    except (metadata.PackageNotFoundError, KeyError):
+        return {}
+
+
+def _git(*arguments: str) -> str:
+    command = ["git", "--no-optional-locks", "-C", str(_PACKAGE), *arguments]
+    return subprocess.check_output(command, text=True, stderr=subprocess.PIPE, timeout=10).strip()
