@@ -14,7 +14,9 @@ from eitcli.store import Result
 def grid(job: Job) -> Result:
     setup, data = Setup(job.model, job.graph), job.model.homogeneous.data
     densities = setup.sensitivities()
-    arrays = network_arrays(setup, setup.reference) | images(job, "network", sensitivities=densities)
+    arrays = network_arrays(setup, setup.reference) | images(
+        job, "network", sensitivities=densities
+    )
     arrays["data/response"] = response_matrix(data)
     fitted, jacobian = linearize_network(job.graph, setup.reference)
     summary = {

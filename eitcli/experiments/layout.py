@@ -27,7 +27,9 @@ def make_result(job: Job, arrays: Arrays, summary: Summary) -> Result:
     if isinstance(electrodes, ContinuumElectrodes):
         geometry["electrodes/angles"] = mesh.angles
         geometry["electrodes/functions"] = electrodes.functions(mesh)
-    plain = {k: v.item() if isinstance(v, np.generic | np.ndarray) else v for k, v in summary.items()}
+    plain = {
+        k: v.item() if isinstance(v, np.generic | np.ndarray) else v for k, v in summary.items()
+    }
     return Result(job.spec.kind, geometry | arrays, {"n": job.n} | plain, job.text)
 
 

@@ -76,7 +76,9 @@ class LCurve(Study):
         best = corner(columns["true_bias"], columns["rel_std"])
         arrays = within(group, corner=best, **columns)
         arrays |= images(self.job, group, corner_mean=moments[f"{name}/{best}/image"].mean)
-        figures = {f"corner_{key}": value for key, value in points[best].items() if "warm" not in key}
+        figures = {
+            f"corner_{key}": value for key, value in points[best].items() if "warm" not in key
+        }
         return arrays, figures | self._cold_cost(curve[best])
 
     def _cold_cost(self, point: NearbyFits) -> Summary:

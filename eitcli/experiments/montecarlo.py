@@ -65,7 +65,10 @@ class MonteCarlo(Study):
         if isinstance(estimator, NetworkEstimator):
             arrays |= network_arrays(estimator.setup, estimator.reference)
         summary = self._failure_summary([(failed, job.spec.samples)])
-        summary |= {"alpha": estimator.settings.alpha, "iterations": tally.moments["iterations"].mean}
+        summary |= {
+            "alpha": estimator.settings.alpha,
+            "iterations": tally.moments["iterations"].mean,
+        }
         for part in [self._parameter_statistics, *[self._image_statistics] * job.spec.images]:
             more_arrays, figures = part(tally.moments)
             arrays |= more_arrays
@@ -102,7 +105,9 @@ class MonteCarlo(Study):
             part = slice(first, first + together)
             changes = noise[part, None] + self._nudges
             nudged = self._fits.fit(changes.reshape(-1, noise.shape[1]))
-            slopes[part] = nudged.parameters.reshape(slopes[part].shape) - fit.parameters[part, None]
+            slopes[part] = (
+                nudged.parameters.reshape(slopes[part].shape) - fit.parameters[part, None]
+            )
             worst = nudged.status.reshape(len(changes), -1).max(axis=1)
             fit.status[part] = np.maximum(fit.status[part], worst)
         return slopes / _BIAS_STEP
@@ -136,7 +141,9 @@ class MonteCarlo(Study):
         free = bound > 0  # a parameter that sits on a bound does not vary
         summary |= with_error("parameter_rel_std", drawn, lambda m, v: np.max(np.sqrt(v) / m))
         if free.any():
-            summary |= with_error("variance_over_bound", drawn, lambda _, v: np.mean(v[free] / bound[free]))
+            summary |= with_error(
+                "variance_over_bound", drawn, lambda _, v: np.mean(v[free] / bound[free])
+            )
         return arrays, summary
 
     def _linearized_bias_factor(self, jacobian: Array) -> Array | None:

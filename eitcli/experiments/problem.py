@@ -74,6 +74,8 @@ def _pose_readings(job: Job, dataset: Dataset, target: Readings) -> Problem:
             f"data.drop_electrodes: {sorted(numbers + (keys.drop_electrodes if keys else []))}"
         )
     report: Summary = {"readings": len(target.voltages), "suspect_electrodes": numbers}
+    if any("polarity" in warning for warning in warnings):
+        report["polarity"] = "flipped"
     if calibrated.observation.redundancy:
         report["reciprocity_error"] = diagnosis.reciprocity_error
         report["estimated_noise"] = calibrated.noise

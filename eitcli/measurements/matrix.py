@@ -27,7 +27,11 @@ def _read(request: Request) -> Dataset:
 
 def _read_matrix(path: Path, variable: str | None) -> Array:
     matrix = read_array(path, variable)
-    if matrix.ndim != 2 or len(matrix) != len(matrix.T) or not 3 <= len(matrix) <= limits.ELECTRODES:
+    if (
+        matrix.ndim != 2
+        or len(matrix) != len(matrix.T)
+        or not 3 <= len(matrix) <= limits.ELECTRODES
+    ):
         raise InputError(
             f"{path}: has shape {matrix.shape}, but a response matrix is square, with 3 to "
             f"{limits.ELECTRODES} rows; is it cut off? For voltage readings, set data.format"

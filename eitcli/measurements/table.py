@@ -66,9 +66,11 @@ def _header(table: TextTable) -> tuple[Row, list[int], list[float]]:
             raise table.error(row, f"the header must name the column {wrong[0]} exactly once")
         columns = [names.index(name) for name in COLUMNS]
         units = [(heading and heading[2]) or "" for heading in map(headings.__getitem__, columns)]
-        if units[4][-1:] not in "a" or units[5][-1:] not in "v" or {
-            unit[:-1] for unit in units[4:]
-        } - set(_PREFIXES):
+        if (
+            units[4][-1:] not in "a"
+            or units[5][-1:] not in "v"
+            or {unit[:-1] for unit in units[4:]} - set(_PREFIXES)
+        ):
             raise table.error(row, "the units must be A, mA or µA, and V, mV or µV")
         return row, columns, [_PREFIXES[unit[:-1]] for unit in units[4:]]
     raise InputError(f"{table.path}: needs a header row with the columns {', '.join(COLUMNS)}")

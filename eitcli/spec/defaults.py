@@ -2,7 +2,7 @@
 
 from eitcli.core.inversion.parametrizations import PARAMETRIZATIONS
 from eitcli.core.inversion.topologies import TOPOLOGIES
-from eitcli.spec.keys import Tree, lookup, overlay
+from eitcli.files.trees import Tree, lookup, overlay
 from eitcli.spec.models import TOTAL_VARIATION, Spec
 from eitcli.spec.validation import validate
 

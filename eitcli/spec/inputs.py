@@ -8,9 +8,10 @@ from scipy import ndimage
 from eitcli.core.arrays import Array
 from eitcli.errors import InputError
 from eitcli.files.arrays import read_array
+from eitcli.files.trees import Tree, flatten, lookup, overlay
 from eitcli.measurements.dataset import Dataset, Request
 from eitcli.measurements.formats import FORMATS
-from eitcli.spec.keys import KeyProblem, Tree, flatten, lookup, overlay
+from eitcli.spec.problems import KeyProblem
 from eitcli.spec.validation import validate
 
 PATH_KEYS = ["conductivity.file", "data.file", "data.reference", "data.patterns"]

@@ -17,9 +17,9 @@ from eitcli.core.inversion.topologies import TOPOLOGIES
 from eitcli.core.networks.graphs import Graph
 from eitcli.core.readings.protocol import skip_protocol
 from eitcli.core.statistics.noise import NOISE_MODELS, NoiseModel
+from eitcli.files.trees import Tree, assign
 from eitcli.files.yaml_text import dump_yaml
 from eitcli.measurements.dataset import Dataset
-from eitcli.spec.keys import Tree, assign
 from eitcli.spec.models import TOTAL_VARIATION, Mesh, Noise, Spec
 from eitcli.spec.relevance import ignored_keys
 from eitcli.store.provenance import source_digest

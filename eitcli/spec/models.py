@@ -85,7 +85,9 @@ class Protocol(Section):
     """Electrodes between minus and plus. pyEIT's `step_meas` is this plus one."""
     order: Annotated[
         str,
-        Name(["fixed", "rotating"], {"std": "fixed", "fmmu": "rotating", "rotate-meas": "rotating"}),
+        Name(
+            ["fixed", "rotating"], {"std": "fixed", "fmmu": "rotating", "rotate-meas": "rotating"}
+        ),
     ] = "fixed"
     """Whether each drive's readings start at electrode 1 (pyEIT's `std`) or at the source."""
     driven: Annotated[bool, Switch()] = True
@@ -194,7 +196,7 @@ class Spec(Section):
     """An experiment of eitcli."""
 
     kind: Annotated[str, Name(KINDS)] = "invert"
-    """The command to run. `run` and `submit` need it. Default: the command that is given."""
+    """The command to run. `run` needs it. Default: the command that is given."""
     title: Annotated[str, Text()] | None = None
     """A heading for the plot."""
     network: Network = Network()

@@ -79,7 +79,9 @@ def _data(data: Data) -> dict[str, str]:
     taken, reason = FORMATS[data.format].keys, f"the {data.format} format does not use it"
     optional = [key for key in Data.model_fields if key not in {"file", "format", *taken}]
     ignored = _within("data", optional, reason)
-    ignored |= {key: reason for key in ["seed", "noise", "data_mesh", "protocol"] if key not in taken}
+    ignored |= {
+        key: reason for key in ["seed", "noise", "data_mesh", "protocol"] if key not in taken
+    }
     if data.reference and "reference" in taken:
         reason = "with a reference, the image is relative to it"
         ignored |= {"data.height": reason, "data_mesh": reason}

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from eitcli.core.inversion.topologies import TOPOLOGIES
 from eitcli.files.disk import sha256
+from eitcli.files.trees import Tree, assign, lookup
 from eitcli.spec import rules
 from eitcli.spec.defaults import COMPLETE_KEYS, complete
 from eitcli.spec.inputs import PATH_KEYS, read_dataset, read_pixels, with_dataset
 from eitcli.spec.job import Job
-from eitcli.spec.keys import KeyProblem, Tree, assign, blame, lookup
-from eitcli.spec.models import Spec
+from eitcli.spec.problems import KeyProblem, blame
 from eitcli.spec.relevance import ignored_keys, used_by
 from eitcli.spec.sizing import largest_job
 from eitcli.spec.source import Source
@@ -42,8 +42,10 @@ def resolve(source: Source, command: str | None = None) -> Job:
     return replace(job, inputs=inputs, warnings=tuple(warnings))
 
 
-def likely_kind(spec: Spec) -> str:
-    """The command that a spec without a `kind` seems to be written for."""
+def likely_kind(source: Source) -> str:
+    """The spec's `kind`, or else the command that would ignore the fewest of its keys."""
+    with source.explaining():
+        spec = validate(next(iter(source.combinations().values()), source).data)
     said = spec.model_fields_set
     if "kind" in said:
         return spec.kind

@@ -7,8 +7,8 @@ from eitcli.core.arrays import wrap_angle
 from eitcli.core.continuum.electrodes import ContinuumElectrodes
 from eitcli.core.inversion.topologies import TOPOLOGIES
 from eitcli.spec.job import Job
-from eitcli.spec.keys import KeyProblem, blame
 from eitcli.spec.models import STUDIES, TOTAL_VARIATION, Mesh, Spec
+from eitcli.spec.problems import KeyProblem, blame
 from eitcli.spec.relevance import used_by
 
 

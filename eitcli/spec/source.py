@@ -13,8 +13,9 @@ from typing import Any, Self
 from eitcli import limits
 from eitcli.errors import InputError
 from eitcli.files.disk import read_text
+from eitcli.files.trees import Tree, assign, flatten
 from eitcli.files.yaml_text import normal_key, parse_yaml
-from eitcli.spec.keys import KeyProblem, Tree, assign, flatten
+from eitcli.spec.problems import KeyProblem
 from eitcli.spec.validation import all_keys, unknown_key_message
 from eitcli.store.result import is_hdf5, read_result
 
@@ -34,6 +35,7 @@ class Source:
     data: Tree
     origins: dict[str, str] = field(default_factory=dict)
     recorded_inputs: dict[str, str] = field(default_factory=dict)
+    is_result: bool = False
 
     @classmethod
     def read(cls, path: Path, overrides: Sequence[str] = ()) -> Self:
@@ -41,7 +43,8 @@ class Source:
         if is_hdf5(path):
             result = read_result(path)
             inputs = result.provenance.get("inputs")
-            source = cls(path, result.settings, {}, inputs if isinstance(inputs, dict) else {})
+            recorded = inputs if isinstance(inputs, dict) else {}
+            source = cls(path, result.settings, recorded_inputs=recorded, is_result=True)
         else:
             document = parse_yaml(read_text(path, limits.SPEC_BYTES), str(path))
             if not isinstance(document.data, dict):

@@ -7,8 +7,9 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from eitcli.spec.keys import KeyProblem, Tree
+from eitcli.files.trees import Tree
 from eitcli.spec.models import Spec
+from eitcli.spec.problems import KeyProblem
 from eitcli.spec.values import nearest, shown
 
 

@@ -87,7 +87,9 @@ class Number(_Value):
         kind = "a whole number" if self.whole else "a number"
         style = ",.0f" if self.whole else "g"
         words = [f"{kind} from {self.least:{style}} to {self.most:{style}}"]
-        return ", or ".join(words + ["a percentage"] * self.percent + [self.word or ""] * bool(self.word))
+        return ", or ".join(
+            words + ["a percentage"] * self.percent + [self.word or ""] * bool(self.word)
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,9 @@ def most_likely_alpha(eigenvalues: Array, data: Array, least_noise: float = 0.0)
     return float(alphas[surprise.argmin()] if data.any() else alphas[-1])
 
 
-def choose_alpha(estimator: Estimator, data: Array, least_noise: float = 0.0) -> tuple[float, Array]:
+def choose_alpha(
+    estimator: Estimator, data: Array, least_noise: float = 0.0
+) -> tuple[float, Array]:
     """`most_likely_alpha`, linearised afresh until it settles, and the last estimate of s.
 
     `least_noise` is the standard deviation of the whitened data, as far as it is known.

@@ -1,30 +1,8 @@
-"""Dotted keys into nested mappings, and errors that point at one."""
+"""Dotted keys into nested mappings."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, TypeAlias
 
-from eitcli.errors import InputError
-
 Tree: TypeAlias = dict[str, Any]
-
-
-class KeyProblem(InputError):
-    """A fault in one key. `Source.explaining` adds the file and the line."""
-
-    def __init__(self, key: str, message: str) -> None:
-        super().__init__(message)
-        self.key = key
-
-
-@contextmanager
-def blame(key: str) -> Iterator[None]:
-    try:
-        yield
-    except KeyProblem:
-        raise
-    except InputError as error:
-        raise KeyProblem(key, str(error)) from error
 
 
 def lookup(tree: Any, key: str) -> Any:

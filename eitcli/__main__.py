@@ -1,0 +1,3 @@
+from eitcli.cli.app import app
+
+app(prog_name="eitcli")

@@ -1,0 +1,44 @@
+"""Specs from Python: what the command line does, without the process."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from eitcli.errors import InputError
+from eitcli.runner.execution import Options, execute
+from eitcli.spec.resolution import likely_kind, resolve
+from eitcli.spec.source import Source
+from eitcli.store import Result
+
+__all__ = ["run"]
+
+
+def run(
+    spec: Mapping[str, Any] | Path | str,
+    output: Path | str | None = None,
+    *,
+    jobs: int = 1,
+    force: bool = False,
+) -> Result:
+    """Run a spec, given as a file or as a mapping. The result is written only if `output` is given.
+
+    Raises:
+        InputError: the spec or its data is at fault.
+        ComputationError: the computation failed.
+    """
+    if isinstance(spec, Mapping):
+        source = Source(Path("spec"), dict(spec))
+    else:
+        source = Source.read(Path(spec))
+    if source.combinations():
+        raise InputError(f"{source.path}: sweep: `run` gives one result; loop over the values")
+    job = resolve(source, likely_kind(source))
+    options = Options(jobs=jobs, force=force, warn=_warn)
+    for message in job.warnings:
+        _warn(message)
+    return execute(job, None if output is None else Path(output), options)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=3)

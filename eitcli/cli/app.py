@@ -1,0 +1,208 @@
+"""The commands and their options."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import eitcli
+from eitcli.cli.console import exit_codes
+
+app = typer.Typer(
+    help="Electrical impedance tomography with resistor networks and optimal grids.",
+    epilog="Exit status: 0 done, 2 bad input, 1 the computation failed.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+Spec = Annotated[Path, typer.Argument(help="A YAML spec, or a result whose spec runs again.")]
+Results = Annotated[list[Path], typer.Argument(help="Result files, or the folder of a sweep.")]
+Output = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", help="By default results/<spec name>.h5; a folder for a sweep."),
+]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY.PATH=VALUE", help="Override one key.")
+]
+Jobs = Annotated[
+    int | None,
+    typer.Option("--jobs", "-j", min=1, help="Processes for a study; by default one a core."),
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace an existing file.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
+Shard = Annotated[str | None, typer.Option(metavar="I/K", help="Compute one part, for `merge`.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"eitcli {eitcli.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _start(
+    context: typer.Context,
+    traceback: Annotated[
+        bool, typer.Option("--traceback", envvar="EITCLI_TRACEBACK", help="Show where it failed.")
+    ] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    # Every computation uses one BLAS thread, so starting a pool of them would be wasted.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    context.with_resource(exit_codes(traceback))
+
+
+def _add_single_run(kind: str, summary: str) -> None:
+    @app.command(kind, help=summary)
+    def command(
+        spec: Spec,
+        output: Output = None,
+        overrides: Overrides = None,
+        jobs: Jobs = None,
+        force: Force = False,
+        quiet: Quiet = False,
+    ) -> None:
+        from eitcli.cli.running import run_spec
+
+        run_spec(kind, spec, output, overrides or [], jobs, force, quiet)
+
+
+def _add_study(kind: str | None, summary: str) -> None:
+    @app.command(kind or "run", help=summary)
+    def command(
+        spec: Spec,
+        output: Output = None,
+        overrides: Overrides = None,
+        jobs: Jobs = None,
+        force: Force = False,
+        quiet: Quiet = False,
+        shard: Shard = None,
+        scheduler: Scheduler = None,
+    ) -> None:
+        from eitcli.cli.running import run_spec
+
+        run_spec(kind, spec, output, overrides or [], jobs, force, quiet, shard, scheduler)
+
+
+_add_single_run("forward", "Simulate the data of a conductivity.")
+_add_single_run("grid", "Find the reference network, its sensitivities and the optimal grid.")
+_add_single_run("invert", "Reconstruct a conductivity from simulated or measured data.")
+_add_study("linearized-study", "Compare the parametrizations under noise, about σ = 1.")
+_add_study("montecarlo", "Find an estimator's mean, bias and spread, and the Cramér-Rao bound.")
+_add_study("lcurve", "Trace bias against spread as the regularisation varies.")
+_add_study(None, "Run the command that the spec's `kind` names.")
+
+
+@app.command()
+def merge(
+    parts: Annotated[list[Path], typer.Argument(help="The files that --shard wrote.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The whole result.")],
+    force: Force = False,
+    quiet: Quiet = False,
+) -> None:
+    """Join the shards of a study."""
+    from eitcli.cli.running import merge_parts
+
+    merge_parts(parts, output, force, quiet)
+
+
+@app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
+def submit(
+    context: typer.Context,
+    spec: Spec,
+    output: Output = None,
+    shards: Annotated[int, typer.Option(min=1, help="Array tasks for each study.")] = 1,
+    overrides: Overrides = None,
+    force: Force = False,
+    quiet: Quiet = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the scripts instead.")] = False,
+) -> None:
+    """Send a spec to Slurm. Other options, and all after `--`, go to sbatch."""
+    from eitcli.cli.submitting import submit_spec
+
+    submit_spec(spec, output, overrides or [], shards, context.args, force, quiet, dry_run)
+
+
+@app.command()
+def plot(
+    results: Results,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A folder; by default the result's.")
+    ] = None,
+    format: Annotated[str, typer.Option(metavar="png|pdf|svg", help="The file type.")] = "png",
+    quiet: Quiet = False,
+) -> None:
+    """Draw each result, and compare several of one kind."""
+    from eitcli.cli.drawing import plot_results
+
+    plot_results(results, output, format, quiet)
+
+
+@app.command()
+def figure(
+    name: Annotated[str, typer.Argument(help="Which figure; a wrong name lists them.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="A .png, .pdf or .svg file.")],
+    results: Annotated[list[Path] | None, typer.Argument(help="Its results, in order.")] = None,
+) -> None:
+    """Lay results out as a figure of the paper."""
+    from eitcli.cli.drawing import draw_figure
+
+    draw_figure(name, results or [], output)
+
+
+@app.command()
+def show(
+    result: Annotated[Path, typer.Argument(help="A result file.")],
+    json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Print a result's summary, provenance and spec."""
+    from eitcli.cli.showing import show_result
+
+    show_result(result, json)
+
+
+@app.command()
+def export(
+    results: Results,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The CSV file.")],
+    what: Annotated[
+        str | None,
+        typer.Option(
+            metavar="readings|reference|response|image|summary",
+            help="By default the data of a `forward` result, and otherwise the summaries.",
+        ),
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Write part of a result as CSV."""
+    from eitcli.cli.showing import export_results
+
+    export_results(results, output, what, force)
+
+
+@app.command()
+def check(
+    specs: Annotated[list[Path], typer.Argument(help="YAML specs, or results.")],
+    overrides: Overrides = None,
+) -> None:
+    """Validate specs and the files that they name, and print them resolved."""
+    from eitcli.cli.checking import check_specs
+
+    check_specs(specs, overrides or [])
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where to put them.")], force: Force = False
+) -> None:
+    """Copy the shipped specs, and their JSON Schema for editors."""
+    from eitcli.cli.starting import copy_specs
+
+    copy_specs(folder, force)

@@ -1,0 +1,54 @@
+"""`show` and `export`."""
+
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from eitcli.cli.console import printable, table
+from eitcli.errors import InputError
+from eitcli.files.disk import require_writable, write_atomically
+from eitcli.store import read_result
+from eitcli.store.export import to_csv
+
+
+def result_files(paths: Sequence[Path]) -> list[Path]:
+    """The folder of a sweep stands for the results in it."""
+    files = []
+    for path in paths:
+        inside = sorted(path.glob("*.h5")) if path.is_dir() else [path]
+        if not inside:
+            raise InputError(f"{path}: holds no .h5 files")
+        files += inside
+    return list(dict.fromkeys(files))
+
+
+def show_result(path: Path, as_json: bool) -> None:
+    result = read_result(path)
+    sections = {"kind": result.kind, "summary": result.summary, "provenance": result.provenance}
+    if as_json:
+        typer.echo(json.dumps(_finite(sections | {"spec": result.settings}), indent=2))
+    else:
+        spec = "".join(f"  {line}" for line in result.spec.splitlines(keepends=True))
+        typer.echo(printable(f"{table(sections, '')}\nspec\n{spec}"), nl=False)
+
+
+def export_results(paths: Sequence[Path], output: Path, what: str | None, force: bool) -> None:
+    files = result_files(paths)
+    if output.resolve() in [path.resolve() for path in files]:
+        raise InputError(f"{output}: is the result itself; choose another output with -o")
+    require_writable(output, force)
+    text = to_csv([read_result(path) for path in files], what and what.lower())
+    write_atomically(output, text.encode(errors="backslashreplace"), force)
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

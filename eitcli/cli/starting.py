@@ -1,0 +1,28 @@
+"""`init`."""
+
+from pathlib import Path
+
+import eitcli
+from eitcli.cli.console import say
+from eitcli.errors import InputError
+from eitcli.files.disk import write_atomically
+
+
+def copy_specs(folder: Path, force: bool) -> None:
+    package = Path(eitcli.__file__).parent
+    # A wheel carries the specs inside the package; a checkout has them beside it.
+    shipped = next(
+        path for path in [package / "configs", package.parent / "configs"] if path.is_dir()
+    )
+    files = [*shipped.rglob("*.yaml"), *shipped.glob("*.json")]
+    contents = {folder / path.relative_to(shipped): path.read_bytes() for path in sorted(files)}
+    edited = [
+        str(path)
+        for path, content in contents.items()
+        if path.is_file() and path.read_bytes() != content
+    ]
+    if edited and not force:
+        raise InputError(f"{', '.join(edited)}: would be replaced; pass --force, or another folder")
+    for path, content in contents.items():
+        write_atomically(path, content)
+    say(f"copied {len(contents)} files; try `eitcli run {folder / 'quickstart.yaml'}`")

@@ -1,0 +1,101 @@
+"""A figure as a grid of panels, with colour scales that panels can share."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self, TypeAlias
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Colormap, LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, StrMethodFormatter
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+COLORS = {
+    "fine-grid": "#2a9d3f",
+    "uniform-grid": "#d62728",
+    "optimal-grid": "#1f5fd0",
+    "network": "black",
+}
+
+
+class Scale(NamedTuple):
+    """A perceptually uniform colour map over a range of values."""
+
+    low: float
+    high: float
+    colors: str | Colormap = "viridis"
+    logarithmic: bool = False
+
+    @classmethod
+    def spanning(cls, *arrays: Array, colors: str = "viridis", trim: float = 0.0) -> Self:
+        """`trim` is the share of values at each end that may fall outside."""
+        values = np.concatenate([array[np.isfinite(array)] for array in arrays])
+        low, high = np.quantile(values, [trim, 1 - trim]) if len(values) else (0, 1)
+        if high - low <= 1e-9 * abs(high):  # a constant, whose rounding must not fill the scale
+            low, high = low - (0.1 * abs(low) or 1), high + (0.1 * abs(high) or 1)
+        return cls(float(low), float(high), colors)
+
+    @classmethod
+    def spread(cls, *arrays: Array) -> Self:
+        """For standard deviations, whose few spikes at the electrodes would hide the rest."""
+        return cls.spanning(*arrays, colors="magma", trim=0.002)
+
+    @classmethod
+    def signed(cls, *arrays: Array) -> Self:
+        size = cls.spread(*map(np.abs, arrays)).high
+        return cls(-size, size, "RdBu_r")
+
+    @property
+    def style(self) -> dict[str, Any]:
+        norm = LogNorm if self.logarithmic else Normalize
+        return {"cmap": self.colors, "norm": norm(self.low, self.high)}
+
+
+def sheet(
+    rows: int, columns: int, width: float = 2.9, height: float = 2.7, title: Any = None
+) -> tuple[Figure, Any]:
+    """The figure and its (rows, columns) axes. Sizes are inches for each panel."""
+    figure = Figure(figsize=(width * columns, height * rows + 0.2), layout="constrained")
+    if title is not None:
+        text = textwrap.fill(textwrap.shorten(str(title), 300), int(10 * width * columns))
+        figure.suptitle(text, parse_math=False)  # the user's text stays text
+    return figure, figure.subplots(rows, columns, squeeze=False)
+
+
+def color_bar(
+    axes: Axes | Sequence[Axes], scale: Scale, label: str = "", shown: Sequence[Array] = ()
+) -> None:
+    """An arrow marks each end beyond which some of the `shown` values lie."""
+    panels = list(np.ravel(np.array(axes)))
+    slack = 1e-3 * (scale.high - scale.low)
+    under = any((array < scale.low - slack).any() for array in shown)
+    over = any((array > scale.high + slack).any() for array in shown)
+    extend = ["neither", "min", "max", "both"][under + 2 * over]
+    mappable = ScalarMappable(**scale.style)
+    bar = panels[0].figure.colorbar(mappable, ax=panels, shrink=0.8, pad=0.02, extend=extend)
+    bar.set_label(label, parse_math=False)
+    if scale.logarithmic:
+        steps = (1, 2, 5) if scale.high < 1e3 * scale.low else (1,)
+        bar.set_ticks(LogLocator(subs=steps))
+        bar.formatter = StrMethodFormatter("{x:g}")
+        bar.minorticks_off()
+    else:
+        bar.formatter.set_powerlimits((-3, 4))
+        bar.formatter.set_useOffset(False)
+
+
+def row_label(axes: Axes, text: str) -> None:
+    place: dict[str, Any] = {"transform": axes.transAxes, "ha": "right", "va": "center"}
+    axes.text(-0.02, 0.5, text, rotation=90, size=10, parse_math=False, **place)
+
+
+def heading(axes: Axes, text: str) -> None:
+    axes.set_title(text, parse_math=False)
+
+
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:.3g} %"

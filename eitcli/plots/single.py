@@ -1,0 +1,153 @@
+"""The figures of `forward`, `grid` and `invert`."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from eitcli.plots import disk, networks
+from eitcli.plots.sheet import Array, Scale, color_bar, percent, sheet
+from eitcli.store import Result
+
+_LABELS = {"background": "#eeeeee", "resistive": "#3b528b", "conductive": "#f2c200"}
+_UNITS = {"relative": "σ relative to the empty tank", "S": "σ × height (S)", "S/m": "σ (S/m)"}
+_REPORTED = {
+    "misfit": "misfit",
+    "reciprocity_error": "reciprocity error",
+    "estimated_noise": "noise",
+}
+
+
+def forward(result: Result) -> Figure:
+    noisy = "data/variances" in result
+    figure, (axes,) = sheet(1, 2 + noisy, 3.6, 3.0, result.settings.get("title"))
+    truth = result["conductivity/true"]
+    disk.images(axes[:1], [(result, truth, "conductivity")], Scale.spanning(truth), "σ")
+    if "readings/voltage" in result:
+        voltages = result["readings/voltage"]
+        axes[1].plot(voltages, color="black", linewidth=0.8)
+        axes[1].set(title="readings", xlabel="reading", ylabel="voltage")
+        if noisy:
+            axes[2].plot(voltages - result["readings/clean"], ".", color="black", markersize=2)
+            axes[2].set(title="noise", xlabel="reading", ylabel="voltage")
+        return figure
+    response = result["data/response"]
+    hollow = np.where(np.eye(len(response)), np.nan, 1)
+    sizes = np.log10(np.abs(response)) * hollow
+    matrix(axes[1], sizes, Scale.spanning(sizes), "response", "log₁₀ |entry|", "electrode")
+    if noisy:
+        noise = (response - result["data/clean"]) * hollow
+        matrix(axes[2], noise, Scale.signed(noise), "noise", "", "electrode")
+    return figure
+
+
+def grid(result: Result) -> Figure:
+    figure, axes = sheet(2, 3, 3.5, 3.0, result.settings.get("title"))
+    networks.graph(axes[0, 0], result, np.log10(result["network/reference"]), "log₁₀ γ⁽¹⁾")
+    axes[0, 0].set_title("reference network")
+    points, densities = result["network/points"], result["network/sensitivities"]
+    disk.boundary(axes[0, 1], result)
+    axes[0, 1].plot(*points.T, ".", color="black", markersize=3)
+    axes[0, 1].set_title("optimal grid")
+    by_depth = np.argsort(-np.round(np.hypot(*points.T), 6), kind="stable")
+    shown = by_depth[np.linspace(0, len(points) - 1, 4).astype(int)]
+    inner = np.hypot(result["mesh/x"], result["mesh/y"]) < 0.9
+    for panel, edge in zip(axes.flat[2:], shown, strict=True):
+        scale = Scale.signed(densities[edge][inner])
+        disk.images([panel], [(result, densities[edge], f"sensitivity of edge {edge}")], scale)
+        panel.plot(*points[edge], "x", color="black")
+    return figure
+
+
+def invert(result: Result) -> Figure:
+    names = {"true": "true", "initial": "initial guess σ°", "estimate": "estimate"}
+    pictures = [
+        (result, result[f"conductivity/{key}"], _with_error(text, result, key))
+        for key, text in names.items()
+        if f"conductivity/{key}" in result
+    ]
+    extras = [
+        draw
+        for path, draw in [
+            ("conductivity/labels", _labels),
+            ("conductivity/std", _std),
+            ("network/conductance", _network),
+        ]
+        if path in result
+    ]
+    count = len(pictures) + len(extras)
+    rows = 1 if count <= 4 else 2
+    columns = -(-count // rows) if rows == 1 else max(len(pictures), len(extras))
+    figure, axes = sheet(rows, columns, 3.3, 3.0, result.settings.get("title"))
+    draw_conductivities(axes[0, : len(pictures)], pictures)
+    for panel, draw in zip(
+        axes[1] if rows == 2 else axes[0, len(pictures) :], extras, strict=False
+    ):
+        draw(panel, result)
+    for panel in axes.flat:
+        panel.set_axis_off()
+    figure.supxlabel(_report(result), size=9, parse_math=False)
+    return figure
+
+
+def draw_conductivities(panels: list[Axes], pictures: list[tuple[Result, Array, str]]) -> None:
+    """One scale: the truth's if it is known. Measured images span decades, so they take a log."""
+    results = [result for result, _, _ in pictures]
+    truths = [result["conductivity/true"] for result in results if "conductivity/true" in result]
+    label = _UNITS.get(results[0].summary.get("unit", ""), "σ")
+    if len(truths) == len(results) and any(np.ptp(truth) for truth in truths):
+        scale = Scale.spanning(*truths)
+    else:
+        scale = Scale.spanning(
+            *(values for _, values, _ in pictures[-len(set(results)) :]), trim=0.005
+        )
+        scale = scale._replace(logarithmic=0 < 4 * scale.low < scale.high)
+    disk.images(panels, pictures, scale, label)
+
+
+def matrix(axes: Axes, values: Array, scale: Scale, title: str, label: str, index: str) -> None:
+    edges = 0.5, len(values) + 0.5
+    axes.imshow(values, extent=(*edges, edges[1], edges[0]), interpolation="nearest", **scale.style)
+    axes.set(title=title, xlabel=index, ylabel=index)
+    for axis in axes.xaxis, axes.yaxis:
+        axis.set_major_locator(MaxNLocator(6, integer=True))
+    color_bar(axes, scale, label)
+
+
+def _with_error(text: str, result: Result, key: str) -> str:
+    error = result.summary.get({"initial": "initial_error", "estimate": "error"}.get(key, ""))
+    return text if error is None else f"{text} (error {percent(error)})"
+
+
+def _report(result: Result) -> str:
+    summary = result.summary
+    items = [f"{text} {percent(summary[key])}" for key, text in _REPORTED.items() if key in summary]
+    if summary.get("alpha"):
+        items.append(f"α = {summary['alpha']:.2g}")
+    if "suspect_electrodes" in summary:
+        suspects = ", ".join(map(str, summary["suspect_electrodes"])) or "none"
+        items.append(f"suspect electrodes: {suspects}")
+    if "polarity" in summary:
+        items.append(f"polarity {summary['polarity']}")
+    return "  ·  ".join(items)
+
+
+def _labels(axes: Axes, result: Result) -> None:
+    scale = Scale(-0.5, 2.5, ListedColormap(list(_LABELS.values())))
+    disk.image(axes, result, result["conductivity/labels"], scale)
+    keys = [Patch(color=color, label=name) for name, color in list(_LABELS.items())[1:]]
+    axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=2)
+    axes.set_title("segmentation")
+
+
+def _std(axes: Axes, result: Result) -> None:
+    std = result["conductivity/std"]
+    disk.images([axes], [(result, std, "standard deviation")], Scale.spread(std))
+
+
+def _network(axes: Axes, result: Result) -> None:
+    ratios = result["network/conductance"] / result["network/reference"]
+    networks.graph(axes, result, ratios, "γ/γ⁽¹⁾")
+    axes.set_title("network")

@@ -1,0 +1,161 @@
+"""The panels of the three studies, and their figures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from eitcli.plots import disk
+from eitcli.plots.sheet import COLORS, Scale, heading, percent, row_label, sheet
+from eitcli.plots.single import matrix
+from eitcli.store import Result
+
+PARAMETER_PANELS = ["mean", "absolute bias", "relative std (%)", "variance − bound (% of bound)"]
+IMAGE_PANELS = ["mean", "bias", "relative std (%)"]
+
+
+def parametrizations(result: Result) -> list[str]:
+    """Those that the result holds, in the paper's order."""
+    held, order = result.members("parametrizations"), list(COLORS)
+    return sorted(held, key=lambda name: order.index(name) if name in order else len(order))
+
+
+def log_stds(panels: Sequence[Axes], chosen: Sequence[tuple[Result, str, str]]) -> None:
+    """Each (result, parametrization, prefix of its heading) of a linearised study, on one scale."""
+    pictures = []
+    for result, name, prefix in chosen:
+        group = f"parametrizations/{name}"
+        active = percent(float(result[f"{group}/active_share"]))
+        text = f"{prefix}{name.replace('-', ' ')}\nbounds active in {active}"
+        std = result[f"{group}/std"]
+        pictures.append((result, np.log10(np.where(std > 0, std, np.nan)), text))
+    scale = Scale.spread(*(values for _, values, _ in pictures))
+    scale = scale._replace(low=max(scale.low, scale.high - 7))
+    disk.images(panels, pictures, scale, "log₁₀ standard deviation", numbered=False)
+
+
+def condition_numbers(axes: Axes, result: Result) -> None:
+    for name in ["fine-grid", *parametrizations(result)]:
+        values, label = result[f"condition/{name}"], name.replace("-", " ")
+        axes.semilogy(result["condition/n"], values, "o-", ms=3, c=COLORS.get(name), label=label)
+    axes.set(xlabel="boundary nodes n", ylabel="condition number")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend()
+
+
+def parameter_statistics(panels: Sequence[Axes], result: Result, bound: str = "cramer_rao") -> None:
+    mean, bias = result["parameters/mean"], np.abs(result["parameters/bias"])
+    spread = 100 * result["parameters/rel_std"]
+    excess = 100 * (result["parameters/variance"] / result[f"parameters/{bound}"] - 1)
+    scales = [Scale.spanning(mean), Scale.spread(bias), Scale.spread(spread), Scale.signed(excess)]
+    for axes, values, scale in zip(panels, [mean, bias, spread, excess], scales, strict=True):
+        disk.on_grid(axes, result, values, scale)
+
+
+def image_statistics(panels: Sequence[Axes], result: Result) -> None:
+    mean, bias = result["conductivity/mean"], result["conductivity/bias"]
+    spread, truth = 100 * result["conductivity/rel_std"], result["conductivity/true"]
+    scales = [
+        Scale.spanning(truth if np.ptp(truth) else mean),
+        Scale.signed(bias),
+        Scale.spread(spread),
+    ]
+    for axes, values, scale in zip(panels, [mean, bias, spread], scales, strict=True):
+        disk.images([axes], [(result, values, "")], scale, numbered=False)
+
+
+def realisations(panels: Sequence[Axes], result: Result) -> None:
+    draws, truth = result["conductivity/realisations"][: len(panels)], result["conductivity/true"]
+    pictures = [(result, draw, f"draw {i}") for i, draw in enumerate(draws)]
+    scale = Scale.spanning(truth if np.ptp(truth) else draws)
+    disk.images(panels[: len(draws)], pictures, scale, "σ", numbered=False)
+
+
+def bias_factor(axes: Axes, result: Result) -> None:
+    factor = result["parameters/bias_factor"]
+    deviation = result.summary["bias_factor_deviation"]
+    matrix(axes, factor, Scale.spanning(factor), f"max |b − I| = {deviation:.2g}", "", "parameter")
+
+
+def l_curves(axes: Axes, result: Result, legend: bool = True) -> None:
+    """Bars are sampling errors. A ring marks each corner, and a cross a point with failed draws."""
+    for name in parametrizations(result):
+        alpha, x, y, dx, dy, failed, corner = (
+            result[f"parametrizations/{name}/{column}"]
+            for column in [
+                "alpha",
+                "true_bias",
+                "rel_std",
+                "true_bias_error",
+                "rel_std_error",
+                "failed",
+                "corner",
+            ]
+        )
+        x, y, color = 100 * x, 100 * y, COLORS.get(name)
+        label = f"{name.replace('-', ' ')}, corner at α = {alpha[corner]:.1g}"
+        axes.errorbar(x, y, 100 * dy, 100 * dx, "o-", c=color, ms=2.5, lw=1, label=label)
+        axes.plot(x[corner], y[corner], "o", c=color, mfc="none", ms=8)
+        axes.plot(x[failed > 0], y[failed > 0], "x", c=color, ms=7)
+        if name == "network" and (marked := result.settings.get("mark_alpha")):
+            star = np.abs(np.log(alpha / marked)).argmin()
+            axes.plot(x[star], y[star], "*", c="black", ms=12, label=f"α = {alpha[star]:.1g}")
+    axes.set(xlabel="true bias (%)", ylabel="relative standard deviation (%)", yscale="log")
+    if legend:
+        axes.legend(fontsize=7.5)
+
+
+def linearized_study(result: Result) -> Figure:
+    names = parametrizations(result)
+    figure, (axes,) = sheet(1, len(names) + 1, 3.1, 3.1, result.settings.get("title"))
+    log_stds(axes[:-1], [(result, name, "") for name in names])
+    condition_numbers(axes[-1], result)
+    return figure
+
+
+def montecarlo(result: Result) -> Figure:
+    imaged, drawn = "conductivity/mean" in result, "conductivity/realisations" in result
+    factor = "parameters/bias_factor" in result
+    figure, axes = sheet(1 + imaged + drawn + factor, 4, title=result.settings.get("title"))
+    rows = iter(axes)
+    for panel in axes.flat:
+        panel.set_axis_off()
+    if imaged:
+        row, truth = next(rows), result["conductivity/true"]
+        disk.images(row[:1], [(result, truth, "true")], Scale.spanning(truth))
+        image_statistics(row[1:], result)
+        _headings(row, ["true", *IMAGE_PANELS], "image")
+    if drawn:
+        realisations(next(rows), result)
+    parameter_statistics(row := next(rows), result)
+    _headings(row, PARAMETER_PANELS, "parameters")
+    if factor:
+        (panel := next(rows)[0]).set_axis_on()
+        bias_factor(panel, result)
+        panel.set_ylabel("bias factor")
+    figure.supxlabel(sampling_note(result), size=9)
+    return figure
+
+
+def lcurve(result: Result) -> Figure:
+    figure, ((axes,),) = sheet(1, 1, 5.5, 4.0, result.settings.get("title"))
+    l_curves(axes, result)
+    figure.supxlabel(sampling_note(result), size=9)
+    return figure
+
+
+def sampling_note(result: Result) -> str:
+    summary = result.summary
+    items = [f"{int(summary['samples'])} draws, {int(summary['failed'])} failed"]
+    for key, text in {"true_bias": "true bias", "rel_std": "relative std"}.items():
+        if key in summary:
+            items.append(f"{text} {100 * summary[key]:.2f} ± {100 * summary[f'{key}_error']:.2f} %")
+    return "  ·  ".join(items)
+
+
+def _headings(row: Sequence[Axes], texts: Sequence[str], label: str) -> None:
+    row_label(row[0], label)
+    for axes, text in zip(row, texts, strict=True):
+        heading(axes, text)

@@ -1,0 +1,1 @@
+"""Running jobs: chunks of samples, executors, checkpoints, shards and Slurm."""

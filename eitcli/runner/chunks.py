@@ -1,0 +1,87 @@
+"""A study's samples, cut into chunks that give the same bits wherever they are computed."""
+
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from eitcli import limits
+from eitcli.core.arrays import Indices
+from eitcli.errors import InputError
+from eitcli.experiments.registry import STUDIES
+from eitcli.experiments.study import Study
+from eitcli.experiments.tally import Tally
+from eitcli.spec.job import Job
+
+_lock = threading.RLock()
+_latest_study: dict[str, Study] = {}
+_thread_limits: list[Any] = []
+
+
+class Shard(NamedTuple):
+    """Part `number` of `total`, counted from 1."""
+
+    number: int
+    total: int
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        match = re.fullmatch(r"\s*([0-9]{1,9})\s*/\s*([0-9]{1,9})\s*", text)
+        if not match or not 1 <= int(match[1]) <= int(match[2]) <= limits.SHARDS:
+            raise InputError(f"--shard {text}: write it as I/K, with 1 ≤ I ≤ K ≤ {limits.SHARDS:,}")
+        return cls(int(match[1]), int(match[2]))
+
+    def chunks(self, job: Job) -> range:
+        count = -(-job.spec.samples // chunk_size(job))
+        return range(count * (self.number - 1) // self.total, count * self.number // self.total)
+
+    def __str__(self) -> str:
+        return f"{self.number}/{self.total}"
+
+
+WHOLE = Shard(1, 1)
+
+
+def chunk_size(job: Job) -> int:
+    return STUDIES[job.spec.kind].chunk_size(job)
+
+
+def samples_of(job: Job, chunks: range) -> range:
+    size = chunk_size(job)
+    return range(job.spec.samples)[chunks.start * size : chunks.stop * size]
+
+
+def study_of(job: Job) -> Study:
+    """The job's study, which each process builds once."""
+    with _lock:
+        if job.fingerprint not in _latest_study:
+            _latest_study.clear()
+            _latest_study[job.fingerprint] = STUDIES[job.spec.kind](job)
+        return _latest_study[job.fingerprint]
+
+
+def compute_chunk(job: Job, chunk: int) -> Tally:
+    samples: Indices = np.array(samples_of(job, range(chunk, chunk + 1)))
+    with reproducibly():
+        return study_of(job).tally(samples)
+
+
+@contextmanager
+def reproducibly() -> Iterator[None]:
+    """One BLAS thread, since the rounding depends on their number. Threads may overlap in here.
+
+    Overflow and NaN are silent: a diverging estimate is reported by its status instead.
+    """
+    with _lock:
+        _thread_limits.append(None if _thread_limits else threadpool_limits(1))
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        with _lock:
+            if outermost := _thread_limits.pop():
+                outermost.restore_original_limits()

@@ -1,0 +1,142 @@
+"""From a job to its result file."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from eitcli.errors import ComputationError, InputError
+from eitcli.experiments.registry import SINGLE_RUNS, STUDIES
+from eitcli.files.disk import require_writable
+from eitcli.runner.checkpoint import Checkpoint
+from eitcli.runner.chunks import WHOLE, Shard, reproducibly, samples_of, study_of
+from eitcli.runner.dask import on_cluster
+from eitcli.runner.executors import in_processes
+from eitcli.runner.parts import Part, combine, job_provenance
+from eitcli.runner.sums import PartialSums
+from eitcli.spec.job import Job
+from eitcli.store import Result, read_result, write_result
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """How to run. None of this changes the numbers.
+
+    Attributes:
+        progress: is told the samples done and the samples in all.
+    """
+
+    jobs: int = 1
+    force: bool = False
+    shard: Shard | None = None
+    scheduler: str | None = None
+    progress: Callable[[int, int], None] = lambda done, total: None
+    warn: Callable[[str], None] = lambda message: None
+
+
+def execute(job: Job, output: Path | None, options: Options) -> Result:
+    """Run the job, and write its result unless `output` is None."""
+    started, kind = time.time(), job.spec.kind
+    if kind not in STUDIES and (options.shard or options.scheduler):
+        raise InputError(f"--shard and --scheduler are for the studies, and {kind} is not one")
+    if output:
+        _require_not_an_input(output, list(map(Path, job.inputs)))
+        require_writable(output, options.force)
+    checkpoint, shard = None, options.shard or WHOLE
+    if output and kind in STUDIES:
+        checkpoint = Checkpoint(job, shard, output, options.warn)
+    part = checkpoint.part if checkpoint else Part(job, shard, PartialSums())
+    try:
+        result = _compute(part, checkpoint, options, started)
+        _deliver(result, output, options.force)
+    except BaseException:
+        if checkpoint:
+            checkpoint.save()
+        raise
+    if checkpoint:
+        checkpoint.remove()
+    return _unless_failed(result, output)
+
+
+def merge(paths: Sequence[Path], output: Path, force: bool) -> Result:
+    _require_not_an_input(output, paths)
+    require_writable(output, force)
+    job, sums, record = combine(paths)
+    with reproducibly():
+        result = replace(study_of(job).finish(sums.total()), provenance=record)
+    _deliver(result, output, force)
+    return _unless_failed(result, output)
+
+
+def is_done(job: Job, output: Path) -> bool:
+    """Whether `output` already holds what this job would write."""
+    try:
+        return read_result(output).provenance.get("fingerprint") == job.fingerprint
+    except InputError:
+        return False
+
+
+def _compute(part: Part, checkpoint: Checkpoint | None, options: Options, started: float) -> Result:
+    job = part.job
+    try:
+        with reproducibly():
+            if job.spec.kind in SINGLE_RUNS:
+                result = SINGLE_RUNS[job.spec.kind](job)
+            else:
+                _fill(part, checkpoint, options)
+                if options.shard:
+                    return part.to_result(started)
+                result = study_of(job).finish(part.sums.total())
+    except np.linalg.LinAlgError as error:
+        raise ComputationError(
+            f"the problem is singular in double precision ({error}); use a smaller n or a larger "
+            "estimator.alpha, and check the data"
+        ) from error
+    return replace(result, provenance=job_provenance(job, started))
+
+
+def _fill(part: Part, checkpoint: Checkpoint | None, options: Options) -> None:
+    job, sums, wanted = part.job, part.sums, part.shard.chunks(part.job)
+
+    def report() -> None:
+        done = sum(len(samples_of(job, node)) for node in sums.nodes)
+        options.progress(done, len(samples_of(job, wanted)))
+
+    report()
+    if options.scheduler:
+        tallies = on_cluster(job, sums.missing(wanted), options.scheduler)
+    else:
+        tallies = in_processes(job, sums.missing(wanted), options.jobs)
+    with closing(tallies):
+        for chunk, tally in tallies:
+            sums.add(range(chunk, chunk + 1), tally)
+            report()
+            if checkpoint:
+                checkpoint.save_if_due()
+
+
+def _require_not_an_input(output: Path, inputs: Sequence[Path]) -> None:
+    if output.resolve() in [path.resolve() for path in inputs]:
+        raise InputError(f"{output}: is an input of this run; choose another output with -o")
+
+
+def _failed_name(output: Path) -> Path:
+    """A failed study is kept under another name, where `make` will not take it for a result."""
+    return output.with_suffix(f".failed{output.suffix}")
+
+
+def _deliver(result: Result, output: Path | None, force: bool) -> None:
+    if output and "failure" in result.summary:
+        write_result(result, _failed_name(output), replace=True)
+    elif output:
+        write_result(result, output, force)
+
+
+def _unless_failed(result: Result, output: Path | None) -> Result:
+    if "failure" not in result.summary:
+        return result
+    where = f". The failures and the other draws are in {_failed_name(output)}" if output else ""
+    raise ComputationError(f"{result.summary['failure']}{where}")

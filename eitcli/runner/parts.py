@@ -1,0 +1,116 @@
+"""Files that hold the sums of part of a study: finished shards, and checkpoints."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import eitcli
+from eitcli.errors import InputError
+from eitcli.files.trees import flatten
+from eitcli.runner.chunks import Shard
+from eitcli.runner.sums import PartialSums
+from eitcli.spec.defaults import complete
+from eitcli.spec.job import Job
+from eitcli.store import Result, read_result
+from eitcli.store.provenance import provenance, source_digest
+
+PART = "part"
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """`origin` is the file's content, where it came from one."""
+
+    job: Job
+    shard: Shard
+    sums: PartialSums
+    origin: Result | None = None
+
+    @property
+    def finished(self) -> bool:
+        return next(self.sums.missing(self.shard.chunks(self.job)), None) is None
+
+    def to_result(self, started: float) -> Result:
+        job, arrays = self.job, self.sums.to_arrays()
+        if job.pixels is not None:
+            arrays["conductivity/pixels"] = job.pixels
+        summary = {"shard": str(self.shard), "finished": self.finished}
+        return Result(PART, arrays, summary, job.text, job_provenance(job, started))
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        result = read_result(path)
+        if result.kind != PART:
+            raise InputError(f"{path}: is a whole {result.kind} result, not a part from --shard")
+        made_by = [result.provenance.get(key) for key in ("version", "source_digest")]
+        if made_by != [eitcli.__version__, source_digest()]:
+            raise InputError(
+                f"{path}: is from another version of eitcli, {made_by[0]} ({made_by[1]}); "
+                "merge with that version, or run the shard again"
+            )
+        try:
+            pixels, inputs = result.arrays.get("conductivity/pixels"), result.provenance["inputs"]
+            job = Job(complete(result.settings), pixels=pixels, inputs=inputs)
+            shard = Shard.parse(result.summary["shard"])
+            part = cls(job, shard, PartialSums.from_result(result), result)
+            if job.fingerprint != result.provenance["fingerprint"]:
+                raise ValueError("its spec is not the one that it was computed from")
+        except (KeyError, ValueError, TypeError, AttributeError) as error:
+            raise InputError(f"{path}: is damaged ({error}); run the shard again") from error
+        return part
+
+
+def job_provenance(job: Job, started: float) -> dict[str, object]:
+    return provenance(started, job.resolved.get("seed"), job.inputs) | {
+        "fingerprint": job.fingerprint
+    }
+
+
+def combine(paths: Sequence[Path]) -> tuple[Job, PartialSums, dict[str, object]]:
+    """The job, sums and provenance of a whole set of parts. Every fault in the set is named.
+
+    Parts are read one at a time, and those with neighbouring numbers merge at once.
+    """
+    started, faults, sums, seconds = time.time(), [], PartialSums(), 0.0
+    first: Part | None = None
+    seen: dict[int, Path] = {}
+    for path in sorted(paths, key=lambda path: (len(str(path)), path)):
+        try:
+            part = Part.read(path)
+            first = first or part
+            _require_belongs(part, path, first, seen)
+        except InputError as fault:
+            faults.append(str(fault))
+            continue
+        seconds += part.origin.provenance.get("duration", 0) if part.origin else 0
+        for chunks, tally in part.sums.nodes.items():
+            sums.add(chunks, tally)
+    if first and (missing := [i for i in range(1, first.shard.total + 1) if i not in seen]):
+        listed = ", ".join(f"{i}/{first.shard.total}" for i in missing[:50])
+        faults.append(f"missing: {len(missing)} of the shards ({listed}); run them with --shard")
+    if faults or first is None:
+        raise InputError("\n  ".join(["cannot merge these parts:", *faults]))
+    record = job_provenance(first.job, started) | {"shards": len(seen), "shard_seconds": seconds}
+    return first.job, sums, record
+
+
+def _require_belongs(part: Part, path: Path, first: Part, seen: dict[int, Path]) -> None:
+    assert first.origin
+    if part.job.fingerprint != first.job.fingerprint:
+        ours, theirs = flatten(part.job.resolved), flatten(first.job.resolved)
+        keys = [key for key in ours | theirs if ours.get(key) != theirs.get(key)]
+        raise InputError(
+            f"{path}: is from another spec than {first.origin.name} "
+            f"(they differ in {', '.join(keys) or 'an input file'})"
+        )
+    if part.shard.total != first.shard.total:
+        raise InputError(f"{path}: is shard {part.shard}, but {first.origin.name} is {first.shard}")
+    if part.shard.number in seen:
+        raise InputError(
+            f"{path}: is repeated: {seen[part.shard.number]} is shard {part.shard} too"
+        )
+    seen[part.shard.number] = path
+    if not part.finished:
+        raise InputError(f"{path}: is unfinished; run shard {part.shard} again to carry on")

@@ -1,0 +1,24 @@
+"""Errors that point at one key of a spec."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from eitcli.errors import InputError
+
+
+class KeyProblem(InputError):
+    """A fault in one key. `Source.explaining` adds the file and the line."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+@contextmanager
+def blame(key: str) -> Iterator[None]:
+    try:
+        yield
+    except KeyProblem:
+        raise
+    except InputError as error:
+        raise KeyProblem(key, str(error)) from error
