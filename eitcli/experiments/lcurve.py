@@ -54,7 +54,7 @@ class LCurve(Study):
         return Tally(moments, failures)
 
     def finish(self, tally: Tally) -> Result:
-        job, failures, summary = self.job, [], {}
+        job, failures, summary = self.job, [], Summary()
         arrays = images(job, "conductivity", true=job.sample_truth(job.model.mesh))
         for name, curve in self._curves.items():
             failed = [tally.failures[f"{name}/{j}"] for j in range(len(curve))]

@@ -86,7 +86,7 @@ class MonteCarlo(Study):
         (s,), (failed,), _ = estimator.with_settings(free).fit(self._clean)
         if failed and self.job.graph.critical:
             raise ComputationError(
-                f"n = {self.job.n} is beyond double precision for this conductivity; use a smaller n"
+                f"n = {self.job.n} is beyond double precision for this conductivity; lower it"
             )
         return np.asarray(s)
 

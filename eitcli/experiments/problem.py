@@ -63,7 +63,7 @@ def _pose_readings(job: Job, dataset: Dataset, target: Readings) -> Problem:
     if dataset.empty is not None:
         name = (keys and keys.reference) or name
         empty = _right_way_round(target.with_voltages(dataset.empty), homogeneous, name, warnings)
-    calibrated = calibrate(target, empty and empty.voltages, homogeneous)
+    calibrated = calibrate(target, empty.voltages if empty else None, homogeneous)
 
     diagnosis = diagnose(target, homogeneous)
     suspects = {*diagnosis.suspects, *(diagnose(empty, homogeneous).suspects if empty else [])}

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -60,7 +61,7 @@ class Study(ABC):
             "failed": sum(len(rows) for rows, _ in failures),
         }
         if len(rows):
-            advice = ADVICE[Status(np.bincount(rows[:, -1]).argmax())]
+            advice = ADVICE[Status(int(np.bincount(rows[:, -1]).argmax()))]
             count = f"{len(rows)} of {tried} draws failed"
             if len(rows) > self.job.spec.max_failures * tried or len(rows) > tried - 2:
                 summary["failure"] = f"{count}, more than max_failures allows. Mostly, {advice}"
@@ -80,7 +81,7 @@ def checked_images(estimator: Estimator, parameters: Array, status: Array) -> Ar
     return images if made.all() else images[made]
 
 
-def with_error(name: str, moments: Moments, statistic: Callable[[Array, Array], Array]) -> Summary:
+def with_error(name: str, moments: Moments, statistic: Callable[[Array, Array], Any]) -> Summary:
     """A statistic of the mean and the variance, with its sampling error beside it."""
     value, error = moments.estimate(statistic)
     return {name: value, f"{name}_error": error}

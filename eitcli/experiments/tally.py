@@ -27,4 +27,4 @@ class Tally:
 
 
 def failed_rows(samples: Indices, status: Array) -> Array:
-    return np.column_stack([samples, status])[status != 0]
+    return np.column_stack([samples[status != 0], status[status != 0]])

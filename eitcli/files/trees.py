@@ -34,7 +34,7 @@ def overlay(below: Tree, above: Tree) -> Tree:
 
 
 def flatten(tree: Tree) -> Tree:
-    flat = {}
+    flat: Tree = {}
     for key, value in tree.items():
         inner = flatten(value) if isinstance(value, dict) else {}
         flat |= {f"{key}.{rest}": leaf for rest, leaf in inner.items()} or {key: value}

@@ -32,9 +32,7 @@ def _read(request: Request, first_angle: float) -> Dataset:
         if len(values) != len(vector):
             raise InputError(f"{path}: has {len(values)} values, and the target {len(vector)}")
         readings = _readings(n, protocol, values, request.current)
-        lost = ~np.isfinite(values) & ~readings.involved[
-            :, [e for e in request.dropped if e < n]
-        ].any(1)
+        lost = ~np.isfinite(values) & readings.avoiding(request.dropped)
         # EIDORS pads the readings on driven electrodes with zeros.
         padding = readings.on_driven & (not np.nan_to_num(values)[readings.on_driven].any())
         if (lost & ~padding).any():

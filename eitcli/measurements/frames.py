@@ -80,7 +80,7 @@ def _usable(readings: Readings, request: Request, path: Path) -> Readings:
     n = readings.electrode_count
     if any(electrode >= n for electrode in request.dropped):
         raise InputError(f"{path}: has {n} electrodes; correct data.drop_electrodes")
-    kept = ~readings.involved[:, list(request.dropped)].any(axis=1) & ~np.isnan(readings.voltages)
+    kept = readings.avoiding(request.dropped) & ~np.isnan(readings.voltages)
     readings = readings.select(kept)
     if not (np.abs(readings.voltages) < _LARGEST_RATIO * readings.currents).all():
         raise InputError(f"{path}: holds a voltage that is not finite, or is absurdly large")

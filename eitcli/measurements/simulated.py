@@ -31,7 +31,7 @@ def _dataset(result: Result, request: Request) -> Dataset:
         values, empty = result["readings/voltage"], result["readings/empty"]
         electrodes, currents = result["readings/electrodes"] - 1, result["readings/current"]
         readings = Readings.from_electrodes(n, electrodes, currents, values)
-        kept = ~readings.involved[:, list(request.dropped)].any(axis=1)
+        kept = readings.avoiding(request.dropped)
     elif request.dropped:
         raise InputError(f"{request.file}: holds a whole response; remove data.drop_electrodes")
     else:

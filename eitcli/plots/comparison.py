@@ -62,7 +62,8 @@ def summaries(results: Sequence[Result]) -> Figure:
     for axes, name in zip(panels, names, strict=False):
         for label, points in series.items():
             rows = [(x, r.summary[name], r.summary.get(f"{name}_error", 0)) for x, r in points]
-            axes.errorbar(*np.array(sorted(rows)).T, fmt="o-", ms=3, capsize=2, label=label)
+            x, y, error = np.array(sorted(rows)).T
+            axes.errorbar(x, y, error, fmt="o-", ms=3, capsize=2, label=label)
         axes.set_xlabel(along or "result", parse_math=False)
         heading(axes, name.replace("_", " "))
         _log_where_wide(axes)

@@ -18,7 +18,7 @@ def graph(axes: Axes, result: Result, values: Array | None = None, label: str = 
         )
     else:
         nodes = nodes - (nodes.real.min() + nodes.real.max()) / 2 - 1j * nodes.imag.mean()
-    paths = [_path(*ends, circular) for ends in nodes[result["network/edges"]]]
+    paths = [_path(tail, head, circular) for tail, head in nodes[result["network/edges"]]]
     if values is None:
         axes.add_collection(LineCollection(paths, color="black", linewidth=1))
     else:

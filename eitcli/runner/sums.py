@@ -46,7 +46,7 @@ class PartialSums:
         return reduce(Tally.merge, (self.nodes[node] for node in self._in_order()))
 
     def to_arrays(self) -> dict[str, Array]:
-        arrays = {}
+        arrays: dict[str, Array] = {}
         for node, tally in self.nodes.items():
             group = f"sums/{node.start}-{node.stop}"
             arrays |= {f"{group}/failures/{name}": rows for name, rows in tally.failures.items()}

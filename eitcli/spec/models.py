@@ -60,7 +60,7 @@ class Electrodes(Section):
     width: Annotated[float, Number(0.01, 120)] = 10.0
     """Complete model: degrees that one covers. Default: the format's, or half the spacing."""
     first_angle: Annotated[float, _ANGLE] = 0.0
-    """Complete model: the centre of electrode 1, in degrees from +x. Default: the format's, or 0."""
+    """Complete model: electrode 1's centre, in degrees from +x. Default: the format's, or 0."""
     direction: Annotated[
         str,
         Name(["anticlockwise", "clockwise"], {"counterclockwise": "anticlockwise"}),

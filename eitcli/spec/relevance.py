@@ -63,7 +63,7 @@ def _estimator(spec: Spec) -> dict[str, str]:
         keys = ["parametrization", "solver", "alpha"]
     if keys:
         return _within("estimator", keys, reason)
-    ignored = {}
+    ignored: dict[str, str] = {}
     if estimator.solver == "layer-peeling":
         ignored |= _within("estimator", ["tolerance", "max_iterations"], "peeling is direct")
     if estimator.parametrization != "network":

@@ -1,5 +1,6 @@
 """Readings: which currents were driven, which voltages were read, and what they came to."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -69,6 +70,11 @@ class Readings:
 
     def with_voltages(self, voltages: Array) -> Self:
         return type(self)(self.drive, self.sense, voltages)
+
+    def avoiding(self, electrodes: Sequence[int]) -> Mask:
+        """(m,): the readings that involve none of these electrodes."""
+        named = np.isin(np.arange(self.electrode_count), electrodes)
+        return np.asarray(~self.involved[:, named].any(axis=1))
 
     def select(self, kept: Array) -> Self:
         return type(self)(self.drive[kept], self.sense[kept], self.voltages[kept])

@@ -19,7 +19,7 @@ _CONVERGED = 0.005
 
 
 class Sharpened(NamedTuple):
-    """σ, the weight that was used, the steps taken, the relative misfit, and ∂σ/∂(whitened data)."""
+    """σ, the weight used, the steps taken, the relative misfit, and ∂σ/∂(whitened data)."""
 
     image: Array
     alpha: float
