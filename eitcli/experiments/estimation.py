@@ -10,6 +10,10 @@ from eitcli.experiments.problem import Problem
 from eitcli.spec.job import Job
 from eitcli.spec.models import TOTAL_VARIATION
 
+# Readings leave a network open in ways that its image then shows as ripples. That error is the
+# model's, so more readings do not average it away.
+_ALPHA_PER_READING = 5e-6
+
 ADVICE = {
     Status.NOT_CONVERGED: (
         "the fit did not converge; use a larger estimator.alpha, a smaller n, or more "
@@ -37,5 +41,7 @@ def regularized(job: Job, estimator: Estimator, problem: Problem) -> tuple[Estim
     keys = job.spec.estimator
     if keys.solver == "layer-peeling" or (keys.alpha != "auto" and keys.prior != TOTAL_VARIATION):
         return estimator, None
-    alpha, start = choose_alpha(estimator, problem.data, problem.noise)
+    least_alpha = _ALPHA_PER_READING * len(problem.data) if problem.readings else 0
+    rounds = 1 if problem.readings and keys.prior == TOTAL_VARIATION else 5  # just for a start
+    alpha, start = choose_alpha(estimator, problem.data, problem.noise, least_alpha, rounds)
     return estimator.with_alpha(alpha), start

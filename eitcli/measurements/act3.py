@@ -29,13 +29,24 @@ def _numbers(path: Path, expected: int) -> Array:
     return values
 
 
+def _without_offsets(potentials: Array, patterns: Array) -> Array:
+    """Each channel adds a voltage that is the same under every pattern and drifts between frames.
+
+    With o its components along the patterns, entry (k, j) of the power matrix is too large by
+    o_j. Reciprocity reveals o up to a constant, and o is small for most patterns.
+    """
+    power = potentials @ patterns.T
+    offsets = (power - power.T).mean(axis=0)
+    return np.asarray(potentials - np.linalg.pinv(patterns) @ (offsets - np.median(offsets)))
+
+
 def _read(request: Request) -> Dataset:
     patterns_file = request.patterns or request.file.with_name("ssout1.dat")
     patterns = _numbers(patterns_file, _VALUES).reshape(-1, _COUNT)
 
     def read_frame(path: Path) -> Readings:
         values = _numbers(path, 1 + _VALUES)
-        potentials = values[1:].reshape(-1, _COUNT)
+        potentials = _without_offsets(values[1:].reshape(-1, _COUNT), patterns)
         # Every trigonometric pattern drives every electrode. By superposition they give the
         # readings of adjacent pairs, from which single electrodes can be dropped.
         adjacent = np.eye(_COUNT) - np.roll(np.eye(_COUNT), 1, axis=0)

@@ -93,21 +93,27 @@ def _usable(readings: Readings, request: Request, path: Path) -> Readings:
 
 
 def _matching_voltages(target: Readings, reference: Readings) -> Array:
-    """The reference's voltage for each of the target's readings, at its current; else NaN."""
+    """The reference's voltage for each of the target's readings, at its current; else NaN.
+
+    A device's errors depend on which way round it is wired, and only like cancels like. So a
+    reading is matched with its mirror image only if it has no twin.
+    """
     found: dict[bytes, list[float]] = {}
-    for key, scale, voltage in zip(*_signatures(reference), reference.voltages, strict=True):
-        found.setdefault(key, []).append(voltage / scale)
-    matches = zip(*_signatures(target), strict=True)
-    return np.array([scale * np.mean(found.get(key, np.nan)) for key, scale in matches])
+    drives, senses, scales = _normalized(reference)
+    for drive, sense, voltage in zip(drives, senses, reference.voltages / scales, strict=True):
+        found.setdefault(drive.tobytes() + sense.tobytes(), []).append(voltage)
+
+    def match(drive: Array, sense: Array, scale: float) -> float:
+        for a, b in (1, 1), (1, -1), (-1, 1), (-1, -1):
+            if twins := found.get((a * drive).tobytes() + (b * sense).tobytes()):
+                return a * b * scale * (twins.pop(0) if twins[1:] else twins[0])
+        return np.nan
+
+    return np.array(list(map(match, *_normalized(target))))
 
 
-def _signatures(readings: Readings) -> tuple[list[bytes], Array]:
-    """What each reading measures, regardless of its current and of which way round it is wired."""
-    patterns, scale = [], np.ones(len(readings.voltages))
-    for pattern in readings.drive, readings.sense:
-        size = np.abs(pattern).max(axis=1)
-        leading = (np.abs(pattern) > 1e-3 * size[:, None]).argmax(axis=1)
-        size = size * np.sign(pattern[np.arange(len(pattern)), leading])
-        patterns.append(np.rint(1e3 * pattern / size[:, None]).astype(int))
-        scale *= size
-    return [row.tobytes() for row in np.hstack(patterns)], scale
+def _normalized(readings: Readings) -> tuple[Array, Array, Array]:
+    """The drive and sense patterns as integers that can be compared, and the scale taken out."""
+    drive, sense = (np.abs(p).max(axis=1, keepdims=True) for p in (readings.drive, readings.sense))
+    patterns = np.rint([1e3 * readings.drive / drive, 1e3 * readings.sense / sense]).astype(int)
+    return patterns[0], patterns[1], (drive * sense).ravel()

@@ -7,6 +7,8 @@ from eitcli.spec.models import TOTAL_VARIATION, Spec
 from eitcli.spec.validation import validate
 
 COMPLETE_KEYS = ["width", "first_angle", "direction", "angles", "contact_impedance"]
+# With more electrodes, real data leave most edges open, and the network's image has streaks.
+_MOST_FOR_A_NETWORK_IMAGE = 20
 
 
 def complete(given: Tree) -> Spec:
@@ -45,13 +47,14 @@ def _estimator(spec: Spec) -> Tree:
     critical = TOPOLOGIES[spec.network.topology].graph(spec.electrodes.count).critical
     if spec.kind != "lcurve":
         usual = PARAMETRIZATIONS[estimator.parametrization].default_prior
-        defaults["prior"] = "bounds" if peeling else usual
+        crowded = readings and spec.electrodes.count > _MOST_FOR_A_NETWORK_IMAGE
+        defaults["prior"] = "bounds" if peeling else TOTAL_VARIATION if crowded else usual
     if estimator.prior == "bounds" and not peeling and spec.kind != "linearized-study":
         defaults |= {"lower": 0.1, "upper": 10}
     elif not peeling and (readings or not critical or estimator.parametrization != "network"):
         defaults["alpha"] = "auto"
-    if estimator.prior == TOTAL_VARIATION:
-        defaults |= {"alpha": "auto", "steps": 15}
+    if (estimator.prior or defaults.get("prior")) == TOTAL_VARIATION:
+        defaults |= {"alpha": "auto", "steps": 15} | ({"max_iterations": 5} if readings else {})
     if readings:
         defaults |= {"interpolation": "log", "depth_weighting": True, "tolerance": 1e-2}
     drawn = spec.conductivity and spec.conductivity.inclusions is not None

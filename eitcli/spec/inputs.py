@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
 
 from eitcli.core.arrays import Array
 from eitcli.errors import InputError
@@ -65,5 +64,7 @@ def read_pixels(path: Path, variable: str | None) -> Array:
             f"a conductivity must be finite and positive, from {_PIXEL_RANGE[0]:g} to "
             f"{_PIXEL_RANGE[1]:g}"
         )
+    from scipy import ndimage  # a slow import, seldom needed
+
     nearest = ndimage.distance_transform_edt(~usable, return_distances=False, return_indices=True)
     return np.asarray(pixels[tuple(nearest)])

@@ -28,7 +28,7 @@ _PARAMETRIZATION = Name(PARAMETRIZATIONS)
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", frozen=True)
 
     @model_validator(mode="before")
     @classmethod
@@ -170,7 +170,8 @@ class Estimator(Section):
     solver: Annotated[str, Name(["gauss-newton", "layer-peeling"])] = "gauss-newton"
     """How a network is found. Peeling is direct, and has no regularisation."""
     prior: Annotated[str, Name([*PRIORS, TOTAL_VARIATION])] | None = None
-    """Default: Gaussian on ln s for the network, and Gaussian on σ for the grids."""
+    """Default: Gaussian on ln s for the network, Gaussian on σ for the grids, and total variation
+    for readings from more than 20 electrodes."""
     alpha: Annotated[float | Literal["auto"], Number(0, 1e12, word="auto")] = 0.0
     """The prior's weight, relative to 1/C₁₁.
     Default: 0 for a critical network fitted to a whole response; otherwise `auto`."""
@@ -182,7 +183,8 @@ class Estimator(Section):
     """The fit has converged when a step would move no parameter by more.
     Default: 1e-4, or 1e-2 for readings."""
     max_iterations: Annotated[int, Number(1, 100_000, whole=True)] = 300
-    """A fit that needs more has failed."""
+    """A fit that needs more has failed.
+    Default: 300, or 5 for the network that merely starts total variation on readings."""
     steps: Annotated[int | Literal["converge"], Number(0, 1000, whole=True, word="converge")] = 1
     """Gauss-Newton steps on the image; 0 keeps the initial guess.
     Default: 1, or at most 15 under total variation."""

@@ -10,7 +10,7 @@ from eitcli.core.inversion.setup import Setup
 from eitcli.core.networks.peeling import peel
 from eitcli.core.networks.response import log_sensitivities
 
-_GRAM_RIDGE = 0.03
+_GRAM_RIDGE = 0.1
 
 
 class Reduction(Protocol):

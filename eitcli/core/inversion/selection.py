@@ -6,7 +6,6 @@ from eitcli.core.arrays import Array
 from eitcli.core.inversion.estimator import Estimator
 
 _CANDIDATES = np.logspace(-12, 2, 281)  # relative to the largest eigenvalue
-_ROUNDS = 5
 
 
 def most_likely_alpha(eigenvalues: Array, data: Array, least_noise: float = 0.0) -> float:
@@ -24,22 +23,32 @@ def most_likely_alpha(eigenvalues: Array, data: Array, least_noise: float = 0.0)
 
 
 def choose_alpha(
-    estimator: Estimator, data: Array, least_noise: float = 0.0
+    estimator: Estimator,
+    data: Array,
+    least_noise: float = 0.0,
+    least_alpha: float = 0.0,
+    rounds: int = 5,
 ) -> tuple[float, Array]:
     """`most_likely_alpha`, linearised afresh until it settles, and the last estimate of s.
 
     `least_noise` is the standard deviation of the whitened data, as far as it is known.
     """
     observed = estimator.observation.whiten(data[None])
-    s, alpha = np.ones((1, estimator.size)), np.inf
-    for _ in range(_ROUNDS):
-        predicted, jacobian = estimator.observe(s)
-        penalty, slope = estimator.penalty(s)
-        standardized = np.linalg.solve(slope[0].T, jacobian[0].T).T
-        left, singular, _ = np.linalg.svd(standardized, full_matrices=False)
-        linear_data = (observed - predicted)[0] + standardized @ penalty[0]
-        previous, alpha = alpha, most_likely_alpha(singular**2, linear_data @ left, least_noise)
+    s = np.ones((1, estimator.size))
+    alpha = max(least_alpha, _linearized_choice(estimator, observed, s, least_noise))
+    for _ in range(rounds - 1):
+        s = estimator.with_alpha(alpha).fit_whitened(observed, s).parameters
+        previous = alpha
+        alpha = max(least_alpha, _linearized_choice(estimator, observed, s, least_noise))
         if 2 / 3 < alpha / previous < 3 / 2:
             break
-        s = estimator.with_alpha(alpha).fit_whitened(observed, s).parameters
     return alpha, s[0]
+
+
+def _linearized_choice(estimator: Estimator, observed: Array, s: Array, noise: float) -> float:
+    predicted, jacobian = estimator.observe(s)
+    penalty, slope = estimator.penalty(s)
+    standardized = np.linalg.solve(slope[0].T, jacobian[0].T).T
+    left, singular, _ = np.linalg.svd(standardized, full_matrices=False)
+    linear_data = (observed - predicted)[0] + standardized @ penalty[0]
+    return most_likely_alpha(singular**2, linear_data @ left, noise)

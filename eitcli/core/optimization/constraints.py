@@ -1,7 +1,6 @@
 """Linear least squares under inequalities, without normal equations."""
 
 import numpy as np
-from scipy.optimize import nnls
 
 from eitcli.core.arrays import Array
 from eitcli.errors import ComputationError
@@ -36,6 +35,8 @@ def least_distance(matrix: Array, lower: Array, upper: Array) -> Array:
 
 
 def _solve_dual(rows: Array, limits: Array) -> tuple[Array, Array]:
+    from scipy.optimize import nnls  # a slow import, and most runs never meet a bound
+
     lengths = np.linalg.norm(rows, axis=1)
     rows, limits = rows / lengths[:, None], limits / lengths
     system = np.vstack([rows.T, limits / limits.max()])

@@ -8,6 +8,10 @@ from eitcli.core.arrays import Array
 from eitcli.core.readings.observation import ReadingsObservation
 from eitcli.core.readings.protocol import Readings
 
+_REWEIGHTINGS = 2
+_UNUSUAL = 3.0  # a channel's variance over the median, beyond which it counts for less
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True, eq=False)
 class Calibrated:
@@ -38,9 +42,26 @@ def calibrate(target: Readings, empty: Array | None, homogeneous: Array) -> Cali
     if empty is not None:
         voltages += model - scale * baseline
     observation = ReadingsObservation(readings, reading_weights(model), empty is None)
+    for _ in range(_REWEIGHTINGS):
+        excess = _excess_noise(readings, observation.inconsistency(voltages))
+        if excess.max() == 1:
+            break
+        observation = ReadingsObservation(readings, observation.weights / excess, empty is None)
     spare = max(1, observation.redundancy)
     noise = float(np.linalg.norm(observation.inconsistency(voltages)) / np.sqrt(spare))
     return Calibrated(observation, voltages, scale, noise)
+
+
+def _excess_noise(readings: Readings, inconsistency: Array) -> Array:
+    """(m,): how much noisier than usual each reading's drive or sense channel is; at least 1."""
+    squares = np.where(np.abs(inconsistency) > _ROUNDING, inconsistency**2, 0)
+    excess = np.ones(len(squares))
+    for pattern in readings.drive, readings.sense:
+        channel = np.unique(np.sign(pattern), axis=0, return_inverse=True)[1].ravel()
+        variance = np.bincount(channel, squares) / np.bincount(channel)
+        if usual := np.median(variance):
+            excess = np.maximum(excess, variance[channel] / (_UNUSUAL * usual))
+    return np.sqrt(excess)
 
 
 def reading_weights(model: Array) -> Array:

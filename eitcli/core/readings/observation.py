@@ -53,5 +53,7 @@ class ReadingsObservation:
 
 def _range(matrix: Array) -> Array:
     """An orthonormal basis of the column space."""
-    left, singular, _ = np.linalg.svd(matrix, full_matrices=False)
-    return left[:, singular > 1e-9 * singular[0]]
+    # A protocol's matrix is rank-deficient but otherwise well conditioned, so squaring it is safe.
+    eigenvalues, vectors = np.linalg.eigh(matrix.T @ matrix)
+    kept = eigenvalues > max(1e-12 * eigenvalues[-1], 1e-20)
+    return np.asarray(matrix @ (vectors[:, kept] / np.sqrt(eigenvalues[kept])))

@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from eitcli.core.arrays import Array, Mask
 from eitcli.core.continuum.mesh import PolarMesh
 
+_WALL = 0.85
 _VISIBLE = 0.03  # the least contrast that counts as an object
 _OUTLINE = 0.3  # of the image's peak contrast
 _STRENGTH = 0.05  # of the strongest object's integrated contrast
@@ -14,8 +15,9 @@ _EDGE = 0.65  # of the object's own peak contrast
 
 
 def background_level(mesh: PolarMesh, sigma: Array) -> float:
-    """The median of σ over the disk."""
-    return float(np.quantile(sigma, 0.5, weights=mesh.area, method="inverted_cdf"))
+    """The median of σ near the wall, which objects seldom fill as they may the middle."""
+    weights = mesh.area * (mesh.r >= min(_WALL, mesh.r.max()))
+    return float(np.quantile(sigma, 0.5, weights=weights, method="inverted_cdf"))
 
 
 def segment(mesh: PolarMesh, sigma: Array, edge: float = _EDGE) -> Array:

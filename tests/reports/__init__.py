@@ -1,0 +1,1 @@
+"""Scripts that measure the product and write the figures into the docs."""
