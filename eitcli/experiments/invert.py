@@ -22,6 +22,8 @@ from eitcli.spec.models import TOTAL_VARIATION
 from eitcli.store import Result
 
 _STEPS_TO_CONVERGE = 200
+# The quadratic bound on the total variation adapts to the noise, which lowers the likeliest α.
+_TOTAL_VARIATION_MARGIN = 2
 
 
 class _Image(NamedTuple):
@@ -74,7 +76,7 @@ def _sharpened(job: Job, problem: Problem, start: Array) -> _Image:
 
     def choose_alpha(eigenvalues: Array, data: Array) -> float:
         if keys.alpha == "auto":
-            return most_likely_alpha(eigenvalues, data, problem.noise)
+            return _TOTAL_VARIATION_MARGIN * most_likely_alpha(eigenvalues, data, problem.noise)
         return keys.alpha
 
     data = problem.data

@@ -10,9 +10,10 @@ from eitcli.core.continuum.forward import ForwardModel
 from eitcli.core.continuum.mesh import PolarMesh
 from eitcli.core.continuum.rings import RingSweep
 from eitcli.core.inversion.observation import Observation
+from eitcli.core.readings.segmentation import background_level
 
 _ROUNDING = 0.02  # gradients of κ below this are penalised by their square
-_LEAK = 0.01  # a slight pull towards κ = 0, which makes the prior proper
+_WALL = 4.0  # the cost of an edge along the wall, over that of one inside
 _MAX_STEP = 1.5
 _MAX_LOG_CONTRAST = 5.0  # metal and plastic look no different beyond it
 _CONVERGED = 0.005
@@ -49,14 +50,15 @@ def sharpen(
         response = solution.data[None]
         jacobian = observation.chain(response, solution.jacobian()[None])[0]
         jacobian *= sigma
-        data = observed - observation.predict(response)[0] + jacobian @ kappa
-        spread = _majorant(mesh, kappa).solve(jacobian.reshape(-1, *mesh.shape))
+        contrast = kappa - np.log(background_level(mesh, sigma))
+        data = observed - observation.predict(response)[0] + jacobian @ contrast
+        spread = _majorant(mesh, contrast).solve(jacobian.reshape(-1, *mesh.shape))
         spread = spread.reshape(jacobian.shape)
         eigenvalues, vectors = np.linalg.eigh(spread @ jacobian.T)
         eigenvalues = eigenvalues.clip(0)
         alpha = choose_alpha(eigenvalues, data @ vectors)
         inverse = (vectors / (eigenvalues + alpha)) @ vectors.T
-        step = (data @ inverse @ spread).clip(-_MAX_LOG_CONTRAST, _MAX_LOG_CONTRAST) - kappa
+        step = (data @ inverse @ spread).clip(-_MAX_LOG_CONTRAST, _MAX_LOG_CONTRAST) - contrast
         kappa = kappa + step / max(1, np.abs(step).max() / _MAX_STEP)
         steps, moved = steps + 1, float(mesh.norm(step) / max(float(mesh.norm(kappa)), 1e-6))
     sigma = np.exp(kappa)
@@ -81,4 +83,7 @@ def _majorant(mesh: PolarMesh, kappa: Array) -> RingSweep:
 
     around *= (diffusivity + np.roll(diffusivity, -1, axis=1)) / 2
     across *= (diffusivity[:-1] + diffusivity[1:]) / 2
-    return RingSweep(around, across, np.zeros((len(turns), len(turns))), _LEAK * area)
+    # The wall counts as background. Otherwise an object could shed its outline by spreading to it.
+    leak = np.zeros(mesh.shape)
+    leak[-1] = _WALL * mesh.angle_steps / np.hypot(cells[-1], _ROUNDING)
+    return RingSweep(around, across, np.zeros((len(turns), len(turns))), leak)
