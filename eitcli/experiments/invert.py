@@ -22,6 +22,7 @@ from eitcli.spec.models import TOTAL_VARIATION
 from eitcli.store import Result
 
 _STEPS_TO_CONVERGE = 200
+_MOST_FOR_SECOND_ORDER = 210  # parameters; it takes one linearisation for each
 # The quadratic bound on the total variation adapts to the noise, which lowers the likeliest α.
 _TOTAL_VARIATION_MARGIN = 2
 
@@ -65,8 +66,11 @@ def _imaged(estimator: Estimator, problem: Problem, s: Array) -> _Image:
     sigma = estimator.images(s)[0]
     if not np.isfinite(sigma).all():
         raise ComputationError(ADVICE[Status.IMAGE_FAILED])
-    gain = estimator.image_jacobian(s, sigma) @ estimator.gain(s) if problem.noise else None
-    return _Image(sigma, gain, {})
+    if not problem.noise:
+        return _Image(sigma, None, {})
+    affordable = estimator.size <= _MOST_FOR_SECOND_ORDER and not problem.readings
+    gain = estimator.gain(s, estimator.second_order(s, problem.data) if affordable else None)
+    return _Image(sigma, estimator.image_jacobian(s, sigma) @ gain, {})
 
 
 def _sharpened(job: Job, problem: Problem, start: Array) -> _Image:

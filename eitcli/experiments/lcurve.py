@@ -84,13 +84,13 @@ class LCurve(Study):
     def _cold_cost(self, point: NearbyFits) -> Summary:
         """The iterations and seconds of one estimate that starts from σ = 1, image included."""
         data = self._clean + self._noise(np.arange(_TIMED_DRAWS))
-        estimator, seconds = point.estimator, []
-        for _ in range(2):  # the first pass may have to load compiled code
-            began = time.perf_counter()
-            fit = estimator.fit(data)
-            checked_images(estimator, fit.parameters, fit.status)
-            seconds.append((time.perf_counter() - began) / _TIMED_DRAWS)
-        return {"iterations": fit.iterations.mean(), "seconds": min(seconds)}
+        estimator = point.estimator
+        estimator.images(np.ones(estimator.size))  # loads any compiled code
+        began = time.perf_counter()
+        fit = estimator.fit(data)
+        checked_images(estimator, fit.parameters, fit.status)
+        seconds = (time.perf_counter() - began) / _TIMED_DRAWS
+        return {"iterations": fit.iterations.mean(), "seconds": seconds}
 
     def _failure_arrays(self, name: str, failed: list[Array]) -> Arrays:
         group, counts, rows = f"parametrizations/{name}", list(map(len, failed)), np.vstack(failed)

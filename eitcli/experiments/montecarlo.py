@@ -148,10 +148,9 @@ class MonteCarlo(Study):
 
     def _linearized_bias_factor(self, jacobian: Array) -> Array | None:
         """None, which stands for the identity, if nothing pulls the estimate towards a prior."""
-        estimator, center = self._estimator, self._fits.center
-        if center is None or not estimator.settings.alpha:
+        if self._fits.center is None or not self._estimator.settings.alpha:
             return None
-        return np.asarray(estimator.observation.whiten(jacobian.T) @ estimator.gain(center).T)
+        return np.asarray(self._estimator.observation.whiten(jacobian.T) @ self._fits.gain.T)
 
     def _image_statistics(self, moments: dict[str, Moments]) -> tuple[Arrays, Summary]:
         job, drawn = self.job, moments["image"]

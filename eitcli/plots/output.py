@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
+from PIL import Image
 
 from eitcli.errors import InputError
 from eitcli.files.disk import write_atomically
@@ -39,8 +40,10 @@ def require_format(name: str) -> str:
     return name.lower()
 
 
-def save(draw: Callable[[], Figure], sources: Sequence[Result], path: Path) -> None:
-    """`sources` are the results that `draw` reads."""
+def save(
+    draw: Callable[[], Figure], sources: Sequence[Result], path: Path, small: bool = False
+) -> None:
+    """`sources` are the results that `draw` reads. A `small` PNG has 256 colours."""
     suffix, buffer = path.suffix[1:].lower(), io.BytesIO()
     try:
         with mpl.rc_context(_STYLE), np.errstate(all="ignore"), warnings.catch_warnings():
@@ -51,4 +54,14 @@ def save(draw: Callable[[], Figure], sources: Sequence[Result], path: Path) -> N
     except (ValueError, IndexError, KeyError, TypeError) as error:
         names = ", ".join(result.name for result in sources)
         raise InputError(f"{names}: its contents cannot be drawn ({error!r})") from error
-    write_atomically(path, buffer.getvalue())
+    content = buffer.getvalue()
+    write_atomically(path, _with_palette(content) if small and suffix == "png" else content)
+
+
+def _with_palette(png: bytes) -> bytes:
+    """A third of the size, and to the eye the same."""
+    buffer = io.BytesIO()
+    Image.open(io.BytesIO(png)).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
+        buffer, "png"
+    )
+    return buffer.getvalue()

@@ -149,5 +149,5 @@ def _std(axes: Axes, result: Result) -> None:
 
 def _network(axes: Axes, result: Result) -> None:
     ratios = result["network/conductance"] / result["network/reference"]
-    networks.graph(axes, result, ratios, "γ/γ⁽¹⁾")
+    networks.graph(axes, result, np.log10(ratios), "log₁₀ γ/γ⁽¹⁾")
     axes.set_title("network")

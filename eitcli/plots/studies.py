@@ -79,8 +79,9 @@ def bias_factor(axes: Axes, result: Result) -> None:
     matrix(axes, factor, Scale.spanning(factor), f"max |b − I| = {deviation:.2g}", "", "parameter")
 
 
-def l_curves(axes: Axes, result: Result, legend: bool = True) -> None:
+def l_curves(axes: Axes, result: Result) -> None:
     """Bars are sampling errors. A ring marks each corner, and a cross a point with failed draws."""
+    starts = []
     for name in parametrizations(result):
         alpha, x, y, dx, dy, failed, corner = (
             result[f"parametrizations/{name}/{column}"]
@@ -96,6 +97,7 @@ def l_curves(axes: Axes, result: Result, legend: bool = True) -> None:
         )
         x, y, color = 100 * x, 100 * y, COLORS.get(name)
         label = f"{name.replace('-', ' ')}, corner at α = {alpha[corner]:.1g}"
+        starts.append(max(x[0], 1.3 * x[corner]))
         axes.errorbar(x, y, 100 * dy, 100 * dx, "o-", c=color, ms=2.5, lw=1, label=label)
         axes.plot(x[corner], y[corner], "o", c=color, mfc="none", ms=8)
         axes.plot(x[failed > 0], y[failed > 0], "x", c=color, ms=7)
@@ -103,8 +105,10 @@ def l_curves(axes: Axes, result: Result, legend: bool = True) -> None:
             star = np.abs(np.log(alpha / marked)).argmin()
             axes.plot(x[star], y[star], "*", c="black", ms=12, label=f"α = {alpha[star]:.1g}")
     axes.set(xlabel="true bias (%)", ylabel="relative standard deviation (%)", yscale="log")
-    if legend:
-        axes.legend(fontsize=7.5)
+    # Too little regularisation raises the bias again, and that branch must not squeeze the corner.
+    left, right = axes.dataLim.x0, min(axes.dataLim.x1, 1.15 * np.nanmax(starts))
+    axes.set_xlim(left - 0.05 * (right - left), right + 0.05 * (right - left))
+    axes.legend(fontsize=7.5)
 
 
 def linearized_study(result: Result) -> Figure:

@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from eitcli.core.arrays import Array, Indices
+from eitcli.core.arrays import Array, Indices, Mask
 from eitcli.core.inversion.observation import Observation, ResponseObservation
 from eitcli.core.inversion.priors import PRIORS, Penalty
 from eitcli.core.inversion.setup import Setup
@@ -147,21 +147,55 @@ class Estimator(ABC):
         response, jacobian = self.linearize(parameters)
         return self.observation.predict(response), self.observation.chain(response, jacobian)
 
-    def gain(self, parameters: Array) -> Array:
+    def second_order(self, parameters: Array, data: Array) -> Array | None:
+        """The part of the objective's Hessian that Gauss-Newton leaves out, at the fit of `data`.
+
+        None where there is no prior to hold the residual away from zero.
+        """
+        if not self._is_regularized:
+            return None
+        solver = self._solver(self.observation.whiten(data[None]))
+        term = solver.second_order_at(np.log(parameters) if self._logarithmic else parameters)
+        return np.asarray(term * np.outer(self._free(parameters), self._free(parameters)))
+
+    def gain(self, parameters: Array, second_order: Array | None = None) -> Array:
         """How the estimate at one s moves with the whitened data, (p, m)."""
         jacobian = self.observe(parameters[None])[1][0]
         prior = np.sqrt(self.settings.alpha) * self.penalty(parameters[None])[1][0]
-        free = (parameters > self._bounds[0] * (1 + 1e-9)) & (parameters < self._bounds[1])
+        free = self._free(parameters)
         system = np.vstack([jacobian, prior]) * free
-        return np.linalg.pinv(system, rcond=1e-15)[:, : len(jacobian)]
+        if not self._is_regularized:
+            return np.linalg.pinv(system, rcond=1e-15)[:, : len(jacobian)]
+        hessian = system.T @ system + np.diag(1.0 * ~free)
+        if second_order is not None:
+            scale = 1 / parameters if self._logarithmic else free
+            hessian += second_order * np.outer(scale, scale)
+        return np.linalg.solve(hessian, system[: len(jacobian)].T)
+
+    def fit_whitened(
+        self, observed: Array, start: Array | None = None, second_order: Array | None = None
+    ) -> Fit:
+        """`fit`, for data that are already in the observation's space."""
+        initial = np.ones((len(observed), self.size)) * (1 if start is None else start)
+        solver = replace(self._solver(observed), second_order=second_order)
+        x, status, iterations = solver.minimize(np.log(initial) if self._logarithmic else initial)
+        return Fit(np.exp(x) if self._logarithmic else x, status, iterations)
 
     @property
     def _bounds(self) -> tuple[float, float]:
         return self.settings.lower, self.settings.upper
 
-    def fit_whitened(self, observed: Array, start: Array | None = None) -> Fit:
-        """`fit`, for data that are already in the observation's space."""
-        weight = np.sqrt(self.settings.alpha)
+    def _free(self, parameters: Array) -> Mask:
+        """Which parameters are off their bounds."""
+        lower, upper = self._bounds
+        return np.asarray((parameters > lower * (1 + 1e-9)) & (parameters < upper * (1 - 1e-9)))
+
+    @property
+    def _is_regularized(self) -> bool:
+        return self.settings.alpha >= _SAFE_ALPHA and self.settings.prior != "bounds"
+
+    def _solver(self, observed: Array) -> GaussNewton:
+        settings, weight = self.settings, np.sqrt(self.settings.alpha)
 
         def linearize(x: Array, samples: Indices) -> tuple[Array, Array]:
             s = np.exp(x) if self._logarithmic else x
@@ -175,13 +209,8 @@ class Estimator(ABC):
                 jacobian *= s[:, None]
             return residual, jacobian
 
-        initial = np.ones((len(observed), self.size)) * (1 if start is None else start)
-        bounds = np.array(self._bounds)
-        if self._logarithmic:
-            with np.errstate(divide="ignore"):
-                initial, bounds = np.log(initial), np.log(bounds)
-        regularized = self.settings.alpha >= _SAFE_ALPHA and self.settings.prior != "bounds"
-        x, status, iterations = GaussNewton(
-            linearize, regularized, self.settings.tolerance, self.settings.max_iterations, *bounds
-        ).minimize(initial)
-        return Fit(np.exp(x) if self._logarithmic else x, status, iterations)
+        with np.errstate(divide="ignore"):
+            bounds = np.log(self._bounds) if self._logarithmic else self._bounds
+        return GaussNewton(
+            linearize, self._is_regularized, settings.tolerance, settings.max_iterations, *bounds
+        )

@@ -13,6 +13,7 @@ class NearbyFits:
 
     Attributes:
         center: the estimate for `data` itself; None if that fails, and then fits start cold.
+        gain: how `center`, if there is one, moves with the whitened data.
     """
 
     def __init__(self, estimator: Estimator, data: Array, start: Array | None = None) -> None:
@@ -20,13 +21,15 @@ class NearbyFits:
         (s,), (failed,), _ = estimator.fit(data, start)
         self.center: Array | None = None if failed else s
         if not failed:
-            self._gain = estimator.gain(s) / s[:, None]
+            self._second_order = estimator.second_order(s, data)
+            self.gain = estimator.gain(s, self._second_order)
 
     def fit(self, changes: Array) -> Fit:
         """Estimate s from `data` plus each of `changes`, (S, g)."""
-        estimator, start = self.estimator, None
-        if self.center is not None and not estimator.is_direct:
-            shift = estimator.observation.whiten(changes) @ self._gain.T
-            shift /= np.maximum(1, np.abs(shift).max(axis=1, keepdims=True) / _TRUSTED_CHANGE)
-            start = self.center * np.exp(shift)
-        return estimator.fit(self._data + changes, start)
+        estimator, whiten = self.estimator, self.estimator.observation.whiten
+        if self.center is None or estimator.is_direct:
+            return estimator.fit(self._data + changes)
+        shift = whiten(changes) @ self.gain.T / self.center
+        shift /= np.maximum(1, np.abs(shift).max(axis=1, keepdims=True) / _TRUSTED_CHANGE)
+        start = self.center * np.exp(shift)
+        return estimator.fit_whitened(whiten(self._data + changes), start, self._second_order)

@@ -32,11 +32,12 @@ class _PiecewiseLinearEstimator(Estimator):
     def linearize(self, parameters: Array) -> tuple[Array, Array]:
         model = self.setup.model
         # The samples of a stack often start from one point, which then needs one solve.
-        distinct, each = np.unique(parameters, axis=0, return_inverse=True)
-        solutions = model.solve_stack(self.images(distinct))
+        alike = bool((parameters == parameters[0]).all())
+        solutions = model.solve_stack(self.images(parameters[:1] if alike else parameters))
         scale = self.calibration / model.homogeneous.data
         data, jacobian = scale * solutions.data, scale[:, None] * solutions.project(self._basis)
-        return data[each.ravel()], jacobian[each.ravel()]
+        copies = len(parameters) if alike else 1
+        return data.repeat(copies, axis=0), jacobian.repeat(copies, axis=0)
 
     def images(self, parameters: Array) -> Array:
         return 1 + interpolate(self._basis, np.atleast_2d(parameters) - 1)

@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from eitcli.core.arrays import Array, Indices
 from eitcli.core.optimization.constraints import least_distance
@@ -15,6 +16,8 @@ _MAX_STEP = 2.0  # unknowns are conductivities or their logarithms, of order one
 _LONG_STEP = 0.02
 _MEMORY = 4
 _HOPELESS_DAMPING = 1e8
+_DIFFERENCE_STEP = 1e-6
+_DIFFERENCES_AT_ONCE = 16
 
 
 class Status(IntEnum):
@@ -41,6 +44,8 @@ class GaussNewton:
             (S', m) and their Jacobians (S', m, p).
         well_conditioned: whether normal equations are safe; otherwise steps come from QR.
         tolerance: a problem is solved when an undamped step moves no unknown by more than this.
+        second_order: (p, p), a guess of Σ r_k∇²r_k at the minimisers. Gauss-Newton leaves this
+            term out, and so converges slowly where the residual is large; with it, as Newton does.
     """
 
     linearize: Callable[[Array, Indices], tuple[Array, Array]]
@@ -49,6 +54,7 @@ class GaussNewton:
     max_iterations: int
     lower: float = -np.inf
     upper: float = np.inf
+    second_order: Array | None = None
 
     def minimize(self, start: Array) -> Minimum:
         """Solve from `start`, (S, p)."""
@@ -78,7 +84,7 @@ class GaussNewton:
             new_residual, new_jacobian = self.linearize(trial, active)
             with np.errstate(all="ignore"):
                 gain = np.vecdot(residual - new_residual, residual + new_residual)
-                gain /= -np.vecdot(change, 2 * residual + change)
+                gain /= np.abs(np.vecdot(change, 2 * residual + change) + self._bend(step))
                 curvature = np.vecdot(change, change) / np.vecdot(step, step)
                 cost = np.vecdot(new_residual, new_residual)
             # A long step may climb the wall of a curved valley; the next one comes down again.
@@ -94,6 +100,21 @@ class GaussNewton:
             new_residual[~better], new_jacobian[~better] = residual[~better], jacobian[~better]
             residual, jacobian = new_residual, new_jacobian
         return Minimum(x, status, iterations)
+
+    def second_order_at(self, x: Array) -> Array:
+        """Σ r_k∇²r_k of problem 0 at x, (p,), by differences of its Jacobian."""
+        first = np.zeros(_DIFFERENCES_AT_ONCE, dtype=int)
+        (residual,), (jacobian,) = self.linearize(x[None], first[:1])
+        moved = x + _DIFFERENCE_STEP * np.eye(len(x))
+        stacks = np.split(moved, range(len(first), len(x), len(first)))
+        rows = [residual @ self.linearize(stack, first[: len(stack)])[1] for stack in stacks]
+        slopes = (np.concatenate(rows) - residual @ jacobian) / _DIFFERENCE_STEP
+        return np.asarray(slopes + slopes.T) / 2
+
+    def _bend(self, step: Array) -> Array | float:
+        if self.second_order is None:
+            return 0.0
+        return np.asarray(np.vecdot(step @ self.second_order, step))
 
     def _stationary(
         self, x: Array, residual: Array, jacobian: Array, damping: Array, small: Array
@@ -113,6 +134,8 @@ class GaussNewton:
         if self.well_conditioned:
             matrix = jacobian.mT @ jacobian + damping[:, None, None] * identity
             target = jacobian.mT @ residual[..., None]
+            if self.second_order is not None:
+                _add_where_definite(matrix, self.second_order)
         else:
             ridge = np.sqrt(damping + 1e-32)[:, None, None] * np.eye(len(identity), x.shape[1] + 1)
             system = np.concatenate([jacobian, residual[..., None]], axis=2)
@@ -131,6 +154,13 @@ class GaussNewton:
             except (ComputationError, np.linalg.LinAlgError):
                 step[i] = np.nan  # ends this problem as not converged
         return step
+
+
+def _add_where_definite(matrices: Array, term: Array) -> None:
+    """An indefinite model would lead to saddles; without `term`, the model is always convex."""
+    for matrix in matrices:
+        if not lapack.dpotrf((matrix + term).T, clean=False, overwrite_a=True)[1]:
+            matrix += term
 
 
 def _next_damping(damping: Array, gain: Array, curvature: Array) -> Array:

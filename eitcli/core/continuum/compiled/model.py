@@ -1,8 +1,10 @@
 """A forward model whose stacks run through the compiled kernels."""
 
+import math
+
 import numpy as np
 
-from eitcli.core.arrays import Array, Sparse
+from eitcli.core.arrays import Array, Sparse, pairs
 from eitcli.core.continuum.compiled import cholesky, products
 from eitcli.core.continuum.compiled.lanes import WIDTH
 from eitcli.core.continuum.compiled.pattern import Pattern, analyze
@@ -31,8 +33,8 @@ class _LaneSolutions:
         factor, work = _zeros(len(pattern.entry_row)), _zeros(size)
         unknowns = _zeros(size, _round_up(n, cholesky.BLOCK))
         unknowns[pattern.interior :, :n] = np.eye(n)[..., None]
-        schur = np.arange(pattern.column_start[pattern.interior], len(factor))
-        off_diagonal = np.setdiff1d(schur, pattern.column_start)
+        first, second = pairs(n)
+        off_diagonal = pattern.column_start[pattern.interior + first] + second - first
 
         groups = _to_lanes(sigmas)
         self._potentials = _zeros(len(groups), len(pattern.node_unknown), n)
@@ -85,7 +87,7 @@ def _to_lanes(stack: Array) -> Array:
 
 def _zeros(*shape: int) -> Array:
     """An array of lane vectors, none of which straddles two cache lines."""
-    size = int(np.prod(shape)) * WIDTH
+    size = math.prod(shape) * WIDTH
     memory = np.zeros(size + WIDTH)
     skip = -memory.ctypes.data // memory.itemsize % WIDTH
     return memory[skip : skip + size].reshape(*shape, WIDTH)

@@ -1,0 +1,112 @@
+# Every target sets up what it needs in .venv.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+EITCLI := $(BIN)/eitcli
+OUT ?= results
+FIGURES := $(OUT)/figures
+
+.PHONY: quickstart test lint figures claims tanks benchmark reference test-wheel test-oldest clean
+.DELETE_ON_ERROR:
+.SECONDARY:
+
+quickstart: | $(VENV)/has-base
+	$(EITCLI) invert configs/quickstart.yaml -o $(OUT)/quickstart.h5 --force
+	$(EITCLI) plot $(OUT)/quickstart.h5
+
+test: | $(VENV)/has-dev
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: | $(VENV)/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test-wheel: | $(VENV)/has-dev
+	PYTHON=$(abspath $(BIN)/python) bash .ci/check-install
+
+test-oldest: | $(VENV)/has-dev
+	$(PYTHON) -m venv --clear $(VENV)/oldest
+	$(VENV)/oldest/bin/pip install --quiet -e '.[test]' \
+	    $$(sed -n '/^dependencies/,/^test/s/.*"\([a-z0-9]*\)>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml)
+	$(VENV)/oldest/bin/pytest -n auto --maxprocesses 4
+
+$(VENV)/has-base: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet -e .
+	touch $@
+
+$(VENV)/has-dev: $(VENV)/has-base
+	$(BIN)/pip install --quiet -e '.[dev]'
+	touch $@
+
+clean:
+	rm -f $(OUT)/*.h5 $(OUT)/*.checkpoint $(OUT)/*.png
+
+# Results. <spec>.<phantom>.h5 is configs/<spec>.yaml run on that phantom.
+
+PLOTTING := $(wildcard eitcli/plots/*.py)
+COMPUTING := $(filter-out $(PLOTTING),$(shell find eitcli -name '*.py'))
+# Under `make -j`, make itself fills the cores.
+JOBS = $(if $(findstring jobserver,$(MAKEFLAGS))$(filter -j,$(MAKEFLAGS)),--jobs 1)
+RUN = $(EITCLI) run $< -o $@ --force --quiet $(JOBS)
+
+$(OUT)/%.h5: configs/%.yaml $(COMPUTING) | $(VENV)/has-base
+	$(RUN)
+$(OUT)/%.smooth.h5: configs/%.yaml $(COMPUTING) | $(VENV)/has-base
+	$(RUN) --set conductivity.phantom=smooth
+$(OUT)/%.chest.h5: configs/%.yaml $(COMPUTING) | $(VENV)/has-base
+	$(RUN) --set conductivity.phantom=chest
+$(OUT)/circular-%.h5: configs/grid.yaml $(COMPUTING) | $(VENV)/has-base
+	$(RUN) --set network.n=$*
+$(OUT)/%-10.h5: configs/grid.yaml $(COMPUTING) | $(VENV)/has-base
+	$(RUN) --set network.n=10 --set network.topology=$*
+
+both = $(foreach spec,$1,$(spec).smooth $(spec).chest)
+SETUPS := full one-sided two-sided
+
+# Arguments: the figure's number, its name, its layout, and its results in reading order.
+define figure
+ALL_FIGURES += $(FIGURES)/$1-$2.png
+.PHONY: figure-$1
+figure-$1: $(FIGURES)/$1-$2.png
+$(FIGURES)/$1-$2.png: $(4:%=$(OUT)/%.h5) $(PLOTTING) | $(VENV)/has-base
+	$(EITCLI) figure $3 $$(filter %.h5,$$^) -o $$@
+endef
+
+# The longest runs come first, so that `make -j` ends evenly.
+$(eval $(call figure,13,l-curves,l-curves,$(call both,lcurve-n7 lcurve-n11)))
+$(eval $(call figure,01,staggered-grid,staggered-grid,))
+$(eval $(call figure,02,phantoms,phantoms,$(call both,noiseless-full)))
+$(eval $(call figure,03,noiseless-smooth,reconstructions,$(SETUPS:%=noiseless-%.smooth)))
+$(eval $(call figure,04,noiseless-chest,reconstructions,$(SETUPS:%=noiseless-%.chest)))
+$(eval $(call figure,05,linearized-std,linearized-std,linearized-full))
+$(eval $(call figure,06,condition-numbers,condition-numbers,linearized-full))
+$(eval $(call figure,07,partial-std,partial-std,linearized-one-sided linearized-two-sided))
+$(eval $(call figure,08,bias-factor,bias-factors,$(call both,cramer-rao)))
+$(eval $(call figure,09,cramer-rao,cramer-rao,$(call both,cramer-rao)))
+$(eval $(call figure,10,statistics-n11,image-statistics,$(call both,montecarlo-n11)))
+$(eval $(call figure,11,statistics-n7,image-statistics,$(call both,montecarlo-n7)))
+$(eval $(call figure,12,realisations,realisations,$(call both,montecarlo-n7)))
+$(eval $(call figure,14,circular-networks,graphs,circular-11 circular-13))
+$(eval $(call figure,15,partial-networks,graphs,pyramidal-10 two-sided-10))
+figures: $(ALL_FIGURES)
+
+# Beyond the paper.
+$(eval $(call figure,16,statistics-partial,image-statistics,montecarlo-one-sided montecarlo-two-sided))
+$(eval $(call figure,17,bias-factor-regularised,bias-factors,$(call both,cramer-rao-regularised)))
+
+# Each of these measures the product and rewrites the tables of one page of docs/.
+
+claims: $(ALL_FIGURES) | $(VENV)/has-dev
+	$(BIN)/python -m tests.reports.claims $(OUT)
+
+tanks: | $(VENV)/has-dev
+	$(BIN)/python -m tests.reports.measured
+
+benchmark: | $(VENV)/has-dev
+	$(BIN)/python -m tests.benchmarks
+
+reference: | $(VENV)/has-dev
+	$(BIN)/python -m tests.reports.reference
