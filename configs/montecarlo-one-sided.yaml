@@ -3,7 +3,7 @@
 kind: montecarlo
 network: {topology: pyramidal, n: 8}
 mesh: {angular: 200, radial: 50}
-conductivity: {phantom: chest}
+conductivity: {phantom: smooth}
 noise: {model: additive, level: 0.001%}
 estimator: {alpha: 1e-7}
 samples: 1000

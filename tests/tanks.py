@@ -8,6 +8,9 @@ from scipy.io import savemat
 
 from eitcli.core import CompleteElectrodes, ForwardModel, PolarMesh, response_matrix
 from eitcli.core.continuum.conductivity import from_cells
+from eitcli.measurements.dataset import Request
+from eitcli.measurements.formats import FORMATS
+from eitcli.measurements.table import COLUMNS
 
 DATA = Path(os.environ.get("EITCLI_DATA") or "no-measured-data")
 SHARP = {"estimator": {"prior": "total-variation", "alpha": "auto"}, "segment": True}
@@ -17,11 +20,55 @@ PEER_SHAPES = [
     {"shape": "ellipse", "center": [0.45, 0.05], "axes": [0.22, 0.45], "value": 1 / 3},
     {"shape": "ellipse", "center": [0, -0.45], "axes": [0.2, 0.22], "value": 2},
 ]
+# x, y and whether it conducts, for the foot of each object. Model-labelled from the archive's photos.
+KIT4_OBJECTS = {
+    "1_1": [(-0.08, 0.5, False)],
+    "1_2": [(-0.12, 0.3, True)],
+    "2_1": [(-0.45, -0.22, False), (0.38, 0.24, False)],
+    "2_3": [(0.38, 0.4, True), (0.18, -0.38, True)],
+    "3_1": [(-0.48, 0.1, False), (0.1, 0.52, False), (0.33, -0.24, False)],
+    "4_1": [(-0.1, 0.68, True), (0.26, -0.26, False)],
+    "4_4": [(0.45, 0.02, True), (0.16, -0.44, False)],
+}
+ACT3_SALINE = 424  # mS/m
+ACT3_ORGANS = {
+    "heart": (0, -0.5, 750),
+    "left lung": (-0.55, 0.2, 240),
+    "right lung": (0.55, 0.2, 240),
+}
 
 
 def kit4(case, **more):
     files = {"file": f"datamat_{case}.mat", "reference": "datamat_1_0.mat"}
     return {"format": "kit4", **{k: str(DATA / "kit4" / v) for k, v in files.items()}, **more}
+
+
+def kit4_without_driven(case, folder):
+    """The spec of a case as a four-wire device would have read it, written as tables."""
+    data = {"format": "table"}
+    for key in "file", "reference":
+        readings = FORMATS["kit4"].read(Request(file=Path(kit4(case)[key]))).readings
+        kept = readings.select(~readings.on_driven)
+        patterns = kept.drive, -kept.drive, kept.sense, -kept.sense
+        rows = [*(p.argmax(axis=1) + 1 for p in patterns), kept.currents, kept.voltages]
+        data[key] = str(folder / f"{key}.csv")
+        np.savetxt(data[key], np.transpose(rows), delimiter=",", header=",".join(COLUMNS))
+    device = {"count": 16, "width": 10.2, "first_angle": 90, "direction": "clockwise"}
+    return {"data": data, "electrodes": device}
+
+
+def displacements(result, case):
+    """How far each object's image lies from it, in radii; infinite if it is not clearly there."""
+    points = result["mesh/x"] + 1j * result["mesh/y"]
+    places = np.array([complex(x, y) for x, y, _ in KIT4_OBJECTS[case]])
+    nearest = np.abs(points[..., None] - places).argmin(axis=-1)
+    for i, (*_, conducts) in enumerate(KIT4_OBJECTS[case]):
+        contrast = (
+            np.log(result["conductivity/estimate"]) * (1 if conducts else -1) * (nearest == i)
+        )
+        core = contrast > contrast.max() / 2
+        center = np.average(points[core], weights=result["mesh/area"][core])
+        yield abs(center - places[i]) if contrast.max() > np.log(2) else np.inf
 
 
 def ktc2023(file, reference, level=1):

@@ -46,4 +46,4 @@ def draw_figure(name: str, paths: Sequence[Path], output: Path) -> None:
         raise InputError(f"{output}: name a .png, .pdf or .svg file")
     require_format(output.suffix[1:])
     results = [read_result(path) for path in paths]
-    save(partial(paper_figure, name, results), results, output, small=True)
+    save(partial(paper_figure, name, results), results, output, dpi=100)

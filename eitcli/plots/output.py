@@ -9,7 +9,6 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
-from PIL import Image
 
 from eitcli.errors import InputError
 from eitcli.files.disk import write_atomically
@@ -27,7 +26,6 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
-    "savefig.dpi": 130,
     "pdf.fonttype": 42,
     "svg.hashsalt": "eitcli",
     "text.usetex": False,
@@ -40,28 +38,16 @@ def require_format(name: str) -> str:
     return name.lower()
 
 
-def save(
-    draw: Callable[[], Figure], sources: Sequence[Result], path: Path, small: bool = False
-) -> None:
-    """`sources` are the results that `draw` reads. A `small` PNG has 256 colours."""
+def save(draw: Callable[[], Figure], sources: Sequence[Result], path: Path, dpi: int = 150) -> None:
+    """`sources` are the results that `draw` reads."""
     suffix, buffer = path.suffix[1:].lower(), io.BytesIO()
     try:
         with mpl.rc_context(_STYLE), np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of empty ranges and missing glyphs, plain to see
-            draw().savefig(buffer, format=suffix, metadata=_METADATA[suffix])
+            draw().savefig(buffer, format=suffix, dpi=dpi, metadata=_METADATA[suffix])
     except InputError:
         raise
     except (ValueError, IndexError, KeyError, TypeError) as error:
         names = ", ".join(result.name for result in sources)
         raise InputError(f"{names}: its contents cannot be drawn ({error!r})") from error
-    content = buffer.getvalue()
-    write_atomically(path, _with_palette(content) if small and suffix == "png" else content)
-
-
-def _with_palette(png: bytes) -> bytes:
-    """A third of the size, and to the eye the same."""
-    buffer = io.BytesIO()
-    Image.open(io.BytesIO(png)).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
-        buffer, "png"
-    )
-    return buffer.getvalue()
+    write_atomically(path, buffer.getvalue())

@@ -80,7 +80,7 @@ def partial_std(results: Sequence[Result]) -> Figure:
 
 
 def bias_factors(results: Sequence[Result]) -> Figure:
-    figure, (panels,) = sheet(1, len(results), 3.6, 3.0)
+    figure, (panels,) = sheet(1, len(results), 4.0, 3.0)
     for axes, result in zip(panels, results, strict=True):
         studies.bias_factor(axes, result)
         heading(axes, f"{_phantom(result)}: {axes.get_title()}")

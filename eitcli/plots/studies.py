@@ -155,7 +155,7 @@ def sampling_note(result: Result) -> str:
     items = [f"{int(summary['samples'])} draws, {int(summary['failed'])} failed"]
     for key, text in {"true_bias": "true bias", "rel_std": "relative std"}.items():
         if key in summary:
-            items.append(f"{text} {100 * summary[key]:.2f} ± {100 * summary[f'{key}_error']:.2f} %")
+            items.append(f"{text} {100 * summary[key]:.3f} ± {100 * summary[f'{key}_error']:.3f} %")
     return "  ·  ".join(items)
 
 

@@ -1,0 +1,87 @@
+"""Result files: our own stay readable, and others' are only data."""
+
+import csv
+import json
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+
+from eitcli.spec.models import KINDS
+from eitcli.store import read_result
+from tests.shell import ROOT, SMOOTH
+
+STORED = ROOT / "tests/format-1"
+
+
+@pytest.mark.parametrize("name", [*KINDS, "forward-readings", "invert-readings"])
+def test_format_1_opens_whole_plots_and_runs_again(shell, name):
+    path = shutil.copy(STORED / f"{name}.h5", "old.h5")
+    old, datasets = read_result(path), []
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == 1
+        file.visititems(lambda key, item: datasets.append(key) if hasattr(item, "shape") else None)
+    assert set(datasets) == {"spec", *old.arrays}
+    assert name.startswith(json.loads(shell("show old.h5 --json").stdout)["kind"])
+    shell("plot old.h5")
+    assert (shell.folder / "old.png").read_bytes().startswith(b"\x89PNG")
+    shell("run old.h5 -o new.h5 --jobs 1")
+    new = read_result("new.h5")
+    assert old.summary.keys() <= new.summary.keys()
+    for key, array in old.arrays.items():
+        size = np.nanmax(np.abs(array), initial=0)
+        np.testing.assert_allclose(new[key], array, atol=2e-3 * size + 1e-9, err_msg=key)
+
+
+def external_link(file):
+    file["extra"] = h5py.ExternalLink("other.h5", "/mesh/x")
+
+
+def external_storage(file):
+    file.create_dataset("extra", (4,), "u1", external=[("other.h5", 0, 4)])
+
+
+def virtual_dataset(file):
+    layout = h5py.VirtualLayout((4,), "f8")
+    layout[:] = h5py.VirtualSource("other.h5", "mesh/radii", (4,))
+    file.create_virtual_dataset("extra", layout)
+
+
+@pytest.mark.parametrize(
+    ("change", "phrase"),
+    [
+        (external_link, "link"),
+        (external_storage, "external storage"),
+        (virtual_dataset, "external storage"),
+        (lambda file: file.create_dataset("extra", (10**6, 10**6), "f8", chunks=True), "limit"),
+        (lambda file: file["mesh"].__setitem__("loop", file["mesh"]), "too deeply"),
+        (lambda file: file.attrs.modify("format_version", 99), "upgrade eitcli"),
+        (lambda file: file.attrs.__delitem__("kind"), "not a result of eitcli"),
+    ],
+)
+def test_foreign_files_are_refused(shell, change, phrase):
+    shutil.copy(STORED / "forward.h5", "other.h5")
+    with h5py.File(shutil.copy(STORED / "forward.h5", "theirs.h5"), "r+") as file:
+        change(file)
+    for command in "show", "plot", "run":
+        assert phrase in shell(f"{command} theirs.h5", 2).stderr
+    assert phrase in shell.refuses("invert", "data: {file: theirs.h5}")
+
+
+def test_truncated_and_incomplete_files(shell):
+    shell.write("cut.h5", (STORED / "invert.h5").read_bytes()[:5000])
+    assert "cut.h5: is truncated" in shell("show cut.h5", 2).stderr
+    with h5py.File(shutil.copy(STORED / "invert.h5", "part.h5"), "r+") as file:
+        del file["mesh/radii"]
+    assert "has no /mesh/radii" in shell("plot part.h5", 2).stderr
+
+
+def test_a_title_stays_text(shell):
+    title = r"=1+1 $\nonsense{ <b>&"
+    shell.run("forward", SMOOTH + f"title: '{title}'")
+    shell("plot out.h5 --format svg")
+    assert "<b>" not in (shell.folder / "out.svg").read_text()
+    shell("export out.h5 --what summary -o summary.csv")
+    with (shell.folder / "summary.csv").open() as file:
+        assert next(csv.DictReader(file))["title"] == f"'{title}"
