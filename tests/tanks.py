@@ -20,7 +20,7 @@ PEER_SHAPES = [
     {"shape": "ellipse", "center": [0.45, 0.05], "axes": [0.22, 0.45], "value": 1 / 3},
     {"shape": "ellipse", "center": [0, -0.45], "axes": [0.2, 0.22], "value": 2},
 ]
-# x, y and whether it conducts, for the foot of each object. Model-labelled from the archive's photos.
+# The foot of each object, and whether it conducts. Model-labelled from the archive's photos.
 KIT4_OBJECTS = {
     "1_1": [(-0.08, 0.5, False)],
     "1_2": [(-0.12, 0.3, True)],

@@ -57,8 +57,6 @@ def invert(job: Job) -> Result:
     arrays = _parameter_arrays(estimator, s) | {"data/response": response_matrix(response)}
     arrays |= _image_arrays(job, problem, image, initial)
     summary |= image.summary | _image_summary(job, problem, arrays) | problem.report
-    if problem.warnings:
-        summary["warnings"] = "\n".join(problem.warnings)
     return make_result(job, arrays, summary)
 
 

@@ -11,7 +11,7 @@ from eitcli.core.networks.response import log_sensitivities
 from eitcli.errors import ComputationError, InputError
 from eitcli.spec.job import Job
 
-_MOST_SPREAD = 0.25  # the standard deviation of any ln γ
+_MOST_SPREAD = 0.1  # the standard deviation of any ln γ
 
 
 def largest_job(topology: Topology, job_of_size: Callable[[int], Job]) -> Job:

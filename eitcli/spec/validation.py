@@ -43,16 +43,15 @@ def unknown_key_message(key: str) -> str:
         return "a comma inside { } ends a value; write a decimal point, not a decimal comma"
     if ":" in name:
         return "unknown key; put a space after the colon"
-    siblings = _children(parent)
-    elsewhere = [known for known in all_keys() if name in (known, known.rpartition(".")[2])]
-    guess = elsewhere[0] if elsewhere else nearest(name, siblings)
-    if guess and "." in name:
-        return "unknown key; in a file, nest the keys instead of joining them with dots"
+    elsewhere = [known for known in all_keys() if known.rpartition(".")[2] == name]
+    guess = elsewhere[0] if elsewhere else nearest(name, _children(parent))
     return f"unknown key; {f'did you mean {guess}?' if guess else _listing(parent)}"
 
 
 def _message(key: str, details: ErrorDetails) -> str:
     match details["type"]:
+        case "extra_forbidden" if "." in str(details["loc"][-1]):
+            return "unknown key; in a file, nest the keys instead of joining them with dots"
         case "extra_forbidden":
             return unknown_key_message(key)
         case "missing":

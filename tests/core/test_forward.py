@@ -34,7 +34,7 @@ def test_second_order_convergence_to_the_centred_inclusion(k, contrast):
     shrink = (contrast - 1) / (contrast + 1) * 0.5 ** (2 * k)
     errors = []
     for scale in 1, 2, 4:
-        mesh = PolarMesh.uniform(48 * scale, 12 * scale)
+        mesh = PolarMesh.uniform(48 * scale, 48 * scale)
         model = ForwardModel(mesh, ContinuumElectrodes.around(5))
         schur = model.schur_complement(np.where(mesh.r < 0.5, contrast, 1))
         mode = np.cos(k * mesh.angles)

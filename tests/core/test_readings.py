@@ -10,7 +10,7 @@ from eitcli.core import (
 )
 from eitcli.core.continuum.rings import RingSweep
 from eitcli.core.readings.calibration import calibrate
-from eitcli.core.readings.diagnosis import diagnose
+from eitcli.core.readings.diagnosis import diagnose, silent_electrodes
 from eitcli.core.readings.observation import ReadingsObservation
 from eitcli.core.readings.protocol import Readings, skip_protocol
 from eitcli.core.readings.segmentation import segment
@@ -64,18 +64,24 @@ def test_healthy_readings_have_their_noise_as_reciprocity_error_and_no_suspects(
     assert diagnosis.suspects == []
 
 
-@pytest.mark.parametrize("fault", ["silent", "noisy", "half gain"])
+@pytest.mark.parametrize("fault", ["noisy", "half gain"])
 @pytest.mark.parametrize("driven", [False, True])
 def test_a_faulty_electrode_is_named(fault, driven):
     taken = readings(driven, noise=1e-3)
     voltages, sensed = taken.voltages.copy(), taken.sense[:, 4] != 0
-    if fault == "silent":
-        voltages[taken.involved[:, 4]] = 0
-    elif fault == "noisy":
+    if fault == "noisy":
         voltages[sensed] *= 1 + 0.3 * np.random.default_rng(2).standard_normal(sensed.sum())
     else:
         voltages[sensed] /= 2
     assert diagnose(taken.with_voltages(voltages), HOMOGENEOUS).suspects == [4]
+
+
+@pytest.mark.parametrize("dead", [[], [4], [4, 5], [0, 9]])
+@pytest.mark.parametrize("driven", [False, True])
+def test_dead_electrodes_are_told_from_their_neighbours(dead, driven):
+    taken = readings(driven)
+    damaged = taken.with_voltages(taken.voltages * taken.avoiding(dead))
+    assert silent_electrodes(damaged, HOMOGENEOUS) == dead
 
 
 def test_segmentation_labels_objects_at_any_scale_and_leaves_an_empty_tank_empty():

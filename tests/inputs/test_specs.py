@@ -131,7 +131,7 @@ def test_overrides(shell):
 
 
 def test_paths_are_relative_to_the_spec_and_expand(shell, monkeypatch):
-    folder = shell.write("far away/sigma.csv", "1,2\n3,4\n").parent
+    folder = shell.write("far away/sigma.csv", "1.5,2\n3,4.5\n").parent
     monkeypatch.setenv("HOME", str(folder))
     monkeypatch.setenv("PHANTOMS", str(folder))
     for path in "sigma.csv", "~/sigma.csv", "$PHANTOMS/sigma.csv", "${PHANTOMS}/sigma.csv":

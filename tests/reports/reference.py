@@ -56,25 +56,18 @@ def spec_page():
         for k in models.KINDS
     ]
     sizes = [
-        [
-            "A spec",
-            f"{limits.SPEC_BYTES // 1024} kB, {limits.SPEC_DEPTH} levels, {limits.SPEC_VALUES:,} values with aliases expanded",
-        ],
+        ["A spec's size", f"{limits.SPEC_BYTES >> 10} KiB"],
+        ["Its nesting", f"{limits.SPEC_DEPTH} levels"],
+        ["Its values, with aliases expanded", f"{limits.SPEC_VALUES:,}"],
         ["A sweep", f"{limits.SWEEP_SIZE:,} combinations"],
         ["n", f"{limits.ELECTRODES}"],
-        [
-            "The mesh",
-            f"{limits.MESH_ANGULAR:,} × {limits.MESH_RADIAL:,}, and {limits.WORKING_BYTES >> 30} GiB of working arrays",
-        ],
+        ["The mesh", f"{limits.MESH_ANGULAR:,} × {limits.MESH_RADIAL:,}"],
+        ["The working arrays of a mesh and n", f"{limits.WORKING_BYTES >> 30} GiB"],
         ["A study", f"{limits.SAMPLES:,} samples, {limits.SHARDS:,} shards"],
-        [
-            "A data file",
-            f"{limits.TEXT_BYTES >> 20} MiB of text, or {limits.DATA_BYTES >> 20} MiB unpacked; {limits.READINGS:,} readings",
-        ],
-        [
-            "A result file",
-            f"{limits.RESULT_BYTES >> 30} GiB unpacked, {limits.RESULT_ITEMS:,} items",
-        ],
+        ["A text data file", f"{limits.TEXT_BYTES >> 20} MiB"],
+        ["A binary data file, unpacked", f"{limits.DATA_BYTES >> 20} MiB"],
+        ["Readings", f"{limits.READINGS:,}"],
+        ["A result, unpacked", f"{limits.RESULT_BYTES >> 30} GiB, {limits.RESULT_ITEMS:,} items"],
     ]
     blocks = {
         "commands": table(["Command", "Further keys"], commands),

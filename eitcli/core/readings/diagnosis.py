@@ -12,7 +12,7 @@ from eitcli.core.readings.protocol import Readings
 _MOST_SUSPECTS = 3
 _TELLING_DROP = 2.5  # in the inconsistency, when an electrode's readings are set aside
 _CLEAN = 1e-3
-_SILENT = 0.05
+_SILENT, _MOSTLY = 0.02, 0.8
 
 
 class Diagnosis(NamedTuple):
@@ -25,33 +25,38 @@ class Diagnosis(NamedTuple):
 def unlikeness(readings: Readings, homogeneous: Array) -> float:
     """How far the readings are from those of a uniform tank of any scale and polarity.
 
-    It is the median of |a − b|/(|a| + |b|): near 0.1 for a tank with objects in it, and from 0.3
-    up for readings that are out of order.
+    It is the median of |a − b|/(|a| + |b|): up to about 0.15 for a tank with objects in it, and
+    from 0.2 to 1 for readings that are out of order.
     """
-    model = readings.simulate(homogeneous)
-    expected = typical_ratio(readings, model) * model
+    expected = _uniform_voltages(readings, homogeneous)
     size = np.abs(readings.voltages) + np.abs(expected)
     mismatch = np.abs(readings.voltages - expected) / np.where(size > 0, size, 1)
     return float(np.median(mismatch)) if expected.any() else 1.0
 
 
-def diagnose(readings: Readings, homogeneous: Array) -> Diagnosis:
-    """Suspect electrodes, counted from 0, read nothing or account for most of the inconsistency."""
-    readings = readings.per_unit_current()
-    model = readings.simulate(homogeneous)
-    weights = reading_weights(model)
-    level = np.abs(readings.voltages / typical_ratio(readings, model)) * weights
-    silent = [
-        electrode
-        for electrode, rows in enumerate(readings.involved.T)
-        if rows.any()
-        and np.median(level[rows]) < _SILENT * np.median(np.abs(model * weights)[rows])
-    ]
+def silent_electrodes(readings: Readings, homogeneous: Array) -> list[int]:
+    """Those, counted from 0, whose readings are mostly next to nothing."""
+    expected = _uniform_voltages(readings, homogeneous)
+    quiet = np.abs(readings.voltages) < _SILENT * np.abs(expected)
+    silent: list[int] = []
+    for patterns in readings.drive, readings.sense:
+        for _ in range(readings.electrode_count):
+            # The neighbours of a dead electrode share some of its readings, so it goes first.
+            uses = (patterns != 0) & readings.avoiding(silent)[:, None]
+            share = (1.0 * quiet) @ uses / np.maximum(uses.sum(axis=0), 1)
+            if share.max() < _MOSTLY:
+                break
+            silent.append(int(share.argmax()))
+    return sorted(silent)
 
+
+def diagnose(readings: Readings, homogeneous: Array) -> Diagnosis:
+    """Suspect electrodes, counted from 0, account for most of the inconsistency."""
+    readings = readings.per_unit_current()
+    weights = reading_weights(readings.simulate(homogeneous))
     errors: list[float] = []
     ranked: list[int] = []
-    kept = np.ones(len(model), dtype=bool)
-    while len(errors) <= _MOST_SUSPECTS and kept.any():
+    while len(errors) <= _MOST_SUSPECTS and (kept := readings.avoiding(ranked)).any():
         part = readings.select(kept)
         observation = ReadingsObservation(part, weights[kept])
         if not observation.redundancy:
@@ -63,7 +68,11 @@ def diagnose(readings: Readings, homogeneous: Array) -> Diagnosis:
         if errors[-1] < _CLEAN or blame.max() < 2 * np.median(blame):
             break
         ranked.append(int(blame.argmax()))
-        kept &= ~readings.involved[:, ranked[-1]]
     telling = [k for k in range(1, len(errors)) if errors[k - 1] > _TELLING_DROP * errors[k]]
-    suspects = sorted({*silent, *ranked[: max(telling, default=0)]})
-    return Diagnosis(errors[0] if errors else np.nan, suspects)
+    return Diagnosis(errors[0] if errors else np.nan, sorted(ranked[: max(telling, default=0)]))
+
+
+def _uniform_voltages(readings: Readings, homogeneous: Array) -> Array:
+    """Those of the uniform tank that is most like the readings."""
+    model = readings.simulate(homogeneous)
+    return typical_ratio(readings, model) * model

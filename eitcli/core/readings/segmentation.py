@@ -7,7 +7,6 @@ from scipy.sparse.csgraph import connected_components
 from eitcli.core.arrays import Array, Mask
 from eitcli.core.continuum.mesh import PolarMesh
 
-_WALL = 0.85
 _VISIBLE = 0.03  # the least contrast that counts as an object
 _OUTLINE = 0.3  # of the image's peak contrast
 _STRENGTH = 0.05  # of the strongest object's integrated contrast
@@ -15,9 +14,10 @@ _EDGE = 0.65  # of the object's own peak contrast
 
 
 def background_level(mesh: PolarMesh, sigma: Array) -> float:
-    """The median of σ near the wall, which objects seldom fill as they may the middle."""
-    weights = mesh.area * (mesh.r >= min(_WALL, mesh.r.max()))
-    return float(np.quantile(sigma, 0.5, weights=weights, method="inverted_cdf"))
+    """The commonest value: the middle of the narrowest range that holds a fifth of the disk."""
+    shares = np.linspace(0, 1, 101)
+    values = np.quantile(sigma, shares, weights=mesh.area, method="inverted_cdf")
+    return float(values[np.argmin(values[20:] / values[:-20]) + 10])
 
 
 def segment(mesh: PolarMesh, sigma: Array, edge: float = _EDGE) -> Array:

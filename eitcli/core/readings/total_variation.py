@@ -10,10 +10,10 @@ from eitcli.core.continuum.forward import ForwardModel
 from eitcli.core.continuum.mesh import PolarMesh
 from eitcli.core.continuum.rings import RingSweep
 from eitcli.core.inversion.observation import Observation
-from eitcli.core.readings.segmentation import background_level
 
 _ROUNDING = 0.02  # gradients of κ below this are penalised by their square
 _WALL = 4.0  # the cost of an edge along the wall, over that of one inside
+_NEAR_WALL = 0.85
 _MAX_STEP = 1.5
 _MAX_LOG_CONTRAST = 5.0  # metal and plastic look no different beyond it
 _CONVERGED = 0.005
@@ -50,7 +50,7 @@ def sharpen(
         response = solution.data[None]
         jacobian = observation.chain(response, solution.jacobian()[None])[0]
         jacobian *= sigma
-        contrast = kappa - np.log(background_level(mesh, sigma))
+        contrast = kappa - np.median(kappa[mesh.r >= min(_NEAR_WALL, mesh.r.max())])
         data = observed - observation.predict(response)[0] + jacobian @ contrast
         spread = _majorant(mesh, contrast).solve(jacobian.reshape(-1, *mesh.shape))
         spread = spread.reshape(jacobian.shape)

@@ -1,0 +1,86 @@
+"""Checking readings for the usual mistakes: order, polarity, and faulty electrodes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from eitcli.core.arrays import Array
+from eitcli.core.readings.calibration import typical_ratio
+from eitcli.core.readings.diagnosis import diagnose, silent_electrodes, unlikeness
+from eitcli.core.readings.protocol import Readings
+from eitcli.errors import InputError
+from eitcli.experiments.layout import Summary
+from eitcli.measurements.dataset import Dataset
+from eitcli.spec.models import Data
+
+_CLEARLY_BETTER = 0.6  # a rival protocol's unlikeness, over that of the stated one
+_ALIKE, _UNLIKE = 0.02, 0.45
+
+
+class Inspection(NamedTuple):
+    """The readings and the empty tank's voltages, the right way round and without dead channels."""
+
+    target: Readings
+    empty: Array | None
+    report: Summary
+
+
+def inspect(dataset: Dataset, homogeneous: Array, keys: Data | None) -> Inspection:
+    assert dataset.readings
+    name = keys.file if keys else "the simulation"
+    _check_order(dataset.rivals, homogeneous, name)
+    frames, names = [dataset.readings], [name]
+    if dataset.empty is not None:
+        frames.append(dataset.readings.with_voltages(dataset.empty))
+        names.append((keys and keys.reference) or name)
+
+    report, warnings = Summary(), []
+    silent = sorted({e for frame in frames for e in silent_electrodes(frame, homogeneous)})
+    if silent:
+        warnings.append(f"dead electrodes: {_numbers(silent)} read nothing, and are left out")
+    for i, frame in enumerate(frames):
+        frames[i] = frame = frame.select(frame.avoiding(silent))
+        if _is_flipped(frame, homogeneous, names[i]):
+            frames[i], report["polarity"] = frame.with_voltages(-frame.voltages), "flipped"
+            warnings.append(f"{names[i]}: the polarity is flipped (plus for minus); corrected")
+
+    diagnoses = [diagnose(frame, homogeneous) for frame in frames]
+    suspects = sorted({electrode for diagnosis in diagnoses for electrode in diagnosis.suspects})
+    if suspects:
+        dropped = sorted(_numbers(suspects) + (keys.drop_electrodes if keys else []))
+        warnings.append(
+            f"suspect electrodes: {_numbers(suspects)} break reciprocity; "
+            f"try data.drop_electrodes: {dropped}"
+        )
+    report |= {
+        "readings": len(frames[0].voltages),
+        "suspect_electrodes": _numbers(sorted(silent + suspects)),
+    }
+    if np.isfinite(diagnoses[0].reciprocity_error):
+        report["reciprocity_error"] = diagnoses[0].reciprocity_error
+    if warnings:
+        report["warnings"] = "\n".join(warnings)
+    return Inspection(frames[0], frames[1].voltages if frames[1:] else None, report)
+
+
+def _numbers(electrodes: list[int]) -> list[int]:
+    return [electrode + 1 for electrode in electrodes]
+
+
+def _check_order(rivals: dict[str, Readings], homogeneous: Array, name: str) -> None:
+    scores = {protocol: unlikeness(rival, homogeneous) for protocol, rival in rivals.items()}
+    best = min(scores, key=scores.__getitem__, default="")
+    if best and scores[""] > _ALIKE and scores[best] < _CLEARLY_BETTER * scores[""]:
+        raise InputError(
+            f"{name}: the readings are not in the order that the spec says; they fit `{best}`, "
+            "so add that"
+        )
+
+
+def _is_flipped(readings: Readings, homogeneous: Array, name: str) -> bool:
+    if not readings.voltages.any() or unlikeness(readings, homogeneous) > _UNLIKE:
+        raise InputError(
+            f"{name}: the readings resemble no tank with these electrodes; check the order of the "
+            "readings, the numbering of the electrodes, and that the signs were kept"
+        )
+    return typical_ratio(readings, readings.simulate(homogeneous)) < 0
