@@ -1,0 +1,35 @@
+"""`make benchmark`: rewrite the measured tables of the docs. With names, print just those."""
+
+import os
+import sys
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+from tests.benchmarks import kernels, processes
+from tests.reports.pages import table, update
+
+TARGETS = [
+    kernels.single_solve,
+    kernels.samples,
+    kernels.parametrizations,
+    kernels.solvers,
+    kernels.peer_problem,
+    processes.large_inversion,
+    processes.figures,
+    processes.start_up,
+    processes.two_cores,
+    processes.growth,
+]
+
+for benchmark in [*TARGETS, kernels.profile, processes.cluster_estimate]:
+    for row in benchmark() if benchmark.__name__ in sys.argv else ():
+        print(*row, sep=" | ", flush=True)
+
+if not sys.argv[1:]:
+    rows = [row for benchmark in TARGETS for row in benchmark()]
+    update(
+        "performance.md",
+        targets=table(["Work", "Target", "Measured"], rows),
+        profile=table(["Part", "Share of the time", "Of the multiply rate"], kernels.profile()),
+    )
+    update("cluster.md", estimate=table(["Cost", "Time"], processes.cluster_estimate()))

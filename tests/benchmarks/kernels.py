@@ -1,0 +1,159 @@
+"""Work inside one process. Each benchmark yields rows of (work, target, measured)."""
+
+import cProfile
+import pstats
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pyeit.mesh
+
+from eitcli.api import run
+from eitcli.core import Setup
+from eitcli.core.continuum.compiled.model import CompiledForwardModel
+from eitcli.core.continuum.compiled.pattern import analyze
+from eitcli.core.inversion.estimator import Settings
+from eitcli.core.inversion.parametrizations import PARAMETRIZATIONS
+from eitcli.experiments.simulation import clean_response
+from eitcli.runner.chunks import chunk_size, compute_chunk
+from eitcli.runner.sums import PartialSums
+from tests import peer
+from tests.benchmarks.measuring import MODEL, SIGMA, in_turns, plain, shipped_job
+
+QUICK_PEER = {
+    "mesh": {"angular": 64, "radial": 16},
+    "estimator": {"prior": "total-variation", "steps": 5},
+}
+_PARTS = {
+    "Gram matrix": "products.py:gram",
+    "Factorisation": "cholesky.py:factorize",
+    "Back-substitution": "cholesky.py:substitute",
+    "Product with Jᵀ": "products.py:adjoint",
+    "Noise and its norm": "noise.py:draw",
+    "Network fit": "nearby.py:fit",
+    "Peeling σ°'s data": "reductions.py:linearize",
+}
+
+
+def single_solve():
+    unit, ours = in_turns(plain, lambda: MODEL.solve(SIGMA).jacobian(), rounds=40)
+    yield "The unit: one plain solve", "", f"{1e3 * unit:.0f} ms"
+    yield "One forward solve with its Jacobian", "3 times as fast", f"{unit / ours:.1f} times"
+
+
+def _four_chunks(job):
+    sums = PartialSums()
+    for chunk in range(4):
+        sums.add(range(chunk, chunk + 1), compute_chunk(job, chunk))
+
+
+def samples():
+    peeling = ["bias_factor=false", "samples=1024"]
+    for work, target, job in [
+        ("A Monte Carlo image sample", "1/8; aim 1/20", shipped_job("montecarlo-n11")),
+        (
+            "A layer-peeling sample, multiplicative noise",
+            "1/100",
+            shipped_job("cramer-rao", *peeling),
+        ),
+        (
+            "The same with additive noise",
+            "1/100",
+            shipped_job("cramer-rao", *peeling, "noise={model: additive, level: 1e-5}"),
+        ),
+    ]:
+        unit, ours = in_turns(plain, lambda job=job: _four_chunks(job))
+        yield work, target, f"1/{unit * 4 * chunk_size(job) / ours:.0f}"
+
+
+def parametrizations():
+    """Cold starts, image included, on the same kernels, each at its L-curve's corner."""
+    for spec, phantom, alphas in [
+        ("montecarlo-n7", "smooth", (3e-3, 3e-3)),
+        ("montecarlo-n7", "chest", (3e-3, 1e-2)),
+        ("montecarlo-n11", "smooth", (1e-5, 1e-3)),
+        ("montecarlo-n11", "chest", (1e-6, 3e-5)),
+    ]:
+        job = shipped_job(spec, f"conductivity.phantom={phantom}")
+        setup = Setup(CompiledForwardModel(job.model.mesh, job.electrodes), job.graph)
+        data = clean_response(job) + job.noise_model.draw(1, range(32))
+        estimators = [
+            PARAMETRIZATIONS[name](setup, Settings(alpha=alpha))
+            for name, alpha in zip(["network", "optimal-grid"], alphas, strict=True)
+        ]
+        estimates = (lambda e=e, d=data: e.images(e.fit(d).parameters) for e in estimators)
+        network, grid = in_turns(*estimates, rounds=3)
+        work = f"Network against optimal grid, n = {job.n}, {phantom}"
+        yield work, "the paper: 8 times", f"{grid / network:.1f} times as fast"
+
+
+def solvers():
+    job = shipped_job("cramer-rao", "network.n=7")
+    setup, data = (
+        Setup(job.model, job.graph),
+        clean_response(job) + job.noise_model.draw(1, range(256)),
+    )
+    estimator = PARAMETRIZATIONS["network"](setup)
+    direct, iterated = in_turns(
+        lambda: estimator.fit(data), lambda: estimator.fit(data, np.ones(1))
+    )
+    yield (
+        "Peeling against Gauss-Newton, n = 7",
+        "the paper: 20 times",
+        f"{iterated / direct:.0f} times as fast",
+    )
+
+
+def peer_problem():
+    with tempfile.TemporaryDirectory() as folder:
+        data, mesh = peer.write_data(Path(folder)), pyeit.mesh.create(16, h0=0.05)
+        began = time.perf_counter()
+        theirs = peer.solve_with_pyeit(mesh, data)
+        seconds = time.perf_counter() - began
+        for work, target, keys in [
+            ("The peer problem, 64 × 16 mesh and 5 steps", "50 times pyEIT", QUICK_PEER),
+            (
+                "The same with the default mesh and steps",
+                "",
+                {"estimator": {"prior": "total-variation"}},
+            ),
+        ]:
+            spec = {"data": data} | keys
+            (ours,) = in_turns(lambda spec=spec: run(spec), rounds=5)
+            errors = peer.our_error(run(spec)), peer.pyeit_error(mesh, theirs)
+            yield (
+                work,
+                target,
+                "{:.0f} times; error {:.3f} against {:.3f}".format(seconds / ours, *errors),
+            )
+
+
+def profile():
+    """Rows of (part, share of a sample's time, share of the matrix-multiply rate)."""
+    job, profiler = shipped_job("montecarlo-n11"), cProfile.Profile()
+    matrix = np.random.default_rng(0).random((1200, 1200))
+    multiply, _ = in_turns(lambda: matrix @ matrix, lambda: _four_chunks(job), rounds=3)
+    profiler.runcall(_four_chunks, job)
+    stats = pstats.Stats(profiler)
+    spent = {f"{Path(key[0]).name}:{key[2]}": entry[3] for key, entry in stats.stats.items()}
+    pattern = analyze(MODEL.mesh, MODEL.electrodes.functions(MODEL.mesh))
+    below = np.diff(pattern.column_start.astype(float))[: pattern.interior] - 1
+    cells, n, g = MODEL.mesh.size, 11, 55
+    flops = {
+        "Gram matrix": cells * (8 * g + g * (g + 1)),
+        "Factorisation": np.sum(below * (below + 1)),
+        "Back-substitution": 2 * n * below.sum(),
+        "Product with Jᵀ": cells * 10 * g,
+    }
+    seconds = {part: spent[name] for part, name in _PARTS.items()}
+    seconds["The rest"] = stats.total_tt - sum(seconds.values())
+    for total, parts in (
+        ("**The four kernels**", list(flops)),
+        ("**The whole sample**", list(seconds)),
+    ):
+        seconds[total] = sum(seconds[part] for part in parts)
+        flops[total] = sum(flops.get(part, 0) for part in parts)
+    for part, time_spent in seconds.items():
+        rate = flops.get(part, 0) * 4 * chunk_size(job) / time_spent / (2 * 1200**3 / multiply)
+        yield part, f"{time_spent / stats.total_tt:.0%}", f"{rate:.0%}" if rate else ""

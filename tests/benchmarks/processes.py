@@ -1,0 +1,115 @@
+"""Whole processes, start-up included. Each benchmark yields rows of (work, target, measured)."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from eitcli.runner.chunks import Shard, chunk_size, compute_chunk
+from eitcli.runner.execution import Options, execute, merge
+from tests.benchmarks.measuring import in_turns, plain, process, shipped_job
+
+EITCLI = Path(sys.executable).with_name("eitcli")
+BARE_TYPER = """import typer
+app = typer.Typer(rich_markup_mode=None, add_completion=False)
+@app.command()
+def main(): pass
+app()"""
+
+
+def _run(name, *overrides, jobs=1):
+    with tempfile.TemporaryDirectory() as folder:
+        options = [word for override in overrides for word in ("--set", override)]
+        output = ["-o", f"{folder}/out.h5", "--quiet", "--jobs", jobs]
+        return process(EITCLI, "run", f"configs/{name}.yaml", *output, *options)
+
+
+def _in_units(measure):
+    before = in_turns(plain)[0]
+    usage = measure()
+    return 2 * usage.seconds / (before + in_turns(plain)[0]), usage
+
+
+def large_inversion():
+    units, usage = _in_units(lambda: _run("noiseless-full"))
+    yield (
+        "Noiseless `invert`, n = 29, 290 × 100",
+        "120; under 1 GB",
+        f"{units:.0f}; {usage.megabytes:.0f} MB",
+    )
+
+
+def start_up():
+    commands = [sys.executable, "-c", BARE_TYPER, "--help"], [EITCLI, "--help"]
+    bare, ours = in_turns(*(lambda c=c: subprocess.check_output(c) for c in commands), rounds=21)
+    yield "`eitcli --help`, against a bare Typer program", "1.5 times", f"{ours / bare:.2f} times"
+
+
+def figures():
+    with tempfile.TemporaryDirectory() as folder:
+        units, usage = _in_units(lambda: process("make", "-s", "-j2", "figures", f"OUT={folder}"))
+    yield (
+        "`make -j2 figures` from clean",
+        "6,000; aim 2,000",
+        f"{units:,.0f} ({usage.seconds:.0f} s)",
+    )
+
+
+def two_cores():
+    runs = [
+        [_run("montecarlo-n11", "samples=2000", jobs=j).seconds for j in (1, 2)] for _ in range(3)
+    ]
+    one, two = np.median(runs, axis=0)
+    yield (
+        "`--jobs 2` against `--jobs 1`, 2,000 images, whole process",
+        "1.7 times",
+        f"{one / two:.2f} times",
+    )
+    job = shipped_job("montecarlo-n11", "samples=2000")
+    one, two = in_turns(
+        *(lambda j=j: execute(job, None, Options(jobs=j)) for j in (1, 2)), rounds=3
+    )
+    yield "The same without start-up", "1.7 times", f"{one / two:.2f} times"
+
+
+def growth():
+    usual = _run("montecarlo-n11")
+    for work, target, overrides in [
+        ("Ten times the samples", "memory within 10 %", ["samples=10000"]),
+        ("Ten times the cells (316 × 158)", "", ["mesh={angular: 316, radial: 158}"]),
+    ]:
+        seconds, memory = np.divide(_run("montecarlo-n11", *overrides), usual)
+        yield (
+            work,
+            target,
+            f"time × {seconds:.1f}; memory × {memory:.2f} of {usual.megabytes:.0f} MB",
+        )
+
+
+def cluster_estimate():
+    """Rows of (cost, seconds) for 10⁶ samples on 1,000 cores."""
+    job = shipped_job("montecarlo-n11", "samples=1000000")
+    (chunk,) = in_turns(lambda: compute_chunk(job, 0))
+    start = _run("montecarlo-n11", "samples=32").seconds - chunk
+    per_shard = max(len(Shard(i, 1000).chunks(job)) for i in range(1, 1001))
+    # Seven chunks leave three or four sums in a part; 31 leave about five.
+    job, shards = shipped_job("montecarlo-n11", f"samples={7 * 16 * chunk_size(job)}"), 16
+    with tempfile.TemporaryDirectory() as folder:
+        parts = [Path(folder) / f"{i}.h5" for i in range(1, shards + 1)]
+        for i, part in enumerate(parts, 1):
+            execute(job, part, Options(shard=Shard(i, shards), jobs=2))
+        (merging,) = in_turns(lambda: merge(parts, Path(folder) / "all.h5", force=True), rounds=3)
+        megabytes = np.mean([part.stat().st_size for part in parts]) / 1e6
+    each = merging / shards * 5 / 3.5
+    yield "Starting a process and setting the study up", f"{start:.1f} s"
+    yield f"One chunk of {chunk_size(job)} samples", f"{chunk:.2f} s"
+    yield f"One shard: a start and {per_shard} chunks", f"{start + per_shard * chunk:.1f} s"
+    yield f"Merging one part, of about {megabytes * 5 / 3.5:.0f} MB", f"{each:.3f} s"
+    yield "The merge: a start and 1,000 parts", f"{start + 1000 * each:.0f} s"
+    yield (
+        "**Wall time, without queueing**",
+        f"**{2 * start + per_shard * chunk + 1000 * each:.0f} s**",
+    )
+    yield "The same samples on one core", f"{1e6 / chunk_size(job) * chunk:.0f} s"

@@ -1,0 +1,191 @@
+"""`make claims`: the paper's claims beside our values, read from the results of `make figures`."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from eitcli.store import read_result
+from tests.reports import causes
+from tests.reports.curves import NAMES, bias_at
+from tests.reports.pages import table, update
+
+PHANTOMS = ["smooth", "chest"]
+
+
+def percent(result, key, digits=1):
+    value, error = (100 * result.summary[name] for name in (key, f"{key}_error"))
+    return f"{value:.{digits}f} ± {error:.{digits}f} %"
+
+
+def std_within(result, name, inner=0.0, outer=1.0):
+    """The median standard deviation over an annulus."""
+    radius = np.hypot(result["mesh/x"], result["mesh/y"])
+    weights = result["mesh/area"] * (inner <= radius) * (radius < outer)
+    std = result[f"parametrizations/{name}/std"]
+    return np.quantile(std.ravel(), 0.5, weights=weights.ravel(), method="inverted_cdf")
+
+
+def linearised(load):
+    full = load("linearized-full")
+    summary = full.summary
+    for name, claimed in {"uniform_grid": 0.816, "optimal_grid": 0.611, "network": 0}.items():
+        key = f"{name}_active_share"
+        close = abs(summary[key] - claimed) <= 3 * np.hypot(
+            summary[f"{key}_error"], 0.015 * bool(claimed)
+        )
+        yield (
+            5,
+            f"Bounds active in {claimed:.1%} of draws, {name.replace('_', ' ')}",
+            percent(full, key),
+            close,
+        )
+    largest = {name: summary[f"{name.replace('-', '_')}_max_std"] for name in NAMES}
+    ours = "; ".join(
+        f"{name} {v:.2f} ± {summary[name.replace('-', '_') + '_max_std_error']:.3f}"
+        for name, v in largest.items()
+    )
+    yield (
+        5,
+        "The network's std is the smallest",
+        f"largest std: {ours}",
+        min(largest, key=largest.get) == "network",
+    )
+    centre, rim = std_within(full, "network", 0, 0.3), std_within(full, "network", 0.6, 0.9)
+    yield (
+        5,
+        "It does not grow towards the centre",
+        f"median {centre:.3f} at r < 0.3, {rim:.3f} at 0.6–0.9",
+        centre < 1.1 * rim,
+    )
+    centre = std_within(full, "uniform-grid", 0, 0.3)
+    yield (
+        5,
+        "The uniform grid's is of order one at the centre",
+        f"median {centre:.2f} at r < 0.3",
+        centre > 0.3,
+    )
+    optimal, uniform = (std_within(full, name) for name in ["optimal-grid", "uniform-grid"])
+    yield (
+        5,
+        "The optimal grid is worse: of order one in most of the disk",
+        f"median {optimal:.3f}, against {uniform:.3f}",
+        optimal > max(0.3, uniform),
+    )
+    rates = {
+        name: np.exp(np.polyfit(full["condition/n"], np.log(full[f"condition/{name}"]), 1)[0])
+        for name in NAMES
+    }
+    ours = "; ".join(f"{name} × {rate:.1f}" for name, rate in rates.items())
+    yield (
+        6,
+        "The condition number grows exponentially, slowest for the network",
+        f"for each node: {ours}",
+        min(rates, key=rates.get) == "network",
+    )
+
+
+def partial_data(load):
+    for side in "one-sided", "two-sided":
+        result = load(f"linearized-{side}")
+        network, grid = (result.summary[f"{name}_max_std"] for name in ["network", "optimal_grid"])
+        yield (
+            7,
+            f"{side.capitalize()}: the network's std is smaller",
+            f"largest std {network:.3f}, against {grid:.2f}",
+            network < grid,
+        )
+        key = "optimal_grid_active_share"
+        yield (
+            7,
+            f"{side.capitalize()}: bounds active in most draws on the optimal grid",
+            percent(result, key),
+            result.summary[key] > 0.5,
+        )
+        key = "network_active_share"
+        yield (
+            7,
+            f"{side.capitalize()}: and never for the network",
+            percent(result, key),
+            not result.summary[key],
+        )
+
+
+def nonlinear(load):
+    for phantom in PHANTOMS:
+        result = load(f"cramer-rao.{phantom}")
+        deviation, error = (result.summary[f"bias_factor_deviation{end}"] for end in ["", "_error"])
+        yield (
+            8,
+            f"The bias factor is close to I, {phantom}",
+            f"no entry is off by more than {deviation:.4f} ± {error:.4f}",
+            deviation < 0.02,
+        )
+    for phantom in PHANTOMS:
+        result = load(f"cramer-rao.{phantom}")
+        ratios = result["parameters/variance"] / result["parameters/cramer_rao_unbiased"]
+        error = np.sqrt(2 / (result.summary["samples"] - 1))
+        ours = f"their ratio is {ratios.min():.2f} to {ratios.max():.2f}, each ± {error:.3f}"
+        yield (
+            9,
+            f"The variance is close to the bound, {phantom}",
+            ours,
+            np.abs(ratios - 1).max() < 3 * error,
+        )
+    for phantom in PHANTOMS:
+        summary = load(f"montecarlo-n11.{phantom}").summary
+        ours = f"up to {summary['max_std']:.3f} ± {summary['max_std_error']:.3f}"
+        yield 10, f"The std is below 1e-3, {phantom}", ours, summary["max_std"] < 1e-3
+    for phantom in PHANTOMS:
+        result = load(f"montecarlo-n7.{phantom}")
+        yield (
+            11,
+            f"The relative std is below 10 %, {phantom}",
+            f"up to {percent(result, 'max_rel_std')}",
+            result.summary["max_rel_std"] < 0.1,
+        )
+
+
+def l_curves(load):
+    for n, spread in (7, 0.04), (11, 0.01):
+        for phantom in PHANTOMS:
+            bias = {name: bias_at(load(f"lcurve-n{n}.{phantom}"), name, spread) for name in NAMES}
+            ours = "; ".join(f"{name} {100 * value:.1f} %" for name, value in bias.items())
+            claim = f"The network has the least bias for its std, n = {n}, {phantom}"
+            yield 13, claim, f"at std ≤ {spread:.0%}: {ours}", min(bias, key=bias.get) == "network"
+    summaries = [load(f"lcurve-n{n}.{phantom}").summary for n in (7, 11) for phantom in PHANTOMS]
+    counts = [
+        s[f"{name}_iterations"] for s in summaries for name in ["optimal_grid", "uniform_grid"]
+    ]
+    ours = f"{min(counts):.0f} to {max(counts):.0f} from σ = 1, at the corners"
+    yield 13, "The grids need at least 8 iterations", ours, min(counts) >= 8
+
+
+def beyond(load):
+    for phantom in PHANTOMS:
+        result = load(f"cramer-rao-regularised.{phantom}")
+        summary, bound = result.summary, result["parameters/cramer_rao"]
+        ratio = f"{summary['variance_over_bound']:.2f} ± {summary['variance_over_bound_error']:.2f}"
+        yield phantom, ratio, f"{np.mean(bound / result['parameters/cramer_rao_unbiased']):.2f}"
+
+
+def main(folder):
+    def load(name):
+        return read_result(folder / f"{name}.h5")
+
+    rows = [
+        [figure, claim, ours, "reproduced" if holds else "**not reproduced**"]
+        for part in (linearised, partial_data, nonlinear, l_curves)
+        for figure, claim, ours, holds in part(load)
+    ]
+    header = ["Phantom", "Variance over the bound", "The bound over the unbiased one"]
+    update(
+        "paper.md",
+        claims=table(["Figure", "The paper says", "We find", ""], rows),
+        regularised=table(header, beyond(load)),
+        **causes.tables(),
+    )
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
