@@ -38,6 +38,8 @@ class MonteCarlo(Study):
         self._estimator = regularized(job, estimator, problem)[0]
         self._fits = NearbyFits(self._estimator, self._clean)
         self._true = self._true_parameters()
+        # Made now so that any compiled code is loaded before workers are forked.
+        self._noiseless = self._estimator.images(self._true)[0] if spec.images else np.empty(0)
 
     @staticmethod
     def chunk_size(job: Job) -> int:
@@ -154,7 +156,7 @@ class MonteCarlo(Study):
 
     def _image_statistics(self, moments: dict[str, Moments]) -> tuple[Arrays, Summary]:
         job, drawn = self.job, moments["image"]
-        noiseless = self._estimator.images(self._true)[0]
+        noiseless = self._noiseless
         flat = {
             "true": job.sample_truth(job.model.mesh),
             "noiseless": noiseless,

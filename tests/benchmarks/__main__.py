@@ -4,6 +4,7 @@ import os
 import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
 
 from tests.benchmarks import kernels, processes
 from tests.reports.pages import table, update

@@ -1,6 +1,7 @@
 """Direct solution of five-point equations on a polar grid, one ring at a time."""
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from scipy.linalg import blas, lapack
 
 from eitcli.core.arrays import Array
@@ -8,7 +9,7 @@ from eitcli.errors import ComputationError
 
 
 class RingSweep:
-    """Eliminates K rings of N unknowns from the inside out, by dense N × N algebra.
+    """Eliminates K ≥ 2 rings of N unknowns from the inside out, by banded Cholesky.
 
     Args:
         around: (K, N) conductance from each unknown to the next on its ring.
@@ -25,22 +26,23 @@ class RingSweep:
         diagonal[:-1] += across
         diagonal[1:] += across
         size = around.shape[1]
+        # band[k, j, d] is the entry d places below the diagonal, in the column of unknown (k, j).
+        band = np.zeros((len(across), size, size + 1))
+        band[..., 0] = diagonal[:-1]
+        band[:, :-1, 1] = -around[:-1, :-1]
+        band[:, 0, size - 1] -= around[:-1, -1]
+        band[:-1, :, size] = -across[:-1]
+        rows, columns = np.tril_indices(size)
+        band[0, columns, rows - columns] += core[rows, columns]
+        _factorize(band)
+        # The lower triangle of each of these is the Cholesky factor of one ring's Schur complement.
+        ring, column, entry = band.strides
+        self._factors = as_strided(band, (len(band), size, size), (ring, entry, column - entry))
         self._across = across
-        # LAPACK reads and writes the lower triangles alone, in Fortran order.
-        self._factors = []
-        block = np.asfortranarray(np.tril(core))
-        for ring in range(len(around)):
-            entries = block.reshape(-1, order="F")
-            entries[:: size + 1] += diagonal[ring]
-            entries[1 :: size + 1] -= around[ring, :-1]
-            entries[size - 1] -= around[ring, -1]
-            if ring < len(across):
-                factor = _cholesky(block)
-                links = np.diag(across[ring]).T
-                half = blas.dtrsm(1.0, factor, links, side=1, lower=1, trans_a=1, overwrite_b=1)
-                block = blas.dsyrk(-1.0, half, lower=True)
-                self._factors.append(factor)
-        self.schur: Array = block + np.tril(block, -1).T
+
+        half = blas.dtrsm(1.0, self._factors[-1], np.diag(across[-1]), lower=True)
+        onward = np.roll(np.diag(around[-1]), 1, axis=1)
+        self.schur: Array = np.diag(diagonal[-1]) - onward - onward.T - half.T @ half
 
     def extend(self, outermost: Array) -> Array:
         """The source-free solutions with given values on the last ring: (N, m) → (m, K, N)."""
@@ -66,11 +68,9 @@ class RingSweep:
         return product.T
 
 
-def _cholesky(lower: Array) -> Array:
-    factor, failed = lapack.dpotrf(lower, lower=True, clean=False, overwrite_a=True)
-    if failed:
+def _factorize(band: Array) -> None:
+    if lapack.dpbtrf(band.reshape(-1, band.shape[2]).T, lower=True, overwrite_ab=True)[1]:
         raise ComputationError(
             "the conductivity varies too much for double precision; lower its contrast, "
             "or regularise with a larger alpha"
         )
-    return np.asarray(factor)

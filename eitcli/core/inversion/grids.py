@@ -24,20 +24,24 @@ def optimal_grid(mesh: PolarMesh, densities: Array) -> Array:
 
 
 def layered_optimal_grid(
-    mesh: PolarMesh, densities: Array, layers: Indices, centers: Array
+    mesh: PolarMesh, slope: Array, jacobian: Array, layers: Indices, centers: Array
 ) -> Array:
     """The same for a circular graph, whose edges can have twin maxima.
 
-    Each point lies on its edge's own ray, and the edges of one layer share a radius.
+    Each point lies on its edge's own ray, and the edges of one layer share a radius. So of the
+    sensitivities, `slope` @ `jacobian`, only the cells along the rays are formed.
     """
     points = []
     for layer in np.unique(layers):
         rays = _rays(layer, centers)
         profile = np.zeros(mesh.shape[0])
-        for ray, density in zip(rays, densities[layers == layer], strict=True):
+        for ray, row in zip(rays, slope[layers == layer], strict=True):
             offsets = wrap_angle(mesh.cell_angles - ray)
             share = np.clip(1 - np.abs(offsets) / mesh.angle_steps.max(), 0, None)
-            profile += density.reshape(mesh.shape) @ share / share.sum()
+            for sector in np.flatnonzero(share):
+                cells = slice(sector, None, mesh.shape[1])
+                density = row @ jacobian[:, cells] / mesh.area[cells]
+                profile += density * share[sector] / share.sum()
         radius = _peak(mesh.cell_radii, profile * np.sqrt(1 - mesh.cell_radii**2))
         points.append(radius * np.exp(1j * rays))
     return _cartesian(np.concatenate(points))

@@ -9,6 +9,7 @@ from eitcli.core.inversion.reductions import Reduction
 _CONVERGED = 1e-6
 _MAX_STEPS = 30
 _MAX_LOG_CONTRAST = 12.0  # an image beyond e^±12 has diverged
+_CELLS_AT_ONCE = 160_000  # of all the images in work, whose potentials must be held
 _SQUARABLE_CONDITION = 1e5
 
 
@@ -29,7 +30,22 @@ def refine(
         steps: None iterates until the residual vanishes or stops falling. A step that raises the
             residual is halved by the next.
     """
+    together = max(4, _CELLS_AT_ONCE // initial.shape[1] // 4 * 4)
+    parts = [slice(first, first + together) for first in range(0, len(initial), together)]
     sigma = initial.copy()
+    for part in parts:
+        _iterate(model, reduction, target[part], sigma[part], freedom, steps)
+    return sigma
+
+
+def _iterate(
+    model: ForwardModel,
+    reduction: Reduction,
+    target: Array,
+    sigma: Array,
+    freedom: Array,
+    steps: int | None,
+) -> None:
     last_step = np.zeros_like(sigma)
     best = np.full(len(sigma), np.inf)
     active = np.arange(len(sigma))
@@ -48,7 +64,6 @@ def refine(
         active = active[moving & np.isfinite(sigma[active, 0])]
         if not len(active):
             break
-    return sigma
 
 
 def _step(

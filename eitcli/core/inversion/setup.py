@@ -56,7 +56,8 @@ class Setup:
         centers = self.model.electrodes.centers
         if not self.graph.critical:
             return finite_volume_grid(self.reference, layers, centers)
-        return layered_optimal_grid(mesh, self.sensitivities(), layers, centers)
+        slope = log_sensitivities(self.graph, self.reference)
+        return layered_optimal_grid(mesh, slope, self.model.homogeneous.jacobian(), layers, centers)
 
     @cached_property
     def hat_functions(self) -> Sparse:

@@ -28,17 +28,17 @@ def peel(graph: Graph, data: Array) -> Array:
 
 def _read(response: Array, probe: Probe) -> Array:
     # The minors of a circular pair have one sign, so elimination needs no pivoting.
-    rows, columns = np.roll(probe.rows, -1), np.roll(probe.columns, -1)
-    block = response[rows[:, None], columns]
+    block = response[probe.rows[:, None], probe.columns]
     while len(block) > 1:
         block = block[1:, 1:] - block[1:, :1] * (block[0, 1:] / block[0, 0])
     corner: Array = block[0, 0]
-    return corner if probe.rows[0] == probe.columns[0] else -corner
+    return corner if probe.rows[-1] == probe.columns[-1] else -corner
 
 
 def _remove(response: Array, gamma: Array, p: int, q: int) -> None:
     if p == q:
         response += response[p, :, None] * (response[p] / (gamma - response[p, p]))
     else:
-        response[[p, q], [p, q]] -= gamma
-        response[[p, q], [q, p]] += gamma
+        for i, j in (p, q), (q, p):
+            response[i, i] -= gamma
+            response[i, j] += gamma

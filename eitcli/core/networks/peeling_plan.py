@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eitcli.core.arrays import Array
+from eitcli.core.arrays import Array, Indices
 from eitcli.core.networks.graphs import Graph
 from eitcli.errors import InputError
 
@@ -19,11 +19,11 @@ _PRIME = 2**31 - 1  # products of two residues fit an int64
 
 
 class Probe(NamedTuple):
-    """Read `edge` from Λ. `rows` is p and then Z; `columns` is q and then C."""
+    """Read `edge` from Λ. `rows` is Z and then p; `columns` is C and then q."""
 
     edge: int
-    rows: list[int]
-    columns: list[int]
+    rows: Indices
+    columns: Indices
 
 
 class Removal(NamedTuple):
@@ -77,7 +77,7 @@ def _detach(edge: int, ends: list[int], slot: dict[int, int]) -> Removal:
 
 def _broken_connection(
     response: Array, gamma: int, live: list[int], p: int, q: int
-) -> tuple[list[int], list[int]] | None:
+) -> tuple[Indices, Indices] | None:
     """Rows running back from p and columns running on from q that meet at some cut."""
     if (live.index(q) - live.index(p)) % len(live) > len(live) / 2:
         p, q = q, p
@@ -88,7 +88,7 @@ def _broken_connection(
         block = response[np.ix_(rows, columns)]
         block[0, 0] = (block[0, 0] + (-gamma if p == q else gamma)) % _PRIME
         if pivots := _pivots_that_clear_corner(block):
-            return rows[pivots[0]].tolist(), columns[pivots[1]].tolist()
+            return rows[np.roll(pivots[0], -1)], columns[np.roll(pivots[1], -1)]
     return None
 
 

@@ -13,7 +13,7 @@ from eitcli.core.continuum.mesh import PolarMesh
 from eitcli.core.statistics.operator_norm import OperatorNorm
 
 _CALIBRATION_DRAWS = 256
-_BATCH_ENTRIES = 100_000  # matrices are drawn a cache-full at a time
+_BATCH_ENTRIES = 330_000  # matrices are drawn a cache-full at a time
 
 
 def sample_generator(seed: int, sample: int) -> np.random.Generator:

@@ -28,16 +28,16 @@ class OperatorNorm:
         steps = min(_LANCZOS_STEPS, size)
         tridiagonal = np.zeros((count, steps + 1, steps + 1))
         # A·D² is symmetric in the inner product ⟨u, D²v⟩, and has the eigenvalues of DAD.
-        vector = np.tile(self._weight[size // 2] + self._weight[size // 5], (count, 1, 1))
+        vector = np.tile(self._weight[size // 2] + self._weight[size // 5], (count, 1))
         previous = np.zeros_like(vector)
         for k in range(steps):
             weighted = vector @ self._weight
-            length = np.sqrt(vector @ weighted.mT)
+            length = np.sqrt(np.vecdot(vector, weighted))[:, None]
             vector /= length
             weighted /= length
-            following = weighted @ matrices
-            diagonal = following @ weighted.mT
-            tridiagonal[:, k, k], tridiagonal[:, k, k - 1] = diagonal[:, 0, 0], length[:, 0, 0]
+            following = (weighted[:, None] @ matrices)[:, 0]
+            diagonal = np.vecdot(following, weighted)[:, None]
+            tridiagonal[:, k, k], tridiagonal[:, k, k - 1] = diagonal[:, 0], length[:, 0]
             following -= diagonal * vector + length * previous
             previous, vector = vector, following
         ritz = np.linalg.eigvalsh(tridiagonal[:, :steps, :steps])

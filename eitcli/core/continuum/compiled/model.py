@@ -30,14 +30,14 @@ class _LaneSolutions:
         self._sides = np.sqrt(mesh.side_weights)
         size = len(pattern.column_start) - 1
         n = size - pattern.interior
-        factor, work = _zeros(len(pattern.entry_row)), _zeros(size)
+        factor, work = _empty(len(pattern.entry_row)), _zeros(size)
         unknowns = _zeros(size, _round_up(n, cholesky.BLOCK))
         unknowns[pattern.interior :, :n] = np.eye(n)[..., None]
         first, second = pairs(n)
         off_diagonal = pattern.column_start[pattern.interior + first] + second - first
 
         groups = _to_lanes(sigmas)
-        self._potentials = _zeros(len(groups), len(pattern.node_unknown), n)
+        self._potentials = _empty(len(groups), len(pattern.node_unknown), n)
         data = _zeros(len(groups), len(off_diagonal))
         for group, sigma in enumerate(groups):
             cholesky.factorize(pattern, sigma, factor, work)
@@ -79,16 +79,22 @@ class _LaneSolutions:
 
 def _to_lanes(stack: Array) -> Array:
     """(S, m) → (groups, m, lanes). Spare lanes repeat the last sample."""
-    groups = _zeros(-(-len(stack) // WIDTH), stack.shape[1])
+    groups = _empty(-(-len(stack) // WIDTH), stack.shape[1])
     for slot in range(len(groups) * WIDTH):
         groups[slot // WIDTH, :, slot % WIDTH] = stack[min(slot, len(stack) - 1)]
     return groups
 
 
 def _zeros(*shape: int) -> Array:
+    array = _empty(*shape)
+    array.fill(0)
+    return array
+
+
+def _empty(*shape: int) -> Array:
     """An array of lane vectors, none of which straddles two cache lines."""
     size = math.prod(shape) * WIDTH
-    memory = np.zeros(size + WIDTH)
+    memory = np.empty(size + WIDTH)
     skip = -memory.ctypes.data // memory.itemsize % WIDTH
     return memory[skip : skip + size].reshape(*shape, WIDTH)
 

@@ -76,16 +76,39 @@ def gram(u: Array, sides: Array, scale: Array, out: Array) -> None:
 
 
 @kernel
+def _quadratic(u: Array, tail: int, head: int, vector: Array, drops: Array, out: Array) -> None:
+    """Write Σ vector_ij·d_i·d_j into `out`, for the drops d of the potentials along one edge."""
+    n = u.shape[1]
+    for i in range(n):
+        store(drops, i, load(u, head * n + i) - load(u, tail * n + i))
+    total, pair = splat(0.0), 0
+    for i in range(n - 1):
+        row = splat(0.0)
+        for j in range(i + 1, n):
+            row = row + load(vector, pair) * load(drops, j)
+            pair += 1
+        total = total + row * load(drops, i)
+    store(out, 0, total)
+
+
+@kernel
 def adjoint(u: Array, sides: Array, vector: Array, out: Array) -> None:
-    """Write Jᵀ·vector into `out`, (cells, lanes)."""
-    g = len(vector)
-    block, differences = np.empty((_CELLS, g, WIDTH)), np.empty((4 * u.shape[1], WIDTH))
-    for first in range(0, len(out), _CELLS):
-        for offset in range(_columns(u, sides, first, block, differences)):
-            total = splat(0.0)
-            for pair in range(g):
-                total = total + load(vector, pair) * load(block, offset * g + pair)
-            store(out, first + offset, total)
+    """Add Jᵀ·vector to `out`, (cells, lanes). Two cells share each edge, and so its sum."""
+    _, rings, angular = sides.shape
+    weights = (sides**2).reshape(3, -1)
+    drops, edge = np.empty((u.shape[1], WIDTH)), np.empty((1, WIDTH))
+    for ring in range(rings):
+        for sector in range(angular):
+            cell, outer = ring * angular + sector, (ring + 1) * angular
+            before = ring * angular + (sector - 1) % angular
+            _quadratic(u, cell, outer + sector, vector, drops, edge)
+            store(out, cell, load(out, cell) + splat(weights[0, cell]) * load(edge, 0))
+            store(out, before, load(out, before) + splat(weights[0, before]) * load(edge, 0))
+            _quadratic(u, outer + sector, outer + (sector + 1) % angular, vector, drops, edge)
+            store(out, cell, load(out, cell) + splat(weights[2, cell]) * load(edge, 0))
+            if ring + 1 < rings:
+                beyond = cell + angular
+                store(out, beyond, load(out, beyond) + splat(weights[1, beyond]) * load(edge, 0))
 
 
 @kernel
