@@ -130,37 +130,43 @@ class GaussNewton:
         return ~doubtful
 
     def _step(self, x: Array, residual: Array, jacobian: Array, damping: Array) -> Array:
-        identity = np.eye(x.shape[1])
-        if self.well_conditioned:
-            matrix = jacobian.mT @ jacobian + damping[:, None, None] * identity
-            target = jacobian.mT @ residual[..., None]
-            if self.second_order is not None:
-                _add_where_definite(matrix, self.second_order)
-        else:
-            ridge = np.sqrt(damping + 1e-32)[:, None, None] * np.eye(len(identity), x.shape[1] + 1)
-            system = np.concatenate([jacobian, residual[..., None]], axis=2)
-            triangle = np.asarray(np.linalg.qr(np.concatenate([system, ridge], axis=1), mode="r"))
-            matrix, target = triangle[:, :-1, :-1], triangle[:, :-1, -1:]
-        step: Array = -np.linalg.solve(matrix, target)[..., 0]
-
+        """A step that cannot be found is NaN, which ends its problem as not converged."""
+        solve = self._by_cholesky if self.well_conditioned else _by_qr
+        step, roots = solve(residual, jacobian, damping)
         free = x + step
         for i in np.flatnonzero(((free < self.lower) | (free > self.upper)).any(axis=1)):
             try:
-                root = np.linalg.cholesky(matrix[i]).T if self.well_conditioned else matrix[i]
-                inverse = np.linalg.inv(root)
+                inverse = np.linalg.inv(np.triu(roots[i]))
                 step[i] += inverse @ least_distance(
                     inverse, self.lower - free[i], self.upper - free[i]
                 )
             except (ComputationError, np.linalg.LinAlgError):
-                step[i] = np.nan  # ends this problem as not converged
+                step[i] = np.nan
         return step
 
+    def _by_cholesky(self, residual: Array, jacobian: Array, damping: Array) -> tuple[Array, Array]:
+        """The unbounded steps, and for each an R, in its upper triangle, with RᵀR the Hessian."""
+        matrices, steps = jacobian.mT @ jacobian, -(residual[:, None] @ jacobian)[:, 0]
+        diagonal = np.arange(jacobian.shape[2])
+        matrices[:, diagonal, diagonal] += damping[:, None]
+        # An indefinite model would lead to saddles; without the second-order term it is convex.
+        terms = [0.0] if self.second_order is None else [self.second_order, 0.0]
+        for matrix, step in zip(matrices, steps, strict=True):
+            for term in terms:
+                root, solution, failed = lapack.dposv((matrix + term).T, step, 1, overwrite_a=True)
+                if not failed:
+                    break
+            matrix[:], step[:] = root.T, np.nan if failed else solution
+        return steps, matrices
 
-def _add_where_definite(matrices: Array, term: Array) -> None:
-    """An indefinite model would lead to saddles; without `term`, the model is always convex."""
-    for matrix in matrices:
-        if not lapack.dpotrf((matrix + term).T, clean=False, overwrite_a=True)[1]:
-            matrix += term
+
+def _by_qr(residual: Array, jacobian: Array, damping: Array) -> tuple[Array, Array]:
+    size = jacobian.shape[2]
+    ridge = np.sqrt(damping + 1e-32)[:, None, None] * np.eye(size, size + 1)
+    system = np.concatenate([jacobian, residual[..., None]], axis=2)
+    triangle = np.asarray(np.linalg.qr(np.concatenate([system, ridge], axis=1), mode="r"))
+    roots = triangle[:, :-1, :-1]
+    return -np.linalg.solve(roots, triangle[:, :-1, -1:])[..., 0], roots
 
 
 def _next_damping(damping: Array, gain: Array, curvature: Array) -> Array:

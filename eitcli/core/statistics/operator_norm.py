@@ -6,7 +6,7 @@ from eitcli.core.arrays import Array
 
 # The weights damp all but a few low frequencies, so the extreme eigenvalues emerge early.
 # A fixed count keeps each matrix's norm independent of the stack that it came in.
-_LANCZOS_STEPS = 22
+_LANCZOS_STEPS = 20
 
 
 class OperatorNorm:

@@ -9,46 +9,56 @@ BLOCK = 4  # right-hand sides held in registers
 
 @kernel
 def factorize(pattern: Pattern, sigma: Array, factor: Array, work: Array) -> None:
-    """Left-looking elimination of the interior. `work` is zero on entry and on exit.
+    """Left-looking elimination of the interior. `work`, (size, 2, lanes), starts and ends zero.
 
     An interior column of `factor` gets D and then L; an electrode column, the Schur complement.
+    Reading the earlier columns takes longer than the arithmetic, so an even column also gathers
+    what it can for the next, in the other half of `work`.
     """
-    start, rows = pattern.column_start, pattern.entry_row
+    start, rows, entries = pattern.column_start, pattern.entry_row, pattern.update_entry
     for j in range(len(start) - 1):
+        half = j % 2
         for term in range(pattern.term_start[j], pattern.term_start[j + 1]):
-            row = pattern.term_row[term]
+            at = 2 * pattern.term_row[term] + half
             value = splat(pattern.term_weight[term]) * load(sigma, pattern.term_cell[term])
-            store(work, row, load(work, row) + value)
+            store(work, at, load(work, at) + value)
 
         update, last = int(pattern.update_start[j]), int(pattern.update_start[j + 1])
         while update < last:
-            k, entry = pattern.update_column[update], pattern.update_entry[update]
-            length = start[k + 1] - entry
-            a = load(factor, entry) * load(factor, start[k])
-            # Four columns of one supernode share their rows, and so one pass over `work`.
-            if pattern.update_fused[update]:
-                second, third = pattern.update_entry[update + 1], pattern.update_entry[update + 2]
-                fourth = pattern.update_entry[update + 3]
-                b = load(factor, second) * load(factor, start[k + 1])
-                c = load(factor, third) * load(factor, start[k + 2])
-                d = load(factor, fourth) * load(factor, start[k + 3])
+            k, paired = pattern.update_column[update], pattern.update_paired[update]
+            p, length = entries[update], start[k + 1] - entries[update]
+            w = load(factor, start[k])
+            a, a2 = w * load(factor, p), w * load(factor, p + 1)
+            if not pattern.update_fused[update]:
                 for i in range(length):
-                    row = rows[entry + i]
-                    value = load(work, row) - a * load(factor, entry + i)
-                    value = value - b * load(factor, second + i) - c * load(factor, third + i)
-                    store(work, row, value - d * load(factor, fourth + i))
-                update += 4
-            else:
-                for i in range(entry, start[k + 1]):
-                    store(work, rows[i], load(work, rows[i]) - a * load(factor, i))
+                    at, w = 2 * rows[p + i] + half, load(factor, p + i)
+                    store(work, at, load(work, at) - a * w)
+                    if paired:
+                        store(work, at + 1, load(work, at + 1) - a2 * w)
                 update += 1
+                continue
 
-        pivot = load(work, j)
+            # Four columns of one supernode share their rows, and so one pass over `work`.
+            q, r, s = entries[update + 1], entries[update + 2], entries[update + 3]
+            x, y = load(factor, start[k + 1]), load(factor, start[k + 2])
+            z = load(factor, start[k + 3])
+            b, c, d = x * load(factor, q), y * load(factor, r), z * load(factor, s)
+            b2, c2, d2 = x * load(factor, q + 1), y * load(factor, r + 1), z * load(factor, s + 1)
+            for i in range(length):
+                at, w, x = 2 * rows[p + i] + half, load(factor, p + i), load(factor, q + i)
+                y, z = load(factor, r + i), load(factor, s + i)
+                store(work, at, load(work, at) - a * w - b * x - c * y - d * z)
+                if paired:
+                    store(work, at + 1, load(work, at + 1) - a2 * w - b2 * x - c2 * y - d2 * z)
+            update += 4
+
+        pivot = load(work, 2 * j + half)
         scale = splat(1.0) / pivot if j < pattern.interior else splat(1.0)
         for entry in range(start[j], start[j + 1]):
-            store(factor, entry, load(work, rows[entry]) * scale)
-            store(work, rows[entry], splat(0.0))
+            store(factor, entry, load(work, 2 * rows[entry] + half) * scale)
+            store(work, 2 * rows[entry] + half, splat(0.0))
         store(factor, start[j], pivot)
+        store(work, 2 * j + 1, splat(0.0))  # above the next column's diagonal
 
 
 @kernel

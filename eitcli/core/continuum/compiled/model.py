@@ -30,7 +30,7 @@ class _LaneSolutions:
         self._sides = np.sqrt(mesh.side_weights)
         size = len(pattern.column_start) - 1
         n = size - pattern.interior
-        factor, work = _empty(len(pattern.entry_row)), _zeros(size)
+        factor, work = _zeros(len(pattern.entry_row)), _zeros(size, 2)
         unknowns = _zeros(size, _round_up(n, cholesky.BLOCK))
         unknowns[pattern.interior :, :n] = np.eye(n)[..., None]
         first, second = pairs(n)

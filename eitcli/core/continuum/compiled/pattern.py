@@ -35,6 +35,8 @@ class Pattern(NamedTuple):
     update_entry: Array
     # Whether this update and the next three come from one supernode.
     update_fused: Array
+    # Whether this update of an even row serves the next row too, which then does not list it.
+    update_paired: Array
 
 
 def analyze(mesh: PolarMesh, chi: Array) -> Pattern:
@@ -55,7 +57,7 @@ def analyze(mesh: PolarMesh, chi: Array) -> Pattern:
     terms = sparse.csr_array((value, (column, row * mesh.size + cell)), (size, size * mesh.size))
     factor = _factor_pattern(_surrogate(row, column, size))
     numbered = sparse.csc_array((np.arange(factor.nnz), factor.indices, factor.indptr))
-    updates = sparse.tril(numbered[:, :interior], -1, format="csr")
+    updates, paired = _pair_up(sparse.tril(numbered[:, :interior], -1, format="coo"), factor)
 
     def unsigned(indices: Array) -> Array:
         return indices.astype(np.uint32)  # spares the kernels Python's negative indexing
@@ -74,6 +76,7 @@ def analyze(mesh: PolarMesh, chi: Array) -> Pattern:
         unsigned(updates.indices),
         unsigned(updates.data),
         _fused(factor, updates),
+        paired,
     )
 
 
@@ -109,6 +112,17 @@ def _factor_pattern(matrix: Sparse) -> Sparse:
     factor.eliminate_zeros()
     factor.sort_indices()
     return factor
+
+
+def _pair_up(updates: Sparse, factor: Sparse) -> tuple[Sparse, Array]:
+    """`updates` holds the number of each entry of `factor` that is below the diagonal."""
+    rows, paired = factor.indices, np.zeros(factor.nnz, dtype=bool)
+    paired[:-1] = (rows[:-1] % 2 == 0) & (rows[1:] == rows[:-1] + 1)
+    paired[factor.indptr[:-1]] = paired[factor.indptr[1:] - 1] = False
+    kept = ~paired[updates.data - 1]
+    entries = updates.data[kept], (updates.row[kept], updates.col[kept])
+    remaining = sparse.csr_array(entries, updates.shape)
+    return remaining, paired[remaining.data]
 
 
 def _fused(factor: Sparse, updates: Sparse) -> Array:
