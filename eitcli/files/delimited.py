@@ -29,6 +29,11 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def is_comment(text: str) -> bool:
+    """A spreadsheet's #DIV/0! or #N/A is a bad value, and no comment."""
+    return re.match(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))", text) is not None
+
+
 class TextTable:
     """The rows of a file that are not blank, split into cells."""
 
@@ -36,7 +41,7 @@ class TextTable:
         self.path = path
         text = read_text(path, limits.TEXT_BYTES)
         lines = [(i, line) for i, line in enumerate(text.split("\n"), 1) if line.strip()]
-        delimiter = _delimiter([line for _, line in lines[-50:] if not _is_comment(line)])
+        delimiter = _delimiter([line for _, line in lines[-50:] if not is_comment(line)])
         rows = [Row(number, self._split(number, line, delimiter)) for number, line in lines]
         self.rows = [row for row in rows if row.cells]
         if not text.endswith("\n"):
@@ -69,7 +74,7 @@ class TextTable:
 
     def matrix(self, finite: bool = True) -> NDArray[Any]:
         """All the numbers, without the titles above them and the labels beside them."""
-        rows = [row for row in self.rows if not _is_comment(row.cells[0])]
+        rows = [row for row in self.rows if not is_comment(row.cells[0])]
         first = next((i for i, row in enumerate(rows) if _holds_data(row)), None)
         if first is None:
             raise InputError(f"{self.path}: holds no rows of numbers")
@@ -109,10 +114,6 @@ def _delimiter(lines: list[str]) -> str:
             decimal = 10 * sum(map(bool, map(_DECIMAL_COMMA.fullmatch, words))) > 9 * len(words)
             return " " if delimiter == "," and decimal else delimiter
     return " "
-
-
-def _is_comment(text: str) -> bool:
-    return text.lstrip().startswith(("#", "%"))
 
 
 def _holds_data(row: Row) -> bool:

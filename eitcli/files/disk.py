@@ -42,11 +42,16 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return path.read_bytes()
 
 
-def read_text(path: Path, limit: int) -> str:
-    """Text in any common encoding, with plain spaces, minus signs and line ends."""
+def read_text(path: Path, limit: int, legacy: str = "latin-1") -> str:
+    """Text in any Unicode encoding, with plain spaces, minus signs and line ends.
+
+    Any other file is read in the `legacy` encoding, with U+FFFD for what that lacks. Numbers and
+    keys are ASCII in every code page, so the choice touches only free text.
+    """
     content = read_bytes(path, limit)
     try:
-        text = content.decode(_encoding(content))
+        encoding = _encoding(content)
+        text = content.decode(encoding) if encoding else content.decode(legacy, "replace")
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: is cut off or is not text; save it as UTF-8") from error
     if "\0" in text:
@@ -55,7 +60,7 @@ def read_text(path: Path, limit: int) -> str:
     return text.translate(str.maketrans("\r\u00a0\u202f\u2212", "\n  -"))
 
 
-def _encoding(content: bytes) -> str:
+def _encoding(content: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
@@ -65,7 +70,7 @@ def _encoding(content: bytes) -> str:
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
-        return "cp1252"  # numbers and keys are ASCII, so a wrong guess can only touch a title
+        return None
     return "utf-8"
 
 

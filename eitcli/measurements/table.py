@@ -7,7 +7,7 @@ import numpy as np
 
 from eitcli.core.readings.protocol import Readings
 from eitcli.errors import InputError
-from eitcli.files.delimited import Row, TextTable
+from eitcli.files.delimited import Row, TextTable, is_comment
 from eitcli.measurements.dataset import Dataset, Format, Request
 from eitcli.measurements.frames import read_frames, require_within_limits
 
@@ -32,7 +32,7 @@ def _read_frame(path: Path, count: int, dropped: tuple[int, ...]) -> Readings:
     rows = [
         row
         for row in table.rows
-        if row.line > header.line and row.cells != header.cells and row.cells[0][:1] != "#"
+        if row.line > header.line and row.cells != header.cells and not is_comment(row.cells[0])
     ]
     require_within_limits(count, len(rows), path)
     electrodes, values = [], []
@@ -57,22 +57,18 @@ def _read_frame(path: Path, count: int, dropped: tuple[int, ...]) -> Readings:
 def _header(table: TextTable) -> tuple[Row, list[int], list[float]]:
     """The header row, where each of `COLUMNS` stands, and the units of current and voltage."""
     for row in table.rows[:50]:
-        cells = row.cells[row.cells[0] in "#%" and bool(row.cells[0]) :]
-        headings = [_HEADING.fullmatch(cell.lower()) for cell in cells]
-        names = [heading[1] if heading else "" for heading in headings]
+        cells = row.cells[1:] if row.cells[0] in ("#", "%") else row.cells
+        matches = (_HEADING.fullmatch(cell.lower()) for cell in cells)
+        headings = [(match[1], match[2] or "") if match else ("", "") for match in matches]
+        names, units = [name for name, _ in headings], dict(headings)
         if len(set(names) & set(COLUMNS)) < 3:
             continue
         if wrong := [name for name in COLUMNS if names.count(name) != 1]:
             raise table.error(row, f"the header must name the column {wrong[0]} exactly once")
-        columns = [names.index(name) for name in COLUMNS]
-        units = [(heading and heading[2]) or "" for heading in map(headings.__getitem__, columns)]
-        if (
-            units[4][-1:] not in "a"
-            or units[5][-1:] not in "v"
-            or {unit[:-1] for unit in units[4:]} - set(_PREFIXES)
-        ):
+        current, voltage = units["current"].removesuffix("a"), units["voltage"].removesuffix("v")
+        if not {current, voltage} <= _PREFIXES.keys():
             raise table.error(row, "the units must be A, mA or µA, and V, mV or µV")
-        return row, columns, [_PREFIXES[unit[:-1]] for unit in units[4:]]
+        return row, list(map(names.index, COLUMNS)), [_PREFIXES[current], _PREFIXES[voltage]]
     raise InputError(f"{table.path}: needs a header row with the columns {', '.join(COLUMNS)}")
 
 

@@ -46,7 +46,7 @@ class Source:
             recorded = inputs if isinstance(inputs, dict) else {}
             source = cls(path, result.settings, recorded_inputs=recorded, is_result=True)
         else:
-            document = parse_yaml(read_text(path, limits.SPEC_BYTES), str(path))
+            document = parse_yaml(read_text(path, limits.SPEC_BYTES, "utf-8"), str(path))
             if not isinstance(document.data, dict):
                 raise InputError(f"{path}: is not a spec; it should hold lines of `key: value`")
             lines = {".".join(key): f"line {line}" for key, line in document.lines.items() if key}

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from decimal import Decimal
+from numbers import Integral, Real
 from typing import Any
 
 from pydantic_core import core_schema
@@ -56,9 +57,10 @@ class Number(_Value):
         if isinstance(value, str) and value.strip().lower() == self.word:
             return self.word
         number = self._from_text(value) if isinstance(value, str) else value
-        if isinstance(number, bool) or not isinstance(number, int | float):
+        if isinstance(number, bool) or not isinstance(number, Real):
             raise ValueError(f"must be {self}, not {shown(value)}")
-        if not math.isfinite(number):
+        number = int(number) if isinstance(number, Integral) else float(number)
+        if isinstance(number, float) and not math.isfinite(number):
             raise ValueError(f"must be a finite number, not {value}")
         if not self.least <= number <= self.most or (self.whole and number != int(number)):
             raise ValueError(f"must be {self}, not {shown(value)}")
@@ -132,8 +134,8 @@ class Text(_Value):
     def parse(self, value: Any) -> str:
         if isinstance(value, dict | list) or value is None or not str(value).strip():
             raise ValueError(f"must be text, not {shown(value)}; put it in quotes")
-        if re.search(r"[\x00-\x08\ud800-\udfff]", str(value)):
-            raise ValueError("has a character that is not text; remove it")
+        if re.search(r"[\x00-\x08\ud800-\udfff\ufffd]", str(value)):
+            raise ValueError("has a character that is not UTF-8 text; save the file as UTF-8")
         return str(value)
 
     def schema(self) -> dict[str, Any]:
@@ -152,7 +154,7 @@ class Several(_Value):
     most: int = 100
 
     def parse(self, value: Any) -> list[Any]:
-        items = value if isinstance(value, list) else [value]
+        items = value if isinstance(value, list | tuple) else [value]
         if self.length is not None and len(items) != self.length:
             raise ValueError(
                 f"must be a list of {self.length} numbers, with decimal points and not commas, "

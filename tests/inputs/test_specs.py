@@ -90,6 +90,7 @@ def bomb():
         ("invert", "data: {file: $EITCLI_NOT_SET/a.csv}", ["EITCLI_NOT_SET"]),
         ("montecarlo", SMOOTH, ["noise", "needs"]),
         ("invert", SMALL + "conductivity: {inclusions: [{shape: circle}]}", ["center", "missing"]),
+        ("grid", "title: café".encode("cp1252"), ["title", "UTF-8"]),
         ("invert", "- a list", ["not a spec"]),
         ("invert", "", ["empty"]),
         ("grid", "network: {n: 1e6}", ["3 to 64"]),

@@ -90,6 +90,7 @@ def test_tables(shell, content):
     [
         (TABLE.replace("0.125", "NaN"), "line 2: NaN .* not a finite"),
         (TABLE.replace("0.125", "#DIV/0!"), "line 2: .* not a number"),
+        (TABLE.replace("\n1,2", "\n#N/A,2"), "line 2: .* not a number"),
         (TABLE[:-7], "line 5: .* cut off"),
         (TABLE + "5,6,2,1,0.002,0.625\n6,1,3,2,0.002,1", "line 7: .* cut off"),
         (TABLE.replace(".", ","), "line 2: .* decimal commas"),
