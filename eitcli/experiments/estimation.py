@@ -13,6 +13,7 @@ from eitcli.spec.models import TOTAL_VARIATION
 # Readings leave a network open in ways that its image then shows as ripples. That error is the
 # model's, so more readings do not average it away.
 _ALPHA_PER_READING = 5e-6
+ALPHA_FOR_SPARE_EDGES = 1e-8  # the least that settles them
 
 ADVICE = {
     Status.NOT_CONVERGED: (
@@ -24,8 +25,8 @@ ADVICE = {
         "estimator: {solver: gauss-newton, alpha: auto}"
     ),
     Status.IMAGE_FAILED: (
-        "the image step diverged; use a smaller n, or gauss-newton with a larger estimator.alpha, "
-        "or estimator.steps: 0"
+        "the image step diverged; for noisy data use a smaller n, or gauss-newton with a larger "
+        "estimator.alpha; for a high contrast use estimator.interpolation: log, or steps: 0"
     ),
 }
 
@@ -41,7 +42,9 @@ def regularized(job: Job, estimator: Estimator, problem: Problem) -> tuple[Estim
     keys = job.spec.estimator
     if keys.solver == "layer-peeling" or (keys.alpha != "auto" and keys.prior != TOTAL_VARIATION):
         return estimator, None
-    least_alpha = _ALPHA_PER_READING * len(problem.data) if problem.readings else 0
+    least_alpha = 0 if job.graph.critical else ALPHA_FOR_SPARE_EDGES
+    if problem.readings:
+        least_alpha = _ALPHA_PER_READING * len(problem.data)
     rounds = 1 if problem.readings and keys.prior == TOTAL_VARIATION else 5  # just for a start
     alpha, start = choose_alpha(estimator, problem.data, problem.noise, least_alpha, rounds)
     return estimator.with_alpha(alpha), start

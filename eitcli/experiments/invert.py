@@ -22,6 +22,8 @@ from eitcli.spec.models import TOTAL_VARIATION
 from eitcli.store import Result
 
 _STEPS_TO_CONVERGE = 200
+_WILD_CONTRAST = 100
+_NOISE_DOMINATES = 0.5  # the median of std/σ
 _MOST_FOR_SECOND_ORDER = 210  # parameters; it takes one linearisation for each
 # The quadratic bound on the total variation adapts to the noise, which lowers the likeliest α.
 _TOTAL_VARIATION_MARGIN = 2
@@ -56,19 +58,28 @@ def invert(job: Job) -> Result:
     response = problem.readings.implied_response(fitted) if problem.readings else problem.data
     arrays = _parameter_arrays(estimator, s) | {"data/response": response_matrix(response)}
     arrays |= _image_arrays(job, problem, image, initial)
-    summary |= image.summary | _image_summary(job, problem, arrays) | problem.report
+    summary |= image.summary | _image_summary(job, problem, arrays)
     return make_result(job, arrays, summary)
 
 
 def _imaged(estimator: Estimator, problem: Problem, s: Array) -> _Image:
     sigma = estimator.images(s)[0]
-    if not np.isfinite(sigma).all():
+    if not np.isfinite(sigma).all() or _is_garbage(estimator, problem, sigma):
         raise ComputationError(ADVICE[Status.IMAGE_FAILED])
     if not problem.noise:
         return _Image(sigma, None, {})
     affordable = estimator.size <= _MOST_FOR_SECOND_ORDER and not problem.readings
     gain = estimator.gain(s, estimator.second_order(s, problem.data) if affordable else None)
     return _Image(sigma, estimator.image_jacobian(s, sigma) @ gain, {})
+
+
+def _is_garbage(estimator: Estimator, problem: Problem, sigma: Array) -> bool:
+    """Whether a wild image explains the data worse than σ = 1 does."""
+    if sigma.max() < _WILD_CONTRAST * sigma.min():
+        return False
+    model = estimator.setup.model
+    explained = model.solve(sigma).data * estimator.calibration / model.homogeneous.data
+    return _misfit(problem, explained) > _misfit(problem, estimator.calibration)
 
 
 def _sharpened(job: Job, problem: Problem, start: Array) -> _Image:
@@ -119,9 +130,13 @@ def _image_arrays(job: Job, problem: Problem, image: _Image, initial: Array) -> 
 
 def _image_summary(job: Job, problem: Problem, arrays: Arrays) -> Summary:
     mesh, estimate = job.model.mesh, arrays["conductivity/estimate"].ravel()
-    summary: Summary = {"minimum": estimate.min(), "maximum": estimate.max()}
+    summary: Summary = {"minimum": estimate.min(), "maximum": estimate.max()} | problem.report
     if problem.readings:
         summary["background"] = background_level(mesh, estimate)
+    spread = arrays.get("conductivity/std", np.zeros(1)).ravel() / estimate
+    if np.median(spread) > _NOISE_DOMINATES:
+        warning = "noise dominates this image; use a smaller n, or a larger estimator.alpha"
+        summary["warnings"] = f"{summary.get('warnings', '')}\n{warning}".strip()
     if job.truth:
         truth, initial = arrays["conductivity/true"].ravel(), arrays["conductivity/initial"].ravel()
         summary["initial_error"] = mesh.relative_error(initial, truth)

@@ -12,7 +12,7 @@ from eitcli.core.inversion.network import NetworkEstimator
 from eitcli.core.statistics.cramer_rao import cramer_rao_bound, fisher_matrix
 from eitcli.core.statistics.moments import Moments
 from eitcli.errors import ComputationError
-from eitcli.experiments.estimation import make_estimator, regularized
+from eitcli.experiments.estimation import ALPHA_FOR_SPARE_EDGES, make_estimator, regularized
 from eitcli.experiments.layout import Arrays, Summary, images, make_result, network_arrays, within
 from eitcli.experiments.problem import pose
 from eitcli.experiments.simulation import clean_response, simulate
@@ -22,7 +22,6 @@ from eitcli.spec.job import Job
 from eitcli.store import Result
 
 _BIAS_STEP = 0.01
-_VANISHING_ALPHA = 1e-10  # settles the spare edges of an even n
 
 
 class MonteCarlo(Study):
@@ -83,7 +82,7 @@ class MonteCarlo(Study):
         if not isinstance(estimator, NetworkEstimator):
             assert self.job.truth
             return self.job.truth(*estimator.points.T)
-        alpha = 0 if self.job.graph.critical else _VANISHING_ALPHA
+        alpha = 0 if self.job.graph.critical else ALPHA_FOR_SPARE_EDGES
         free = replace(estimator.settings, alpha=alpha, lower=0, upper=np.inf)
         (s,), (failed,), _ = estimator.with_settings(free).fit(self._clean)
         if failed and self.job.graph.critical:

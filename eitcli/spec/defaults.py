@@ -6,7 +6,7 @@ from eitcli.files.trees import Tree, lookup, overlay
 from eitcli.spec.models import TOTAL_VARIATION, Spec
 from eitcli.spec.validation import validate
 
-COMPLETE_KEYS = ["width", "first_angle", "direction", "angles", "contact_impedance"]
+COMPLETE_KEYS = ["count", "width", "first_angle", "direction", "angles", "contact_impedance"]
 # With more electrodes, real data leave most edges open, and the network's image has streaks.
 _MOST_FOR_A_NETWORK_IMAGE = 20
 

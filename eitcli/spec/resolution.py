@@ -83,7 +83,7 @@ def _build(given: Tree) -> Job:
             pixels = read_pixels(Path(path), lookup(given, "conductivity.variable"))
     automatic = lookup(given, "network.n") == "auto"
     electrodes = given.get("electrodes", {})
-    fixed = electrodes.get("model") == "complete" or electrodes.keys() & {"count", *COMPLETE_KEYS}
+    fixed = electrodes.get("model") == "complete" or electrodes.keys() & COMPLETE_KEYS
     if automatic and (fixed or "data" in given):
         raise KeyProblem("network.n", "the data or the electrodes fix n; remove auto")
     if "data" in given:

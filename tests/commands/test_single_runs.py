@@ -85,6 +85,19 @@ def test_hopeless_problems_say_what_to_do(shell):
     assert "double precision" in shell.refuses("invert", huge, status=1)
 
 
+def test_an_image_of_mere_noise_is_refused_or_flagged(shell):
+    chest = "conductivity: {phantom: chest}\nnoise: {level: 1%}\nestimator: {alpha: 1e-7}"
+    assert "larger estimator.alpha" in shell.refuses("invert", chest, status=1)
+    bounded = chest.replace("alpha: 1e-7", "prior: bounds, lower: 0.5, upper: 2, steps: 0")
+    assert "noise dominates" in shell.run("invert", bounded).summary["warnings"]
+
+
+def test_an_even_n_images_as_well_as_its_odd_neighbour(shell):
+    spec = "mesh: {angular: 144, radial: 30}\nconductivity: {phantom: chest}\nnetwork: {n: %d}"
+    odd, even = (shell.run("invert", spec % n).summary["error"] for n in (11, 12))
+    assert even < odd
+
+
 def test_automatic_n_shrinks_as_the_noise_grows(shell):
     spec = "network: {n: auto}\nconductivity: {phantom: smooth}\nmesh: {radial: 20}\n"
     results = [shell.run("invert", spec + f"noise: {{level: {v}}}") for v in (1e-6, 1e-4, 1e-2)]

@@ -7,7 +7,7 @@ import numpy as np
 from eitcli.api import run
 from eitcli.core import AdditiveNoise, ForwardModel, PolarMesh, Setup, circular_graph
 from eitcli.core.continuum.electrodes import ContinuumElectrodes
-from eitcli.core.inversion.grids import finite_volume_grid, uniform_grid
+from eitcli.core.inversion.grids import uniform_grid
 from eitcli.core.inversion.interpolation import hat_functions
 from eitcli.core.inversion.linearized import LinearizedEstimator
 from tests.reports.curves import NAMES, bias_at
@@ -39,11 +39,6 @@ def grids():
     def optimal(setup):
         return setup.points
 
-    def by_volumes(setup):
-        return finite_volume_grid(
-            setup.reference, setup.graph.layers, setup.model.electrodes.centers
-        )
-
     def further_out(setup):
         return with_radii(setup.points, np.hypot(*setup.points[::11].T) ** 0.85)
 
@@ -56,7 +51,6 @@ def grids():
         ("… electrodes of fill 0.5", 0.5, optimal),
         ("… electrodes of fill 0.7", 0.7, optimal),
         ("… electrodes of fill 1", 1.0, optimal),
-        ("… radii from finite volumes", 0.9, by_volumes),
         ("… each radius r moved out to r^0.85", 0.9, further_out),
     ]
     header = ["Basis", "Condition number", "Bounds active", "Median std", "Largest std"]

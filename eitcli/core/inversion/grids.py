@@ -48,7 +48,7 @@ def layered_optimal_grid(
 
 
 def finite_volume_grid(reference: Array, layers: Indices, centers: Array) -> Array:
-    """The optimal grid of a circular graph with spare edges, whose sensitivities are not unique.
+    """A grid for complete electrodes and spare edges, where deep sensitivities are unreliable.
 
     In finite volumes, a ring that stands for the annulus a < r < b has γ = ln(b/a)·n/2π. So
     γ⁽¹⁾ gives the annuli: a ring's points go in the middle, and radial edges on the borders.

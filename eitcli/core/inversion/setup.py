@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Self
 
 from eitcli.core.arrays import Array, Sparse
+from eitcli.core.continuum.electrodes import CompleteElectrodes
 from eitcli.core.continuum.forward import ForwardModel
 from eitcli.core.continuum.mesh import PolarMesh
 from eitcli.core.inversion.grids import finite_volume_grid, layered_optimal_grid, optimal_grid
@@ -54,7 +55,7 @@ class Setup:
         if layers is None:
             return optimal_grid(mesh, self.sensitivities())
         centers = self.model.electrodes.centers
-        if not self.graph.critical:
+        if not self.graph.critical and isinstance(self.model.electrodes, CompleteElectrodes):
             return finite_volume_grid(self.reference, layers, centers)
         slope = log_sensitivities(self.graph, self.reference)
         return layered_optimal_grid(mesh, slope, self.model.homogeneous.jacobian(), layers, centers)

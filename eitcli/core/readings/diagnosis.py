@@ -11,6 +11,7 @@ from eitcli.core.readings.protocol import Readings
 
 _MOST_SUSPECTS = 3
 _TELLING_DROP = 2.5  # in the inconsistency, when an electrode's readings are set aside
+_TELLING_REDUNDANCY = 20  # with fewer checks left, it drops by chance
 _CLEAN = 1e-3
 _SILENT, _MOSTLY = 0.02, 0.8
 
@@ -59,7 +60,7 @@ def diagnose(readings: Readings, homogeneous: Array) -> Diagnosis:
     while len(errors) <= _MOST_SUSPECTS and (kept := readings.avoiding(ranked)).any():
         part = readings.select(kept)
         observation = ReadingsObservation(part, weights[kept])
-        if not observation.redundancy:
+        if observation.redundancy < (_TELLING_REDUNDANCY if ranked else 1):
             break
         squares = observation.inconsistency(part.voltages) ** 2
         size = np.mean((weights[kept] * part.voltages) ** 2)
