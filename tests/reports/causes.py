@@ -14,6 +14,11 @@ from tests.reports.curves import NAMES, bias_at
 from tests.reports.pages import table
 
 MESH = PolarMesh.uniform(100, 50)
+WIDE_CHEST = [
+    {"shape": "ellipse", "center": [-0.5, 0], "axes": [0.3, 0.6], "value": 0.5},
+    {"shape": "ellipse", "center": [0.5, 0], "axes": [0.3, 0.6], "value": 0.5},
+    {"shape": "circle", "center": [0, 0.55], "radius": 0.25, "value": 2},
+]
 
 
 def linearised_row(label, fill, grid):
@@ -84,10 +89,10 @@ def noise_scale():
 def l_curve_row(variant):
     label, keys = variant
     cells = []
-    for phantom in "smooth", "chest":
+    for conductivity in {"phantom": "smooth"}, {"phantom": "chest"}, {"inclusions": WIDE_CHEST}:
         spec = {"kind": "lcurve", "network": {"n": 7}, "noise": {"level": 0.01}, "samples": 32}
         spec |= {
-            "conductivity": {"phantom": phantom},
+            "conductivity": conductivity,
             "alphas": [10 ** (-j / 2) for j in range(2, 9)],
         }
         spec |= {"max_failures": 1, "mesh": {"angular": 100, "radial": 25}, "seed": 1} | keys
@@ -103,6 +108,7 @@ def l_curves(pool):
 
     variants = [
         ("As shipped", {}),
+        ("Electrodes of fill 0.7", {"electrodes": {"fill": 0.7}}),
         ("Electrodes of fill 0.5", {"electrodes": {"fill": 0.5}}),
         (
             "All three with the Gaussian prior on ln s",
@@ -117,7 +123,7 @@ def l_curves(pool):
         ),
     ]
     return table(
-        ["Bias in %: network / optimal / uniform", "smooth", "chest"],
+        ["Bias in %: network / optimal / uniform", "smooth", "chest", "wide chest"],
         pool.map(l_curve_row, variants),
     )
 

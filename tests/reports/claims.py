@@ -65,13 +65,18 @@ def linearised(load):
         f"median {centre:.2f} at r < 0.3",
         centre > 0.3,
     )
-    optimal, uniform = (std_within(full, name) for name in ["optimal-grid", "uniform-grid"])
+    optimal, uniform = (full[f"parametrizations/{name}/std"] for name in NAMES[1:])
+    share = np.average(optimal > uniform, weights=full["mesh/area"])
+    claim = "The optimal grid is worse than the uniform one"
+    worst = optimal.max() / uniform.max()
     yield (
         5,
-        "The optimal grid is worse: of order one in most of the disk",
-        f"median {optimal:.3f}, against {uniform:.3f}",
-        optimal > max(0.3, uniform),
+        claim,
+        f"in {share:.0%} of the disk; largest std × {worst:.1f}",
+        share > 0.5 and worst > 1,
     )
+    median = std_within(full, "optimal-grid")
+    yield 5, "Its std is of order one in most of the disk", f"median {median:.2f}", median > 0.3
     rates = {
         name: np.exp(np.polyfit(full["condition/n"], np.log(full[f"condition/{name}"]), 1)[0])
         for name in NAMES
@@ -153,6 +158,13 @@ def l_curves(load):
             ours = "; ".join(f"{name} {100 * value:.1f} %" for name, value in bias.items())
             claim = f"The network has the least bias for its std, n = {n}, {phantom}"
             yield 13, claim, f"at std ≤ {spread:.0%}: {ours}", min(bias, key=bias.get) == "network"
+    optimal, uniform = (bias_at(load("lcurve-n7.chest"), name, 0.04) for name in NAMES[1:])
+    yield (
+        13,
+        "For the chest at n = 7, the uniform grid slightly beats the optimal",
+        "see above",
+        uniform < optimal,
+    )
     summaries = [load(f"lcurve-n{n}.{phantom}").summary for n in (7, 11) for phantom in PHANTOMS]
     counts = [
         s[f"{name}_iterations"] for s in summaries for name in ["optimal_grid", "uniform_grid"]
