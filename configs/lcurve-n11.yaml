@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=spec.schema.json
 # Figure 13, bottom row. The paper stops the grids at α = 1e-3, before their corners;
-# here each goes on until its bias is rising again.
+# here they go on past them.
 kind: lcurve
 network: {topology: circular, n: 11}
 mesh: {angular: 100, radial: 50}

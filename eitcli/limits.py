@@ -12,6 +12,7 @@ SAMPLES = 10**9
 SHARDS = 100_000
 DATA_BYTES = 256 * 2**20  # a binary data file, and its arrays once unpacked
 TEXT_BYTES = 32 * 2**20
+TEXT_LINES = 200_000
 READINGS = 50_000
 RESULT_BYTES = 4 * 2**30
 RESULT_ITEMS = 20_000

@@ -35,8 +35,6 @@ Jobs = Annotated[
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace an existing file.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
-Shard = Annotated[str | None, typer.Option(metavar="I/K", help="Compute one part, for `merge`.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")]
 
 
 def _print_version(asked: bool) -> None:
@@ -61,22 +59,7 @@ def _start(
     context.with_resource(exit_codes(traceback))
 
 
-def _add_single_run(kind: str, summary: str) -> None:
-    @app.command(kind, help=summary)
-    def command(
-        spec: Spec,
-        output: Output = None,
-        overrides: Overrides = None,
-        jobs: Jobs = None,
-        force: Force = False,
-        quiet: Quiet = False,
-    ) -> None:
-        from eitcli.cli.running import run_spec
-
-        run_spec(kind, spec, output, overrides or [], jobs, force, quiet)
-
-
-def _add_study(kind: str | None, summary: str) -> None:
+def _add_command(kind: str | None, summary: str, study: bool = False) -> None:
     @app.command(kind or "run", help=summary)
     def command(
         spec: Spec,
@@ -85,21 +68,27 @@ def _add_study(kind: str | None, summary: str) -> None:
         jobs: Jobs = None,
         force: Force = False,
         quiet: Quiet = False,
-        shard: Shard = None,
-        scheduler: Scheduler = None,
+        shard: Annotated[
+            str | None,
+            typer.Option(metavar="I/K", help="Compute one part, for `merge`.", hidden=not study),
+        ] = None,
+        scheduler: Annotated[
+            str | None,
+            typer.Option(metavar="ADDRESS", help="Use this Dask cluster.", hidden=not study),
+        ] = None,
     ) -> None:
         from eitcli.cli.running import run_spec
 
         run_spec(kind, spec, output, overrides or [], jobs, force, quiet, shard, scheduler)
 
 
-_add_single_run("forward", "Simulate the data of a conductivity.")
-_add_single_run("grid", "Find the reference network, its sensitivities and the optimal grid.")
-_add_single_run("invert", "Reconstruct a conductivity from simulated or measured data.")
-_add_study("linearized-study", "Compare the parametrizations under noise, about σ = 1.")
-_add_study("montecarlo", "Find an estimator's mean, bias and spread, and the Cramér-Rao bound.")
-_add_study("lcurve", "Trace bias against spread as the regularisation varies.")
-_add_study(None, "Run the command that the spec's `kind` names.")
+_add_command("forward", "Simulate the data of a conductivity.")
+_add_command("grid", "Find the reference network, its sensitivities and the optimal grid.")
+_add_command("invert", "Reconstruct a conductivity from simulated or measured data.")
+_add_command("linearized-study", "Compare parametrizations under noise, about σ = 1.", study=True)
+_add_command("montecarlo", "Find an estimator's bias, spread and Cramér-Rao bound.", study=True)
+_add_command("lcurve", "Trace bias against spread as the regularisation varies.", study=True)
+_add_command(None, "Run the command that the spec's `kind` names.", study=True)
 
 
 @app.command()

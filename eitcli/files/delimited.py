@@ -40,6 +40,8 @@ class TextTable:
     def __init__(self, path: Path) -> None:
         self.path = path
         text = read_text(path, limits.TEXT_BYTES)
+        if text.count("\n") > limits.TEXT_LINES:
+            raise InputError(f"{path}: has more than the limit of {limits.TEXT_LINES:,} lines")
         lines = [(i, line) for i, line in enumerate(text.split("\n"), 1) if line.strip()]
         delimiter = _delimiter([line for _, line in lines[-50:] if not is_comment(line)])
         rows = [Row(number, self._split(number, line, delimiter)) for number, line in lines]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from eitcli.files.trees import flatten
 from eitcli.plots.sheet import heading, sheet
@@ -66,9 +67,12 @@ def summaries(results: Sequence[Result]) -> Figure:
             axes.errorbar(x, y, error, fmt="o-", ms=3, capsize=2, label=label)
         axes.set_xlabel(along or "result", parse_math=False)
         heading(axes, name.replace("_", " "))
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         _log_where_wide(axes)
     if any(series):
-        for text in panels[0].legend(fontsize=7).get_texts():
+        entries = panels[0].get_legend_handles_labels()
+        legend = figure.legend(*entries, loc="outside lower center", ncols=3)
+        for text in legend.get_texts():
             text.set_parse_math(False)
     return figure
 

@@ -44,7 +44,9 @@ def save(draw: Callable[[], Figure], sources: Sequence[Result], path: Path, dpi:
     try:
         with mpl.rc_context(_STYLE), np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of empty ranges and missing glyphs, plain to see
-            draw().savefig(buffer, format=suffix, dpi=dpi, metadata=_METADATA[suffix])
+            draw().savefig(
+                buffer, format=suffix, dpi=dpi, bbox_inches="tight", metadata=_METADATA[suffix]
+            )
     except InputError:
         raise
     except (ValueError, IndexError, KeyError, TypeError) as error:

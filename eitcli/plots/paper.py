@@ -92,6 +92,7 @@ def cramer_rao(results: Sequence[Result]) -> Figure:
     for row, result in zip(axes, results, strict=True):
         studies.parameter_statistics(row, result, "cramer_rao_unbiased")
         row_label(row[0], _phantom(result))
+    figure.supxlabel(studies.sampling_note(results[0]), size=9)
     for i, text in enumerate(studies.PARAMETER_PANELS):
         heading(axes[0, i], _letter(i) + text)
     return figure

@@ -27,8 +27,8 @@ def log_stds(panels: Sequence[Axes], chosen: Sequence[tuple[Result, str, str]]) 
     pictures = []
     for result, name, prefix in chosen:
         group = f"parametrizations/{name}"
-        active = percent(float(result[f"{group}/active_share"]))
-        text = f"{prefix}{name.replace('-', ' ')}\nbounds active in {active}"
+        share, error = (100 * result[f"{group}/active_share{end}"] for end in ("", "_error"))
+        text = f"{prefix}{name.replace('-', ' ')}\nbounds active in {share:.1f} ± {error:.1f} %"
         std = result[f"{group}/std"]
         pictures.append((result, np.log10(np.where(std > 0, std, np.nan)), text))
     scale = Scale.spread(*(values for _, values, _ in pictures))
@@ -75,8 +75,9 @@ def realisations(panels: Sequence[Axes], result: Result) -> None:
 
 def bias_factor(axes: Axes, result: Result) -> None:
     factor = result["parameters/bias_factor"]
-    deviation = result.summary["bias_factor_deviation"]
-    matrix(axes, factor, Scale.spanning(factor), f"max |b − I| = {deviation:.2g}", "", "parameter")
+    deviation, error = (result.summary[f"bias_factor_deviation{end}"] for end in ("", "_error"))
+    title = f"max |b − I| = {deviation:.4f} ± {error:.4f}"
+    matrix(axes, factor, Scale.spanning(factor), title, "", "parameter")
 
 
 def l_curves(axes: Axes, result: Result) -> None:
@@ -156,6 +157,9 @@ def sampling_note(result: Result) -> str:
     for key, text in {"true_bias": "true bias", "rel_std": "relative std"}.items():
         if key in summary:
             items.append(f"{text} {100 * summary[key]:.3f} ± {100 * summary[f'{key}_error']:.3f} %")
+    if "variance_over_bound" in summary and "true_bias" not in summary:
+        typical = np.median(result["parameters/variance_error"] / result["parameters/variance"])
+        items.append(f"sampling error of each variance ± {percent(typical)}")
     return "  ·  ".join(items)
 
 

@@ -24,7 +24,9 @@ _JOB_VARIABLES = ["SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "JOB_ID"]
 def provenance(started: float, seed: int | None, inputs: dict[str, str]) -> dict[str, Any]:
     """For a run that began at the Unix time `started` and ends now. `inputs` is path → SHA-256."""
     return {
-        "command": shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]]),
+        "command": shlex.join(
+            [Path(sys.argv[0]).name.replace("__main__.py", "eitcli"), *sys.argv[1:]]
+        ),
         "version": eitcli.__version__,
         "source_digest": source_digest(),
         **_git_state(),

@@ -47,7 +47,9 @@ class Result:
 
     def members(self, group: str) -> list[str]:
         """The names directly under `group`."""
-        below = (path.removeprefix(f"{group}/") for path in self.arrays if path.startswith(group))
+        below = (
+            path.removeprefix(f"{group}/") for path in self.arrays if path.startswith(f"{group}/")
+        )
         return sorted({path.split("/")[0] for path in below})
 
     @cached_property

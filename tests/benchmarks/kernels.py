@@ -64,7 +64,7 @@ def samples():
         ),
     ]:
         unit, ours = in_turns(plain, lambda job=job: _four_chunks(job))
-        yield work, target, f"1/{unit * 4 * chunk_size(job) / ours:.0f}"
+        yield work, target, f"1/{unit * 4 * chunk_size(job) / ours:.3g}"
 
 
 def parametrizations():
@@ -144,7 +144,7 @@ def profile():
         "Gram matrix": cells * (8 * g + g * (g + 1)),
         "Factorisation": np.sum(below * (below + 1)),
         "Back-substitution": 2 * n * below.sum(),
-        "Product with Jᵀ": cells * 10 * g,
+        "Product with Jᵀ": cells * 2 * (2 * g + 3 * n),
     }
     seconds = {part: spent[name] for part, name in _PARTS.items()}
     seconds["The rest"] = stats.total_tt - sum(seconds.values())
