@@ -73,5 +73,5 @@ def test_every_array_is_documented(path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text())
+    targets = re.findall(r"\]\(([^)#: ]+)[)#]", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from eitcli.runner.chunks import Shard, chunk_size, compute_chunk
-from eitcli.runner.execution import Options, execute, merge
+from eitcli.runner.execution import Options, execute
+from eitcli.runner.parts import combine
 from tests.benchmarks.measuring import in_turns, plain, process, shipped_job
 
 EITCLI = Path(sys.executable).with_name("eitcli")
@@ -94,19 +95,17 @@ def cluster_estimate():
     (chunk,) = in_turns(lambda: compute_chunk(job, 0))
     start = _run("montecarlo-n11", "samples=32").seconds - chunk
     per_shard = max(len(Shard(i, 1000).chunks(job)) for i in range(1, 1001))
-    # Seven chunks leave three or four sums in a part; 31 leave about five.
-    job, shards = shipped_job("montecarlo-n11", f"samples={7 * 16 * chunk_size(job)}"), 16
+    job = shipped_job("montecarlo-n11", "samples=8000")  # eight shards of the real size
     with tempfile.TemporaryDirectory() as folder:
-        parts = [Path(folder) / f"{i}.h5" for i in range(1, shards + 1)]
+        parts = [Path(folder) / f"{i}.h5" for i in range(1, 9)]
         for i, part in enumerate(parts, 1):
-            execute(job, part, Options(shard=Shard(i, shards), jobs=2))
-        (merging,) = in_turns(lambda: merge(parts, Path(folder) / "all.h5", force=True), rounds=3)
+            execute(job, part, Options(shard=Shard(i, len(parts)), jobs=2))
+        (each,) = in_turns(lambda: combine(parts), rounds=3) / len(parts)
         megabytes = np.mean([part.stat().st_size for part in parts]) / 1e6
-    each = merging / shards * 5 / 3.5
     yield "Starting a process and setting the study up", f"{start:.1f} s"
     yield f"One chunk of {chunk_size(job)} samples", f"{chunk:.2f} s"
     yield f"One shard: a start and {per_shard} chunks", f"{start + per_shard * chunk:.1f} s"
-    yield f"Merging one part, of about {megabytes * 5 / 3.5:.0f} MB", f"{each:.3f} s"
+    yield f"Merging one part, of about {megabytes:.0f} MB", f"{each:.3f} s"
     yield "The merge: a start and 1,000 parts", f"{start + 1000 * each:.0f} s"
     yield (
         "**Wall time, without queueing**",

@@ -88,8 +88,8 @@ def test_hopeless_problems_say_what_to_do(shell):
 def test_an_image_of_mere_noise_is_refused_or_flagged(shell):
     chest = "conductivity: {phantom: chest}\nnoise: {level: 1%}\nestimator: {alpha: 1e-7}"
     assert "larger estimator.alpha" in shell.refuses("invert", chest, status=1)
-    bounded = chest.replace("alpha: 1e-7", "prior: bounds, lower: 0.5, upper: 2, steps: 0")
-    assert "noise dominates" in shell.run("invert", bounded).summary["warnings"]
+    grid = NOISY.replace("0.1%", "5%") + "estimator: {parametrization: optimal-grid, alpha: 1e-6}"
+    assert "noise dominates" in shell.run("invert", grid).summary["warnings"]
 
 
 def test_an_even_n_images_as_well_as_its_odd_neighbour(shell):
@@ -153,5 +153,5 @@ def test_the_python_interface_matches_the_command(shell):
 
 
 def test_help_loads_no_numerical_library():
-    script = "import sys, eitcli.cli.app; print({'numpy', 'pydantic', 'rich'} & set(sys.modules))"
+    script = "import sys, eitcli.cli.app; print({'numpy', 'pydantic', 'h5py'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -77,6 +77,15 @@ def test_truncated_and_incomplete_files(shell):
     assert "has no /mesh/radii" in shell("plot part.h5", 2).stderr
 
 
+def test_damage_that_would_hang_the_hdf5_library(shell, monkeypatch):
+    monkeypatch.setattr("eitcli.files.hdf5._CPU_SECONDS", 1)
+    content = bytearray((STORED / "forward.h5").read_bytes())
+    heap = content.index(b"GCOL")
+    content[heap + 16 : heap + 32] = bytes(16)  # a string of no length, which it never gets past
+    shell.write("damaged.h5", bytes(content))
+    assert "damaged" in shell("show damaged.h5", 2).stderr
+
+
 def test_a_title_stays_text(shell):
     title = r"=1+1 $\nonsense{ <b>&"
     shell.run("forward", SMOOTH + f"title: '{title}'")
