@@ -1,5 +1,6 @@
 """The commands and their options."""
 
+import atexit
 import gc
 import os
 from pathlib import Path
@@ -56,6 +57,7 @@ def _start(
     # Every computation uses one BLAS thread, so starting a pool of them would be wasted.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)  # imports make many objects and little garbage
+    atexit.register(gc.freeze)  # and none is worth collecting on the way out
     context.with_resource(exit_codes(traceback))
 
 

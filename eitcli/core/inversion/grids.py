@@ -1,5 +1,7 @@
 """Where the parameters sit: the optimal grid, and the uniform grid that it is compared with."""
 
+from functools import cache
+
 import numpy as np
 
 from eitcli.core.arrays import Array, Indices, wrap_angle
@@ -31,6 +33,12 @@ def layered_optimal_grid(
     Each point lies on its edge's own ray, and the edges of one layer share a radius. So of the
     sensitivities, `slope` @ `jacobian`, only the cells along the rays are formed.
     """
+
+    @cache
+    def densities_along(sector: int) -> Array:
+        cells = slice(sector, None, mesh.shape[1])
+        return np.asarray(jacobian[:, cells] / mesh.area[cells])
+
     points = []
     for layer in np.unique(layers):
         rays = _rays(layer, centers)
@@ -39,9 +47,7 @@ def layered_optimal_grid(
             offsets = wrap_angle(mesh.cell_angles - ray)
             share = np.clip(1 - np.abs(offsets) / mesh.angle_steps.max(), 0, None)
             for sector in np.flatnonzero(share):
-                cells = slice(sector, None, mesh.shape[1])
-                density = row @ jacobian[:, cells] / mesh.area[cells]
-                profile += density * share[sector] / share.sum()
+                profile += row @ densities_along(sector) * share[sector] / share.sum()
         radius = _peak(mesh.cell_radii, profile * np.sqrt(1 - mesh.cell_radii**2))
         points.append(radius * np.exp(1j * rays))
     return _cartesian(np.concatenate(points))
