@@ -8,9 +8,9 @@ import sys
 import threading
 import time
 from collections.abc import Generator, Iterator
-from concurrent import futures
-from concurrent.futures.process import BrokenProcessPool
-from typing import TypeAlias
+from contextlib import suppress
+from multiprocessing.connection import Connection, wait
+from typing import Any, TypeAlias
 
 from eitcli.errors import ComputationError
 from eitcli.experiments.tally import Tally
@@ -20,7 +20,6 @@ from eitcli.spec.job import Job
 Tallies: TypeAlias = Generator[tuple[int, Tally]]
 
 _MOST_RESTARTS = 3  # in a row, with no chunk finished between them
-_worker_job: list[Job] = []
 
 
 def available_cores() -> int:
@@ -45,7 +44,7 @@ def in_processes(job: Job, chunks: Iterator[int], jobs: int) -> Tallies:
                 restarts = 0
                 yield finished
             return
-        except BrokenProcessPool:
+        except (EOFError, OSError):
             restarts += 1
     raise ComputationError(
         "worker processes keep dying, perhaps for lack of memory; run the command again with "
@@ -54,39 +53,56 @@ def in_processes(job: Job, chunks: Iterator[int], jobs: int) -> Tallies:
 
 
 def _one_pool(job: Job, chunks: Iterator[int], unfinished: set[int], workers: int) -> Tallies:
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    pool = futures.ProcessPoolExecutor(workers, context, _start_worker, (job, os.getpid()))
-    others = set(multiprocessing.active_children())
-    running: dict[futures.Future[Tally], int] = {}
+    """Each worker has its own pipe, which ends when it dies.
+
+    The standard pool shares one, and waits for ever on a message that a dead worker left half sent.
+    """
+    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    waiting, processes = itertools.chain(sorted(unfinished), chunks), []
+    busy: dict[Any, int] = {}
+
+    def hand_out(pipe: Connection) -> None:
+        if (chunk := next(waiting, None)) is not None:
+            unfinished.add(chunk)
+            busy[pipe] = chunk
+            pipe.send(chunk)
+
     try:
-        while True:
-            unfinished.update(itertools.islice(chunks, 2 * workers - len(unfinished)))
-            for chunk in sorted(unfinished - set(running.values())):
-                running[pool.submit(_compute, chunk)] = chunk
-            if not running:
-                return
-            for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
-                tally, chunk = future.result(), running.pop(future)
-                unfinished.remove(chunk)
-                yield chunk, tally
+        for _ in range(workers):
+            ours, theirs = context.Pipe()
+            process = context.Process(target=_serve, args=(job, theirs, os.getpid()), daemon=True)
+            process.start()
+            processes.append(process)
+            theirs.close()
+            hand_out(ours)
+        while busy:
+            pipe: Any = wait(list(busy))[0]
+            outcome, chunk = pipe.recv(), busy.pop(pipe)
+            if isinstance(outcome, Exception):
+                raise outcome
+            hand_out(pipe)
+            unfinished.remove(chunk)
+            yield chunk, outcome
     finally:
-        pool.shutdown(wait=not running, cancel_futures=True)
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.kill()
+        for process in processes:
+            process.kill()
+            process.join()
 
 
-def _start_worker(job: Job, parent: int) -> None:
-    _worker_job.append(job)
+def _serve(job: Job, pipe: Connection, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    with suppress(EOFError, OSError):  # the parent has gone, or has no more work
+        while True:
+            chunk = pipe.recv()
+            try:
+                pipe.send(compute_chunk(job, chunk))
+            except Exception as error:
+                pipe.send(error)
 
 
 def _exit_with(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(0.5)
     os._exit(1)
-
-
-def _compute(chunk: int) -> Tally:
-    return compute_chunk(_worker_job[0], chunk)

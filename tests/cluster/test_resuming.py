@@ -79,6 +79,20 @@ def test_a_dead_worker_is_replaced(shell, whole):
     assert_identical(whole, "out.h5")
 
 
+def test_a_worker_may_die_halfway_through_sending_its_tally(shell):
+    large = SPEC.replace("42, radial: 12", "100, radial: 50").replace("8000", "1500")
+    expected = shell.run("run", large)
+    process = shell.start(f"{COMMAND} --force")
+    wait_for(lambda: len(workers_of(process)) == 2)
+    process.send_signal(signal.SIGSTOP)
+    time.sleep(1)  # with nobody reading, the workers stall in mid-message
+    for worker in workers_of(process):
+        os.kill(worker, signal.SIGKILL)
+    process.send_signal(signal.SIGCONT)
+    assert process.wait(60) == 0, process.stderr.read()
+    assert_identical(expected, "out.h5")
+
+
 def test_a_damaged_checkpoint_is_not_used(shell, whole):
     process = start_until_checkpoint(shell)
     process.terminate()
