@@ -38,9 +38,7 @@ def show_result(path: Path, as_json: bool) -> None:
 
 def export_results(paths: Sequence[Path], output: Path, what: str | None, force: bool) -> None:
     files = result_files(paths)
-    if output.resolve() in [path.resolve() for path in files]:
-        raise InputError(f"{output}: is the result itself; choose another output with -o")
-    require_writable(output, force)
+    require_writable(output, force, files)
     text = to_csv([read_result(path) for path in files], what and what.lower())
     write_atomically(output, text.encode(errors="backslashreplace"), force)
 

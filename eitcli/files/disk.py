@@ -6,6 +6,7 @@ import hashlib
 import os
 import stat
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 
 from eitcli.errors import ComputationError, InputError
@@ -79,8 +80,10 @@ def sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def require_writable(path: Path, replace: bool) -> None:
-    """Find out before the work whether its result could be saved."""
+def require_writable(path: Path, replace: bool, inputs: Iterable[Path | str] = ()) -> None:
+    """Find out before the work whether its result could be saved, and would spare its `inputs`."""
+    if any(path.resolve() == Path(source).resolve() for source in inputs):
+        raise InputError(f"{path}: is an input of this run; choose another output with -o")
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is a folder or a device; name a file to write")

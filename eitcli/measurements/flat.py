@@ -1,7 +1,7 @@
 """The flat vectors of pyEIT and EIDORS, whose meaning lies in the order of their entries."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -22,13 +22,14 @@ _POINT_WIDTH = 2.0  # degrees; both packages' standard models have point electro
 
 
 def _read(request: Request, first_angle: float) -> Dataset:
-    vector = _vector(request.file, request)
+    vector_of = cache(partial(_vector, request=request))
+    vector = vector_of(request.file)
     protocol = _ADJACENT | request.protocol
     n, driven = _layout(len(vector), protocol, request)
     protocol |= {"driven": driven}
 
     def read_frame(path: Path) -> Readings:
-        values = _vector(path, request)
+        values = vector_of(path)
         if len(values) != len(vector):
             raise InputError(f"{path}: has {len(values)} values, and the target {len(vector)}")
         readings = _readings(n, protocol, values, request.current)
@@ -44,8 +45,7 @@ def _read(request: Request, first_angle: float) -> Dataset:
 
     geometry = {"width": _POINT_WIDTH, "first_angle": first_angle, "direction": "clockwise"}
     dataset = read_frames(request, read_frame, geometry)
-    clearest = vector if request.reference is None else _vector(request.reference, request)
-    rivals = _rivals(n, protocol, clearest)
+    rivals = _rivals(n, protocol, vector_of(request.reference or request.file))
     return replace(dataset, rivals=rivals, defaults=dataset.defaults | {"protocol": protocol})
 
 

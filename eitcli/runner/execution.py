@@ -43,8 +43,7 @@ def execute(job: Job, output: Path | None, options: Options) -> Result:
     if kind not in STUDIES and (options.shard or options.scheduler):
         raise InputError(f"--shard and --scheduler are for the studies, and {kind} is not one")
     if output:
-        _require_not_an_input(output, list(map(Path, job.inputs)))
-        require_writable(output, options.force)
+        require_writable(output, options.force, job.inputs)
     checkpoint, shard = None, options.shard or WHOLE
     if output and kind in STUDIES:
         checkpoint = Checkpoint(job, shard, output, options.warn)
@@ -62,8 +61,7 @@ def execute(job: Job, output: Path | None, options: Options) -> Result:
 
 
 def merge(paths: Sequence[Path], output: Path, force: bool) -> Result:
-    _require_not_an_input(output, paths)
-    require_writable(output, force)
+    require_writable(output, force, paths)
     job, sums, record = combine(paths)
     with reproducibly():
         result = replace(study_of(job).finish(sums.total()), provenance=record)
@@ -116,11 +114,6 @@ def _fill(part: Part, checkpoint: Checkpoint | None, options: Options) -> None:
             report()
             if checkpoint:
                 checkpoint.save_if_due()
-
-
-def _require_not_an_input(output: Path, inputs: Sequence[Path]) -> None:
-    if output.resolve() in [path.resolve() for path in inputs]:
-        raise InputError(f"{output}: is an input of this run; choose another output with -o")
 
 
 def _failed_name(output: Path) -> Path:

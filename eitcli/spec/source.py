@@ -16,7 +16,7 @@ from eitcli.files.disk import read_text
 from eitcli.files.trees import Tree, assign, flatten
 from eitcli.files.yaml_text import normal_key, parse_yaml
 from eitcli.spec.problems import KeyProblem
-from eitcli.spec.validation import all_keys, unknown_key_message
+from eitcli.spec.validation import is_known, unknown_key_message
 from eitcli.store.result import is_hdf5, read_result
 
 _COMMAND_LINE = "--set"
@@ -101,7 +101,7 @@ class Source:
             raise KeyProblem("sweep", "must map keys to lists, as in sweep: {network.n: [7, 9]}")
         ranges = {k: v for k, v in flatten(sweep).items() if self._origin(k) != _COMMAND_LINE}
         for key, values in ranges.items():
-            if re.sub(r"\.[0-9]+", "", key) not in all_keys():
+            if not is_known(key):
                 raise KeyProblem(f"sweep.{key}", unknown_key_message(key))
             if key in ("kind", "sweep") or not isinstance(values, list) or not values:
                 raise KeyProblem(f"sweep.{key}", "must be a list of values of a key besides kind")
@@ -117,7 +117,7 @@ class Source:
             raise InputError(f"--set {override}: write it as key.path=value")
         key = normal_key(key)
         value = text if key == "title" and text else parse_yaml(text, f"--set {override}").data
-        if value is None and re.sub(r"\.[0-9]+", "", key) not in all_keys():
+        if value is None and not is_known(key):
             raise InputError(f"--set {override}: {unknown_key_message(key)}")
         return self._with(key, value, _COMMAND_LINE)
 

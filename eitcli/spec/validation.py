@@ -37,6 +37,10 @@ def all_keys(model: type[BaseModel] = Spec, prefix: str = "") -> Iterator[str]:
             yield from all_keys(section, f"{prefix}{name}.")
 
 
+def is_known(key: str) -> bool:
+    return _without_indices(key) in all_keys()
+
+
 def unknown_key_message(key: str) -> str:
     parent, _, name = key.rpartition(".")
     if re.fullmatch(r"[0-9]+(e[_+]?[0-9]+)?\s*%?", name):
@@ -64,8 +68,12 @@ def _message(key: str, details: ErrorDetails) -> str:
             return f"{details['msg'].lower()}, not {shown(details['input'])}"
 
 
+def _without_indices(key: str) -> str:
+    return re.sub(r"\.[0-9]+", "", key)
+
+
 def _children(key: str) -> list[str]:
-    parent = re.sub(r"\.[0-9]+", "", key)
+    parent = _without_indices(key)
     return [known.rpartition(".")[2] for known in all_keys() if known.rpartition(".")[0] == parent]
 
 
