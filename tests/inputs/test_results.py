@@ -8,29 +8,31 @@ import h5py
 import numpy as np
 import pytest
 
-from eitcli.spec.models import KINDS
 from eitcli.store import read_result
 from tests.shell import ROOT, SMOOTH
 
 STORED = ROOT / "tests/format-1"
+RELEASED = sorted(ROOT.glob("tests/format-1*/*.h5"))
 
 
-@pytest.mark.parametrize("name", [*KINDS, "forward-readings", "invert-readings"])
-def test_format_1_opens_whole_plots_and_runs_again(shell, name):
-    path = shutil.copy(STORED / f"{name}.h5", "old.h5")
+@pytest.mark.parametrize("frozen", RELEASED, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_released_result_opens_whole_plots_and_runs_again(shell, frozen):
+    path = shutil.copy(frozen, "old.h5")
     old, datasets = read_result(path), []
     with h5py.File(path) as file:
         assert file.attrs["format_version"] == 1
         file.visititems(lambda key, item: datasets.append(key) if hasattr(item, "shape") else None)
     assert set(datasets) == {"spec", *old.arrays}
-    assert name.startswith(json.loads(shell("show old.h5 --json").stdout)["kind"])
+    assert json.loads(shell("show old.h5 --json").stdout)["kind"] == old.settings["kind"]
     shell("plot old.h5")
     assert (shell.folder / "old.png").read_bytes().startswith(b"\x89PNG")
-    shell("run old.h5 -o new.h5 --jobs 1")
+    moved = f"--set 'data.file={frozen.with_name('frames.npy')}'" if "data" in old.settings else ""
+    assert "warning" not in shell(f"check old.h5 {moved}").stderr
+    shell(f"run old.h5 -o new.h5 --jobs 1 {moved}")
     new = read_result("new.h5")
     assert old.summary.keys() <= new.summary.keys()
     for key, array in old.arrays.items():
-        size = np.nanmax(np.abs(array), initial=0)
+        size = np.abs(array[np.isfinite(array)]).max(initial=0)
         np.testing.assert_allclose(new[key], array, atol=2e-3 * size + 1e-9, err_msg=key)
 
 
