@@ -16,7 +16,7 @@ from eitcli.core import (
     circular_graph,
     skip_protocol,
 )
-from eitcli.core.continuum.gaussian_field import covariance_at
+from eitcli.core.estimators.gaussian_field import covariance_at
 
 
 @dataclass

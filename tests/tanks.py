@@ -7,10 +7,10 @@ import numpy as np
 from scipy.io import savemat
 
 from eitcli.core import CompleteElectrodes, ForwardModel, PolarMesh, response_matrix
-from eitcli.core.continuum.conductivity import from_cells
-from eitcli.measurements.dataset import Request
-from eitcli.measurements.formats import FORMATS
-from eitcli.measurements.table import COLUMNS
+from eitcli.core.forward.conductivity import from_cells
+from eitcli.formats.dataset import Request
+from eitcli.formats.registry import FORMATS
+from eitcli.formats.table import COLUMNS
 
 DATA = Path(os.environ.get("EITCLI_DATA") or "no-measured-data")
 SHARP = {"estimator": {"prior": "total-variation", "alpha": "auto"}, "segment": True}

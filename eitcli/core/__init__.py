@@ -1,29 +1,29 @@
 """The numerical core: arrays in, arrays out. The names below are its public interface."""
 
 from eitcli.core.arrays import response_matrix, vec
-from eitcli.core.continuum.conductivity import PHANTOMS, Ellipse, with_inclusions
-from eitcli.core.continuum.electrodes import CompleteElectrodes, ContinuumElectrodes
-from eitcli.core.continuum.forward import ForwardModel
-from eitcli.core.continuum.mesh import PolarMesh
-from eitcli.core.continuum.segmentation import segment
-from eitcli.core.inversion.estimator import Estimate, EstimateFailed
-from eitcli.core.inversion.field import FieldEstimator
-from eitcli.core.inversion.level_set.estimator import LevelSetEstimator
-from eitcli.core.inversion.network import NetworkEstimator
-from eitcli.core.inversion.piecewise_linear import OptimalGridEstimator, UniformGridEstimator
-from eitcli.core.inversion.settings import Settings
-from eitcli.core.inversion.setup import Setup
-from eitcli.core.inversion.total_variation import TotalVariationEstimator
-from eitcli.core.measurement.acquisition import Acquisition
-from eitcli.core.measurement.background import estimate_background
-from eitcli.core.measurement.calibration import Data, ReadingsCalibrator, ResponseCalibrator
-from eitcli.core.measurement.noise_models import GaussianNoise
+from eitcli.core.data.calibration import Data, ReadingsCalibrator, ResponseCalibrator
+from eitcli.core.data.kernel_noise import AdditiveNoise, MultiplicativeNoise
+from eitcli.core.data.noise import GaussianNoise
+from eitcli.core.data.protocol import Acquisition
+from eitcli.core.data.readings import Readings, skip_protocol
+from eitcli.core.estimators.background import estimate_background
+from eitcli.core.estimators.estimator import Estimate, EstimateFailed
+from eitcli.core.estimators.field import FieldEstimator
+from eitcli.core.estimators.level_set.estimator import LevelSetEstimator
+from eitcli.core.estimators.network import NetworkEstimator
+from eitcli.core.estimators.piecewise_linear import OptimalGridEstimator, UniformGridEstimator
+from eitcli.core.estimators.settings import Settings
+from eitcli.core.estimators.setup import Setup
+from eitcli.core.estimators.total_variation import TotalVariationEstimator
+from eitcli.core.forward.conductivity import PHANTOMS, Ellipse, with_inclusions
+from eitcli.core.forward.electrodes import CompleteElectrodes, ContinuumElectrodes
+from eitcli.core.forward.mesh import PolarMesh
+from eitcli.core.forward.solver import ForwardModel
+from eitcli.core.images.segmentation import segment
 from eitcli.core.networks.graphs import circular_graph, pyramidal_graph, two_sided_graph
 from eitcli.core.networks.peeling import peel
 from eitcli.core.networks.response import network_data
 from eitcli.core.optimization.status import Status
-from eitcli.core.readings.protocol import Readings, skip_protocol
-from eitcli.core.statistics.noise import AdditiveNoise, MultiplicativeNoise
 
 __all__ = [
     "PHANTOMS",

@@ -46,5 +46,5 @@ def wrap_angle(angle: Array) -> Array:
 def rough_product(first: Array, second: Array) -> Array:
     """first @ second, for a derivative; in single precision where they are large enough to pay."""
     if first.shape[-1] < _SINGLE_FROM:
-        return np.asarray(first @ second)
+        return first @ second
     return np.asarray(first.astype(np.float32) @ second.astype(np.float32), dtype=float)

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from eitcli.core.arrays import Array, Mask
-from eitcli.core.readings.diagnosis import LEAST_LIKENESS, diagnose, likeness, silent_electrodes
-from eitcli.core.readings.protocol import Readings
-from eitcli.core.readings.weights import typical_ratio
+from eitcli.core.data.diagnosis import LEAST_LIKENESS, diagnose, likeness, silent_electrodes
+from eitcli.core.data.readings import Readings
+from eitcli.core.data.weights import typical_ratio
 from eitcli.errors import InputError
 from eitcli.experiments.layout import Summary
-from eitcli.measurements.dataset import Dataset
-from eitcli.spec.models import Data
+from eitcli.formats.dataset import Dataset
+from eitcli.spec.models import DataSection
 
 _CLEAR_SIGN = 0.1  # of the median reading; an object can turn the sign of a smaller one
 
@@ -32,7 +32,7 @@ class Inspection(NamedTuple):
     warnings: list[str]
 
 
-def inspect(dataset: Dataset, homogeneous: Array, keys: Data | None) -> Inspection:
+def inspect(dataset: Dataset, homogeneous: Array, keys: DataSection | None) -> Inspection:
     """`homogeneous` is the model's F(1)."""
     assert dataset.readings
     readings, report, warnings = dataset.readings, Summary(), []

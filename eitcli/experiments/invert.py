@@ -1,12 +1,12 @@
 """`invert`: one image from simulated or measured data."""
 
 from eitcli.core.arrays import response_matrix
-from eitcli.core.continuum import scores
-from eitcli.core.continuum.segmentation import background_level, segment
-from eitcli.core.inversion.estimator import Estimate, EstimateFailed, Estimator
+from eitcli.core.estimators.estimator import Estimate, EstimateFailed, Estimator
+from eitcli.core.images import scores
+from eitcli.core.images.segmentation import background_level, segment
 from eitcli.errors import ComputationError
 from eitcli.experiments.layout import Arrays, Summary, images, make_result, network_arrays, within
-from eitcli.experiments.problem import Problem, prepare
+from eitcli.experiments.preparation import Problem, prepare
 from eitcli.experiments.simulation import simulate
 from eitcli.experiments.verdict import FAILURES, doubts, residuals_of
 from eitcli.spec.job import Job

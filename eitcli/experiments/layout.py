@@ -5,9 +5,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from eitcli.core.arrays import Array
-from eitcli.core.continuum.domain import MappedMesh
-from eitcli.core.continuum.electrodes import Electrodes
-from eitcli.core.inversion.setup import Setup
+from eitcli.core.estimators.setup import Setup
+from eitcli.core.forward.domain import MappedMesh
+from eitcli.core.forward.electrodes import Electrodes
 from eitcli.spec.job import Job
 from eitcli.store import Result
 

@@ -5,8 +5,8 @@ import time
 import numpy as np
 
 from eitcli.core.arrays import Array, Indices
-from eitcli.core.inversion.estimator import Neighborhood
-from eitcli.core.inversion.methods import estimator_class
+from eitcli.core.estimators.estimator import RepeatedFits
+from eitcli.core.estimators.methods import estimator_class
 from eitcli.core.optimization.status import usable
 from eitcli.core.statistics.lcurve import corner
 from eitcli.core.statistics.moments import Moments
@@ -26,7 +26,7 @@ class LCurve(Study):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         spec = job.spec
-        self._curves: dict[str, list[Neighborhood]] = {name: [] for name in spec.parametrizations}
+        self._curves: dict[str, list[RepeatedFits]] = {name: [] for name in spec.parametrizations}
         for name, curve in self._curves.items():
             estimator = self._estimator(name, spec.samples * len(spec.alphas[name]))
             for alpha in sorted(spec.alphas[name], reverse=True):
@@ -77,7 +77,7 @@ class LCurve(Study):
         figures = {f"corner_{key}": points[best][key] for key in _CORNER_FIGURES}
         return arrays, figures | self._cold_cost(curve[best])
 
-    def _cold_cost(self, point: Neighborhood) -> Summary:
+    def _cold_cost(self, point: RepeatedFits) -> Summary:
         """The iterations and seconds of one estimate that starts from σ = 1, image included."""
         estimator, draws = point.estimator, min(_TIMED_DRAWS, point.estimator.stack_size)
         data = self.clean + self._noise(np.arange(draws))

@@ -5,12 +5,12 @@ from contextlib import suppress
 import numpy as np
 
 from eitcli.core.arrays import Array, Indices
-from eitcli.core.inversion.linearized import LinearizedEstimator, LinearModel
+from eitcli.core.estimators.linearized import LinearizedEstimator, LinearModel
 from eitcli.core.optimization.status import Status
 from eitcli.core.statistics.moments import Moments
 from eitcli.errors import ComputationError
 from eitcli.experiments.layout import Arrays, images, make_result, summary_key, within
-from eitcli.experiments.problem import Problem, prepare
+from eitcli.experiments.preparation import Problem, prepare
 from eitcli.experiments.simulation import simulate
 from eitcli.experiments.study import Study, with_error
 from eitcli.experiments.tally import IMAGE_GROUPS, Tally, failed_rows

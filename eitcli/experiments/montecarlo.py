@@ -3,8 +3,8 @@
 import numpy as np
 
 from eitcli.core.arrays import Array, Indices, response_matrix
-from eitcli.core.inversion.estimator import EstimateFailed, ParametricEstimator
-from eitcli.core.inversion.methods import estimator_class
+from eitcli.core.estimators.estimator import EstimateFailed, ParametricEstimator
+from eitcli.core.estimators.methods import estimator_class
 from eitcli.core.optimization.status import usable
 from eitcli.core.statistics.moments import Moments
 from eitcli.errors import ComputationError
@@ -80,7 +80,7 @@ class MonteCarlo(Study):
     def _noiseless_image(self) -> Array:
         estimator = self._fits.estimator
         true = self._parameters.true if self._parameters else estimator.fit(self.clean).parameters
-        return np.asarray(self.problem.scale * estimator.images(true)[0])
+        return self.problem.scale * estimator.images(true)[0]
 
     def _image_statistics(self, drawn: Moments) -> tuple[Arrays, Summary]:
         job, noiseless = self.job, self._noiseless

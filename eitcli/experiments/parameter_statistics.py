@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from eitcli.core.arrays import Array, Indices
-from eitcli.core.inversion.estimator import Fit, Neighborhood, ParametricEstimator
+from eitcli.core.estimators.estimator import Fit, ParametricEstimator, RepeatedFits
 from eitcli.core.optimization.status import usable
 from eitcli.core.statistics.cramer_rao import cramer_rao_bound, fisher_matrix
 from eitcli.core.statistics.moments import Moments
 from eitcli.experiments.layout import Arrays, Summary, network_arrays, within
-from eitcli.experiments.problem import Problem
+from eitcli.experiments.preparation import Problem
 from eitcli.experiments.study import with_error
 from eitcli.experiments.tally import PARAMETER_GROUPS
 
@@ -26,7 +26,7 @@ class ParameterStatistics:
     """
 
     def __init__(
-        self, problem: Problem, estimator: ParametricEstimator, fits: Neighborhood
+        self, problem: Problem, estimator: ParametricEstimator, fits: RepeatedFits
     ) -> None:
         self._problem, self._estimator, self._fits = problem, estimator, fits
         truth = problem.job.truth
@@ -100,11 +100,11 @@ class ParameterStatistics:
         raised = self.true + _BIAS_STEP * np.eye(len(self.true) + 1, len(self.true))
         responses = (self._estimator.linearize(s[None])[0][0] for s in raised)
         data = np.array([self._problem.protocol.simulate(response) for response in responses])
-        return np.asarray(data[:-1] - data[-1])
+        return data[:-1] - data[-1]
 
     def _linearized_bias_factor(self, jacobian: Array) -> Array | None:
         """None, which stands for the identity, if nothing pulls the estimate towards its start."""
         settings, gain = self._estimator.settings, self._fits.gain
         if gain is None or not (settings.alpha or settings.solver == "paper"):
             return None
-        return np.asarray(self._estimator.observation.whiten(jacobian.T) @ gain.T)
+        return self._estimator.observation.whiten(jacobian.T) @ gain.T

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from eitcli.core.arrays import Array, Indices, Mask
-from eitcli.core.inversion.methods import estimator_class
+from eitcli.core.data.readings_observation import ReadingsObservation
+from eitcli.core.estimators.methods import estimator_class
 from eitcli.core.optimization.status import Status, usable
-from eitcli.core.readings.observation import ReadingsObservation
 from eitcli.errors import InputError
 from eitcli.experiments.invert import describe, fit
 from eitcli.experiments.layout import make_result, within
-from eitcli.experiments.problem import Problem, prepare
+from eitcli.experiments.preparation import Problem, prepare
 from eitcli.files.spool import Spool
 from eitcli.spec.job import Job
 from eitcli.store import Result

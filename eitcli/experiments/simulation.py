@@ -1,7 +1,7 @@
 """The data that a job's conductivity would give."""
 
-from eitcli.core.readings.protocol import Readings
-from eitcli.measurements.dataset import Dataset
+from eitcli.core.data.readings import Readings
+from eitcli.formats.dataset import Dataset
 from eitcli.spec.job import Job
 
 

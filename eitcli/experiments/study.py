@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from eitcli.core.arrays import Array, Indices
-from eitcli.core.inversion.estimator import Estimator, Fit
+from eitcli.core.estimators.estimator import Estimator, Fit
 from eitcli.core.optimization.status import Status, usable
 from eitcli.core.statistics.moments import Moments
 from eitcli.experiments.layout import Summary
-from eitcli.experiments.problem import prepare
+from eitcli.experiments.preparation import prepare
 from eitcli.experiments.simulation import simulate
 from eitcli.experiments.tally import Tally
 from eitcli.experiments.verdict import FAILURES
@@ -51,7 +51,7 @@ class Study(ABC):
     def _noise(self, samples: Indices) -> Array:
         """In the model's units, (S, values)."""
         draws = self.job.noise_model.draw(self.job.spec.seed, samples.tolist())
-        return np.asarray(self.problem.data.factor * draws)
+        return self.problem.data.factor * draws
 
     def _estimator(self, parametrization: str, images: int) -> Estimator:
         """One that is to make about this many images."""

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eitcli.core.inversion.estimator import Estimate, Estimator
-from eitcli.core.measurement.background import wall_level
+from eitcli.core.data.diagnosis import confused_share
+from eitcli.core.estimators.background import wall_level
+from eitcli.core.estimators.estimator import Estimate, Estimator
 from eitcli.core.optimization.status import Status
-from eitcli.core.readings.diagnosis import confused_share
-from eitcli.experiments.problem import Problem
+from eitcli.experiments.preparation import Problem
 
 FAILURES = {
     Status.NOT_CONVERGED: (

@@ -80,7 +80,7 @@ def _dense(matrix: Any) -> NDArray[Any]:
         raise ValueError(f"a sparse array would pass the limit of {limits.DATA_BYTES:,} bytes")
     if matrix.format == "csc":
         matrix.check_format(full_check=True)
-    return np.asarray(matrix.toarray())
+    return matrix.toarray()
 
 
 def _collect_hdf5(items: dict[str, Any], found: Variables) -> None:

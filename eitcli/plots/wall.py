@@ -29,7 +29,7 @@ class Wall:
     def at(self, angles: Array, offset: float = 0.0) -> Array:
         """`offset` is the distance outside the wall, in units of `size`."""
         places = self.points + offset * self.size * self._normals
-        return np.asarray(np.interp(angles, self._angles, places, period=2 * np.pi))
+        return np.interp(angles, self._angles, places, period=2 * np.pi)
 
     def arc(self, start: float, length: float, offset: float = 0.0) -> Array:
         """(points, 2), through every corner on the way."""
@@ -41,7 +41,7 @@ class Wall:
 def cell_corners(result: Result) -> Array:
     """(rings + 1, k·sectors + 1). Sides are drawn straight, so each cell is cut into k pieces."""
     if "domain/corners" in result:
-        return np.asarray(result["domain/corners"] @ [1, 1j])
+        return result["domain/corners"] @ [1, 1j]
     angles = np.append(result["mesh/angles"], result["mesh/angles"][0] + 2 * np.pi)
     pieces = max(1, int(np.diff(angles).max() / _ARC_STEP / 2))
     fine = np.interp(np.arange(pieces * (len(angles) - 1) + 1) / pieces, range(len(angles)), angles)

@@ -5,14 +5,14 @@ from functools import lru_cache
 import numpy as np
 
 from eitcli.core.arrays import Array
-from eitcli.core.continuum import conductivity as conductivities
-from eitcli.core.continuum.domain import DISK, Domain, MappedDomain
-from eitcli.core.continuum.outline import Outline
+from eitcli.core.forward import conductivity as conductivities
+from eitcli.core.forward.domain import DISK, Domain, MappedDomain
+from eitcli.core.forward.outline import Outline
 from eitcli.spec import body_models
 from eitcli.spec.problems import blame
 
 
-def build_domain(keys: body_models.Domain | None) -> Domain:
+def build_domain(keys: body_models.DomainSection | None) -> Domain:
     if keys is None or keys.shape == "disk":
         return DISK
     with blame("domain"):
@@ -22,7 +22,7 @@ def build_domain(keys: body_models.Domain | None) -> Domain:
 @lru_cache(8)
 def _mapped(section: str) -> MappedDomain:
     """A map takes a tenth of a second, and every stage of a spec asks for it."""
-    keys = body_models.Domain.model_validate_json(section)
+    keys = body_models.DomainSection.model_validate_json(section)
     if keys.points:
         return MappedDomain(Outline.through(np.array(keys.points) @ [1, 1j]))
     if sizes := keys.axes or keys.size:
@@ -32,7 +32,7 @@ def _mapped(section: str) -> MappedDomain:
 
 
 def build_conductivity(
-    keys: body_models.Conductivity, pixels: Array | None, domain: Domain
+    keys: body_models.ConductivitySection, pixels: Array | None, domain: Domain
 ) -> conductivities.Conductivity:
     """`pixels` is the array of `keys.file`."""
     background: conductivities.Conductivity | float = keys.background or 1
@@ -45,7 +45,7 @@ def build_conductivity(
     return conductivities.with_inclusions(inclusions, background)
 
 
-def build_inclusion(shape: body_models.Inclusion) -> conductivities.Inclusion:
+def build_inclusion(shape: body_models.InclusionSection) -> conductivities.Inclusion:
     if shape.points:
         with blame("conductivity.inclusions"):
             outline = Outline.through(np.array(shape.points) @ [1, 1j])

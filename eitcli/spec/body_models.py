@@ -5,8 +5,8 @@ from typing import Annotated, Any, Self
 from pydantic import model_validator
 
 from eitcli import limits
-from eitcli.core.continuum.conductivity import PHANTOMS
-from eitcli.core.measurement.electrode_models import ELECTRODE_MODELS
+from eitcli.core.forward.conductivity import PHANTOMS
+from eitcli.spec.electrode_models import ELECTRODE_MODELS
 from eitcli.spec.section import ANGLE, COORDINATE, COUNT, LENGTH, POSITIVE, Section
 from eitcli.spec.values import (
     ByLabel,
@@ -27,7 +27,7 @@ _DOMAIN_KEYS = {
 }
 
 
-class Domain(Section):
+class DomainSection(Section):
     shape: Annotated[str, Name(_DOMAIN_KEYS)] = "polygon"
     """All but a polygon are centred on the origin. The disk has radius 1."""
     axes: Annotated[list[float], Several(LENGTH, 2)] | None = None
@@ -50,7 +50,7 @@ class Domain(Section):
         return self
 
 
-class Electrodes(Section):
+class ElectrodesSection(Section):
     model: Annotated[str, Name(ELECTRODE_MODELS)] = "continuum"
     """The paper's smooth functions, or conductors with insulated gaps.
     Default: `complete` if the data or another key here call for it."""
@@ -85,7 +85,7 @@ class Electrodes(Section):
     """Partial data: the middle of the first arc, in degrees from +x."""
 
 
-class Inclusion(Section):
+class InclusionSection(Section):
     shape: Annotated[str, Name(["circle", "ellipse", "polygon"])]
     """A circle takes `center` and `radius`; an ellipse `center`, `axes` and `angle`; a polygon
     `points`."""
@@ -123,7 +123,7 @@ class Inclusion(Section):
         return self
 
 
-class Conductivity(Section):
+class ConductivitySection(Section):
     phantom: Annotated[str, Name(PHANTOMS)] | None = None
     """A built-in conductivity."""
     file: Annotated[str, Text()] | None = None
@@ -138,7 +138,7 @@ class Conductivity(Section):
     pixels that fits the box round the body."""
     background: Annotated[float, POSITIVE] | None = None
     """The conductivity around the inclusions. Default: 1."""
-    inclusions: list[Inclusion] | None = None
+    inclusions: list[InclusionSection] | None = None
     """Added to the phantom, the file or the background. Where they overlap, the later one wins."""
 
     @model_validator(mode="after")

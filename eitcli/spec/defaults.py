@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from eitcli.core.inversion.methods import PARAMETRIZATIONS, default_prior, estimator_class
-from eitcli.core.inversion.priors import PRIORS
-from eitcli.core.inversion.settings import Situation
-from eitcli.core.inversion.topologies import TOPOLOGIES
-from eitcli.core.measurement.electrode_models import ELECTRODE_MODELS
-from eitcli.core.measurement.placement import along_wall, least_spacing
+from eitcli.core.estimators.methods import PARAMETRIZATIONS, default_prior, estimator_class
+from eitcli.core.estimators.priors import PRIORS
+from eitcli.core.estimators.settings import Situation
+from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.files.trees import Tree, assign, lookup, overlay
-from eitcli.measurements.dataset import Dataset
+from eitcli.formats.dataset import Dataset
 from eitcli.spec.bodies import build_domain
+from eitcli.spec.electrode_models import ELECTRODE_MODELS
 from eitcli.spec.inputs import electrode_count
 from eitcli.spec.job import Job
 from eitcli.spec.models import Spec
+from eitcli.spec.placement import along_wall, least_spacing
 from eitcli.spec.problems import KeyProblem, blame
 from eitcli.spec.relevance import parametrizations_of, used_by
 from eitcli.spec.validation import validate

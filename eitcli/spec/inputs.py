@@ -6,13 +6,13 @@ import numpy as np
 
 from eitcli import limits
 from eitcli.core.arrays import Array
-from eitcli.core.continuum.outline import simplified
+from eitcli.core.forward.outline import simplified
 from eitcli.errors import InputError
 from eitcli.files.arrays import read_columns
 from eitcli.files.delimited import Note
 from eitcli.files.trees import Tree, assign, flatten, lookup, overlay
-from eitcli.measurements.dataset import Dataset, Request
-from eitcli.measurements.formats import FORMATS
+from eitcli.formats.dataset import Dataset, Request
+from eitcli.formats.registry import FORMATS
 from eitcli.spec.bodies import build_domain
 from eitcli.spec.pixels import read_pixels
 from eitcli.spec.problems import KeyProblem, blame

@@ -10,29 +10,29 @@ import numpy as np
 
 import eitcli
 from eitcli.core.arrays import Array, Indices
-from eitcli.core.continuum.conductivity import Conductivity
-from eitcli.core.continuum.domain import Domain
-from eitcli.core.continuum.electrodes import Electrodes
-from eitcli.core.continuum.forward import ForwardModel
-from eitcli.core.continuum.mesh import PolarMesh
-from eitcli.core.inversion.methods import estimator_class
-from eitcli.core.inversion.settings import Settings, Situation
-from eitcli.core.inversion.setup import Setup
-from eitcli.core.inversion.topologies import TOPOLOGIES
-from eitcli.core.measurement.acquisition import WHOLE_RESPONSE, Acquisition, Protocol
-from eitcli.core.measurement.background import wall_level
-from eitcli.core.measurement.electrode_models import PlacementError
-from eitcli.core.measurement.noise_models import NOISE_MODELS, Noise, Signal
-from eitcli.core.measurement.placement import place_electrodes
+from eitcli.core.data.noise import NOISE_MODELS, Noise, Signal
+from eitcli.core.data.protocol import WHOLE_RESPONSE, Acquisition, Protocol
+from eitcli.core.data.readings import Readings
+from eitcli.core.data.schemes import Scheme
+from eitcli.core.estimators.background import wall_level
+from eitcli.core.estimators.methods import estimator_class
+from eitcli.core.estimators.settings import Settings, Situation
+from eitcli.core.estimators.setup import Setup
+from eitcli.core.estimators.topologies import TOPOLOGIES
+from eitcli.core.forward.conductivity import Conductivity
+from eitcli.core.forward.domain import Domain
+from eitcli.core.forward.electrodes import Electrodes
+from eitcli.core.forward.mesh import PolarMesh
+from eitcli.core.forward.solver import ForwardModel
 from eitcli.core.networks.graphs import Graph
-from eitcli.core.readings.protocol import Readings
-from eitcli.core.readings.schemes import Scheme
 from eitcli.errors import InputError
 from eitcli.files.trees import Tree, assign
 from eitcli.files.yaml_text import dump_yaml
-from eitcli.measurements.dataset import Dataset
+from eitcli.formats.dataset import Dataset
 from eitcli.spec import models
 from eitcli.spec.bodies import build_conductivity, build_domain
+from eitcli.spec.electrode_models import PlacementError
+from eitcli.spec.placement import place_electrodes
 from eitcli.spec.problems import KeyProblem, blame
 from eitcli.spec.relevance import ignored_keys
 from eitcli.store.provenance import source_digest
@@ -114,7 +114,7 @@ class Job:
         except PlacementError as error:
             raise KeyProblem(f"electrodes.{error.key}", str(error)) from error
 
-    def build_mesh(self, size: models.Mesh) -> PolarMesh:
+    def build_mesh(self, size: models.MeshSection) -> PolarMesh:
         return self.electrodes.fitted_mesh(size.angular, size.radial)
 
     @cached_property
@@ -171,7 +171,7 @@ class Job:
         return self.protocol.simulate(self.clean_response)
 
     @property
-    def noise(self) -> models.Noise | None:
+    def noise(self) -> models.NoiseSection | None:
         return self.spec.noise if self.spec.noise and self.spec.noise.level else None
 
     def noise_of(self, acquisition: Acquisition, values: Array, background: float) -> Noise:

@@ -8,14 +8,14 @@ from typing import Annotated, Any, Literal
 from pydantic import field_validator
 
 from eitcli import limits
-from eitcli.core.inversion.methods import PARAMETRIZATIONS
-from eitcli.core.inversion.priors import PRIORS
-from eitcli.core.inversion.settings import SOLVERS
-from eitcli.core.inversion.topologies import TOPOLOGIES
-from eitcli.core.measurement.noise_models import NOISE_MODELS
+from eitcli.core.data.noise import NOISE_MODELS
+from eitcli.core.estimators.methods import PARAMETRIZATIONS
+from eitcli.core.estimators.priors import PRIORS
+from eitcli.core.estimators.settings import SOLVERS
+from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.files.arrays import PARTS
-from eitcli.measurements.formats import FORMATS
-from eitcli.spec.body_models import Conductivity, Domain, Electrodes
+from eitcli.formats.registry import FORMATS
+from eitcli.spec.body_models import ConductivitySection, DomainSection, ElectrodesSection
 from eitcli.spec.section import COUNT, Section
 from eitcli.spec.values import (
     ByName,
@@ -34,7 +34,7 @@ _SKIP = Number(0, limits.ELECTRODES - 2, whole=True)
 _PARAMETRIZATION = Name(PARAMETRIZATIONS)
 
 
-class Network(Section):
+class NetworkSection(Section):
     topology: Annotated[str, Name(TOPOLOGIES)] = "circular"
     """The graph, and with it the accessible boundary: all of it, one arc, or two."""
     n: Annotated[int | Literal["auto"], Number(3, limits.ELECTRODES, whole=True, word="auto")] = 11
@@ -42,7 +42,7 @@ class Network(Section):
     Default: what the data or `electrodes` say; else 11 for circular and 10 for the others."""
 
 
-class Mesh(Section):
+class MeshSection(Section):
     angular: Annotated[int, Number(8, limits.MESH_ANGULAR, whole=True)] = 100
     """Nodes on each ring. Default: 100 up to n = 12, and more as n or the set-up needs."""
     radial: Annotated[int, Number(2, limits.MESH_RADIAL, whole=True)] = 50
@@ -50,7 +50,7 @@ class Mesh(Section):
     them under the field prior."""
 
 
-class Protocol(Section):
+class ProtocolSection(Section):
     drive_skip: Annotated[int, _SKIP] = 0
     """Electrodes between source and sink. pyEIT's `dist_exc` is this plus one."""
     sense_skip: Annotated[int, _SKIP] = 0
@@ -75,7 +75,7 @@ class Protocol(Section):
     """Instead, a list of readings: rows of source, sink, plus and minus, counted from 1."""
 
 
-class Data(Section):
+class DataSection(Section):
     file: Annotated[str, Text()]
     """The data to invert. For readings it may hold many frames, or be a folder
     with one in each file."""
@@ -116,14 +116,14 @@ class Data(Section):
     `ssout1.dat` beside the data."""
 
 
-class Noise(Section):
+class NoiseSection(Section):
     model: Annotated[str, Name(NOISE_MODELS)] = "additive"
     """The paper's models; for readings, relative to their root mean square or to each of them."""
     level: Annotated[float, Number(0, 1, percent=True)]
     """ℓ, relative to the background. With `data`, this describes their noise and adds none."""
 
 
-class Estimator(Section):
+class EstimatorSection(Section):
     parametrization: Annotated[str, _PARAMETRIZATION] = "network"
     """What the parameters s stand for."""
     solver: Annotated[str, Name(SOLVERS)] = "gauss-newton"
@@ -180,23 +180,23 @@ class Spec(Section):
     """The command to run. `run` needs it. Default: the command that is given."""
     title: Annotated[str, Text()] | None = None
     """A heading for the plot."""
-    domain: Domain | None = None
+    domain: DomainSection | None = None
     """The body's outline, in any unit of length. Default: the unit disk."""
-    network: Network = Network()
-    mesh: Mesh = Mesh()
-    data_mesh: Mesh | None = None
+    network: NetworkSection = NetworkSection()
+    mesh: MeshSection = MeshSection()
+    data_mesh: MeshSection | None = None
     """Simulate the data on another mesh than the inversion's; it has the keys of `mesh`."""
-    electrodes: Electrodes = Electrodes()
-    protocol: Protocol | None = None
+    electrodes: ElectrodesSection = ElectrodesSection()
+    protocol: ProtocolSection | None = None
     """Which voltages are read. Default: adjacent pairs with complete electrodes; with continuum
     electrodes none, but the whole response."""
-    conductivity: Conductivity | None = None
+    conductivity: ConductivitySection | None = None
     """What to simulate."""
-    data: Data | None = None
+    data: DataSection | None = None
     """What to invert, in place of `conductivity`."""
-    noise: Noise | None = None
+    noise: NoiseSection | None = None
     """None if absent."""
-    estimator: Estimator = Estimator()
+    estimator: EstimatorSection = EstimatorSection()
     segment: Annotated[bool, Switch()] = False
     """`invert`: also label the image as background, resistive or conductive."""
     samples: Annotated[int, Number(2, limits.SAMPLES, whole=True)] = 1000

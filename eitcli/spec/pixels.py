@@ -5,19 +5,19 @@ from pathlib import Path
 import numpy as np
 
 from eitcli.core.arrays import Array, Mask
-from eitcli.core.continuum.conductivity import Box, fitted_extent
-from eitcli.core.continuum.domain import Domain
+from eitcli.core.forward.conductivity import Box, fitted_extent
+from eitcli.core.forward.domain import Domain
 from eitcli.errors import InputError
 from eitcli.files import pictures
 from eitcli.files.arrays import read_array
 from eitcli.files.delimited import Note
-from eitcli.spec.body_models import Conductivity
+from eitcli.spec.body_models import ConductivitySection
 
 _RANGE = 1e-6, 1e6
 _SAME_SHAPE = 0.03
 
 
-def read_pixels(path: Path, keys: Conductivity, domain: Domain, note: Note) -> Array:
+def read_pixels(path: Path, keys: ConductivitySection, domain: Domain, note: Note) -> Array:
     """(rows, columns) of σ. Outside the body, where people put NaN or 0, anything goes."""
     drawn = path.suffix.lower() in pictures.SUFFIXES
     if drawn:
@@ -45,11 +45,11 @@ def read_pixels(path: Path, keys: Conductivity, domain: Domain, note: Note) -> A
     from scipy import ndimage  # a slow import, seldom needed
 
     nearest = ndimage.distance_transform_edt(~usable, return_distances=False, return_indices=True)
-    return np.asarray(pixels[tuple(nearest)])
+    return pixels[tuple(nearest)]
 
 
 def _extent(
-    path: Path, shape: tuple[int, ...], keys: Conductivity, domain: Domain, note: Note
+    path: Path, shape: tuple[int, ...], keys: ConductivitySection, domain: Domain, note: Note
 ) -> Box:
     if keys.box:
         return keys.box
@@ -69,7 +69,7 @@ def _inside(shape: tuple[int, ...], extent: Box, domain: Domain) -> Mask:
     """The pixels that lie wholly in the body."""
     x, y = np.linspace(*extent[:2], shape[1] + 1), np.linspace(*extent[:1:-1], shape[0] + 1)
     corners = domain.contains(x + 1j * y[:, None])
-    return np.asarray(corners[1:, 1:] & corners[1:, :-1] & corners[:-1, 1:] & corners[:-1, :-1])
+    return corners[1:, 1:] & corners[1:, :-1] & corners[:-1, 1:] & corners[:-1, :-1]
 
 
 def _labelled(

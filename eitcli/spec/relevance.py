@@ -1,11 +1,11 @@
 """Which keys a run would not look at. They draw a warning and leave the resolved spec."""
 
-from eitcli.core.inversion.methods import estimator_class
-from eitcli.core.inversion.topologies import TOPOLOGIES
-from eitcli.core.measurement.electrode_models import ELECTRODE_MODELS
-from eitcli.measurements.formats import FORMATS
-from eitcli.spec.body_models import Electrodes
-from eitcli.spec.models import Data, Estimator, Protocol, Spec
+from eitcli.core.estimators.methods import estimator_class
+from eitcli.core.estimators.topologies import TOPOLOGIES
+from eitcli.formats.registry import FORMATS
+from eitcli.spec.body_models import ElectrodesSection
+from eitcli.spec.electrode_models import ELECTRODE_MODELS
+from eitcli.spec.models import DataSection, EstimatorSection, ProtocolSection, Spec
 
 _ALWAYS = "kind title domain network mesh electrodes "
 _SIMULATION = "protocol conductivity noise seed "
@@ -39,7 +39,7 @@ def ignored_keys(spec: Spec) -> dict[str, str]:
     if spec.protocol and (spec.protocol.file or spec.protocol.two_wire):
         kept = {"file" if spec.protocol.file else "two_wire"}
         kept |= {"driven", "neighbours"} if spec.data else set()
-        others = [key for key in Protocol.model_fields if key not in kept]
+        others = [key for key in ProtocolSection.model_fields if key not in kept]
         ignored |= _within("protocol", others, "the readings are listed otherwise")
     if spec.conductivity and not spec.conductivity.file:
         ignored |= _within("conductivity", ["variable", "values", "extent"], "there is no file")
@@ -57,7 +57,7 @@ def _within(section: str, keys: list[str], reason: str) -> dict[str, str]:
 def _electrodes(spec: Spec) -> dict[str, str]:
     name = spec.electrodes.model
     taken = {"model", "arc", "arc_center", "positions", "length", *ELECTRODE_MODELS[name].keys}
-    foreign = [key for key in Electrodes.model_fields if key not in taken]
+    foreign = [key for key in ElectrodesSection.model_fields if key not in taken]
     ignored = _within("electrodes", foreign, f"{name} electrodes do not use it")
     if "count" in foreign:
         ignored["electrodes.count"] = ""  # another name for network.n
@@ -89,7 +89,7 @@ def _estimator(spec: Spec) -> dict[str, str]:
             used -= kind.image_keys
     if spec.protocol and (spec.noise or spec.data):
         used.add("weights")
-    reasons = dict.fromkeys(Estimator.model_fields, "this estimator does not use it")
+    reasons = dict.fromkeys(EstimatorSection.model_fields, "this estimator does not use it")
     if spec.kind == "linearized-study":
         used = (used & {*_LINEAR_KEYS, "triangulation", "weights"}) | {"lower", "upper"}
     if spec.kind == "lcurve":
@@ -104,14 +104,14 @@ def _estimator(spec: Spec) -> dict[str, str]:
     return ignored
 
 
-def _data(data: Data) -> dict[str, str]:
+def _data(data: DataSection) -> dict[str, str]:
     taken, reason = FORMATS[data.format].keys, f"the {data.format} format does not use it"
-    optional = [key for key in Data.model_fields if key not in {"file", "format", *taken}]
+    optional = [key for key in DataSection.model_fields if key not in {"file", "format", *taken}]
     ignored = _within("data", optional, reason)
     ignored |= {key: reason for key in ["seed", "noise", "data_mesh"] if key not in taken}
     if "protocol" not in taken:
-        unread = [key for key in Protocol.model_fields if f"protocol.{key}" not in taken]
-        whole = len(unread) == len(Protocol.model_fields)
+        unread = [key for key in ProtocolSection.model_fields if f"protocol.{key}" not in taken]
+        whole = len(unread) == len(ProtocolSection.model_fields)
         ignored |= {"protocol": reason} if whole else _within("protocol", unread, reason)
     if not (data.reference or data.reference_variable or data.reference_frames):
         ignored["data.calibration"] = "there is no reference"

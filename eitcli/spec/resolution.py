@@ -3,15 +3,15 @@
 from dataclasses import replace
 from pathlib import Path
 
-from eitcli.core.inversion.topologies import TOPOLOGIES
-from eitcli.core.measurement.electrode_models import ELECTRODE_MODELS
+from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.files.arrays import CONTAINERS
 from eitcli.files.delimited import Note
 from eitcli.files.disk import sha256
 from eitcli.files.trees import Tree, assign, lookup
-from eitcli.measurements.formats import announced_format
+from eitcli.formats.registry import announced_format
 from eitcli.spec import rules
 from eitcli.spec.defaults import complete, electrode_model
+from eitcli.spec.electrode_models import ELECTRODE_MODELS
 from eitcli.spec.inputs import (
     ATTACHMENTS,
     DATA_KEYS,

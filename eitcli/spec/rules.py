@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from eitcli import limits
-from eitcli.core.inversion.estimator import ParametricEstimator
-from eitcli.core.inversion.methods import estimator_class
-from eitcli.core.inversion.topologies import TOPOLOGIES
+from eitcli.core.estimators.estimator import ParametricEstimator
+from eitcli.core.estimators.methods import estimator_class
+from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.spec.bodies import build_inclusion
 from eitcli.spec.job import Job
-from eitcli.spec.models import STUDIES, Mesh, Spec
+from eitcli.spec.models import STUDIES, MeshSection, Spec
 from eitcli.spec.problems import KeyProblem, blame
 from eitcli.spec.relevance import parametrizations_of, used_by
 
@@ -100,7 +100,7 @@ def _check_electrodes(job: Job) -> None:
     )
 
 
-def _check_mesh(job: Job, key: str, size: Mesh) -> None:
+def _check_mesh(job: Job, key: str, size: MeshSection) -> None:
     data, cells = job.n * (job.n - 1) // 2, size.angular * size.radial
     jacobians = 3 * data * cells if key == "mesh" and job.spec.kind != "forward" else 0
     needed = 8 * (size.angular * cells + 2 * job.n * cells + jacobians)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from eitcli.core.inversion.reference import reference_conductances
-from eitcli.core.inversion.topologies import Topology
+from eitcli.core.estimators.reference import reference_conductances
+from eitcli.core.estimators.topologies import Topology
 from eitcli.core.networks.peeling import peel
 from eitcli.core.networks.response import log_sensitivities
 from eitcli.errors import ComputationError, InputError

@@ -101,8 +101,7 @@ def _array(result: Result, path: str, grid: PixelGrid | None) -> Rows:
     if array.ndim > 2 or (grid and not is_image):
         raise InputError(f"--what {path}: has shape {array.shape}, and is not an image")
     table = grid.sample(array) if grid else array
-    rows: Rows = np.reshape(table, (len(np.atleast_1d(table)), -1)).tolist()
-    return rows
+    return np.reshape(table, (len(np.atleast_1d(table)), -1)).tolist()
 
 
 def _parameters(result: Result) -> Rows:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from eitcli.core.arrays import Array
-from eitcli.core.continuum.conductivity import from_cells, from_points
-from eitcli.core.continuum.mesh import PolarMesh
-from eitcli.core.continuum.outline import inside_polygon
+from eitcli.core.forward.conductivity import from_cells, from_points
+from eitcli.core.forward.mesh import PolarMesh
+from eitcli.core.forward.outline import inside_polygon
 from eitcli.store import Result
 
 

@@ -17,7 +17,7 @@ from tests.shell import NOISY, ROOT, SMOOTH, assert_identical
 STUDY = NOISY + "estimator: {alpha: 1e-4, steps: 0}\nsamples: 40\n"
 LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
 KERNEL = """
-from eitcli.core.continuum.compiled.cache import kernel
+from eitcli.core.forward.compiled.cache import kernel
 @kernel
 def twice(x):
     return 2 * x

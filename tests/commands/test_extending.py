@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from eitcli.core import ContinuumElectrodes
-from eitcli.core.inversion.priors import PRIORS, Prior
-from eitcli.core.measurement.electrode_models import ELECTRODE_MODELS, ElectrodeModel
-from eitcli.core.measurement.noise_models import NOISE_MODELS
-from eitcli.core.statistics.noise import sample_generator
+from eitcli.core.data.kernel_noise import sample_generator
+from eitcli.core.data.noise import NOISE_MODELS
+from eitcli.core.estimators.priors import PRIORS, Prior
+from eitcli.spec.electrode_models import ELECTRODE_MODELS, ElectrodeModel
 
 SPEC = {
     "network": {"n": 7},

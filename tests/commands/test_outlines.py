@@ -9,8 +9,8 @@ from scipy.special import gamma
 
 from eitcli.api import run
 from eitcli.core import Ellipse, with_inclusions
-from eitcli.core.continuum.conformal import ConformalMap
-from eitcli.core.continuum.outline import Outline
+from eitcli.core.forward.conformal import ConformalMap
+from eitcli.core.forward.outline import Outline
 from eitcli.store import read_result
 from tests import peer
 from tests.finite_elements import Tank

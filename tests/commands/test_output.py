@@ -7,8 +7,8 @@ import pytest
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import LogNorm
 
-from eitcli.core.continuum import scores
-from eitcli.core.continuum.mesh import PolarMesh
+from eitcli.core.forward.mesh import PolarMesh
+from eitcli.core.images import scores
 from eitcli.plots import comparison, single
 from eitcli.plots.sheet import DOUBTFUL
 from eitcli.store import read_result

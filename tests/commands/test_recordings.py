@@ -9,7 +9,7 @@ from scipy.io import savemat
 from scipy.special import ivp
 
 from eitcli.core import Status, response_matrix, skip_protocol
-from eitcli.core.readings.schemes import Scheme
+from eitcli.core.data.schemes import Scheme
 from tests import devices, recordings, tanks
 from tests.recordings import place_of_insulator, rod, rod_frames
 from tests.shell import assert_identical

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from eitcli.core import PHANTOMS, AdditiveNoise, NetworkEstimator, PolarMesh, Settings, Setup
-from eitcli.core.inversion.observation import ResponseObservation
+from eitcli.core.data.observation import ResponseObservation
 from eitcli.store import read_result
 from tests.shell import EITCLI, NOISY, ROOT, SMALL
 

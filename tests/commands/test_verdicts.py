@@ -117,7 +117,7 @@ def test_an_image_step_raises_no_spike_beside_an_insulator_at_the_wall(quietly):
     ],
 )
 def test_an_iteration_that_stops_early_says_so(quietly, monkeypatch, keys):
-    monkeypatch.setattr("eitcli.core.inversion.image_step._MAX_STEPS", 2)
+    monkeypatch.setattr("eitcli.core.estimators.image_step._MAX_STEPS", 2)
     spec = body(1, 5) | {"mesh": {"angular": 64, "radial": 12}, "noise": {"level": 1e-5}}
     assert "stopped before it converged" in doubt(quietly(spec | keys))
 
@@ -188,7 +188,7 @@ def test_the_fingerprint_covers_the_readers_and_the_spec_code(tmp_path, monkeypa
 
     monkeypatch.setattr(provenance, "_PACKAGE", tmp_path)
     digests = []
-    for package in "core", "measurements", "spec", "files", "plots":
+    for package in "core", "formats", "spec", "files", "plots":
         (tmp_path / package).mkdir()
         (tmp_path / package / "module.py").write_text(package)
         digests.append(provenance.source_digest.__wrapped__())

@@ -16,8 +16,8 @@ from eitcli.core import (
     Setup,
     Status,
 )
-from eitcli.core.continuum.gaussian_field import GaussianField, covariance_at
-from eitcli.core.continuum.variation import Variation
+from eitcli.core.estimators.gaussian_field import GaussianField, covariance_at
+from eitcli.core.estimators.variation import Variation
 from eitcli.core.optimization.fixed_point import FixedPoint
 from tests import devices
 from tests.core.derivatives import assert_derivative

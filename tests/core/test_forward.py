@@ -12,9 +12,9 @@ from eitcli.core import (
     response_matrix,
     vec,
 )
-from eitcli.core.continuum.compiled.model import CompiledForwardModel
-from eitcli.core.continuum.conductivity import from_cells, from_pixels
-from eitcli.core.readings.protocol import effective_resistances
+from eitcli.core.data.readings import effective_resistances
+from eitcli.core.forward.compiled.model import CompiledForwardModel
+from eitcli.core.forward.conductivity import from_cells, from_pixels
 from eitcli.errors import InputError
 from tests.core.derivatives import assert_derivative
 from tests.plain import plain_solve

@@ -14,8 +14,8 @@ from eitcli.core import (
     Status,
     peel,
 )
-from eitcli.core.inversion.methods import PARAMETRIZATIONS
-from eitcli.core.inversion.selection import most_likely_alpha
+from eitcli.core.estimators.evidence import most_likely_alpha
+from eitcli.core.estimators.methods import PARAMETRIZATIONS
 from eitcli.errors import ComputationError
 from tests.core.derivatives import assert_derivative
 

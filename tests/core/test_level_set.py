@@ -7,9 +7,9 @@ import pytest
 
 from eitcli.api import run
 from eitcli.core import LevelSetEstimator, PolarMesh
-from eitcli.core.continuum.variation import Variation
-from eitcli.core.inversion.level_set.fitting import ShapeFit
-from eitcli.core.inversion.level_set.shapes import Shapes, leading_modes
+from eitcli.core.estimators.level_set.fitting import ShapeFit
+from eitcli.core.estimators.level_set.shapes import Shapes, leading_modes
+from eitcli.core.estimators.variation import Variation
 from eitcli.store import read_result
 from tests import devices, tanks
 from tests.core.derivatives import assert_derivative

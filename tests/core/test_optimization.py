@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import least_squares, lsq_linear
 
 from eitcli.core import Status
-from eitcli.core.inversion.linearized import LinearizedEstimator, LinearModel
+from eitcli.core.estimators.linearized import LinearizedEstimator, LinearModel
 from eitcli.core.optimization.gauss_newton import GaussNewton
 
 

@@ -9,11 +9,11 @@ from eitcli.core import (
     response_matrix,
     with_inclusions,
 )
-from eitcli.core.continuum.rings import RingSweep
-from eitcli.core.continuum.segmentation import segment
-from eitcli.core.readings.diagnosis import diagnose, silent_electrodes
-from eitcli.core.readings.observation import ReadingsObservation
-from eitcli.core.readings.protocol import Readings, skip_protocol
+from eitcli.core.data.diagnosis import diagnose, silent_electrodes
+from eitcli.core.data.readings import Readings, skip_protocol
+from eitcli.core.data.readings_observation import ReadingsObservation
+from eitcli.core.forward.rings import RingSweep
+from eitcli.core.images.segmentation import segment
 from tests.core.derivatives import assert_derivative
 
 ELECTRODES = CompleteElectrodes(2 * np.pi * np.arange(16) / 16, 0.2)

@@ -14,8 +14,8 @@ from scipy.io import savemat
 
 from eitcli.errors import InputError
 from eitcli.files.trees import assign
-from eitcli.measurements.dataset import Request
-from eitcli.measurements.formats import FORMATS
+from eitcli.formats.dataset import Request
+from eitcli.formats.registry import FORMATS
 from eitcli.spec.models import KINDS
 from eitcli.spec.resolution import likely_kind, resolve
 from eitcli.spec.source import Source

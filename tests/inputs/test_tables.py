@@ -10,8 +10,8 @@ from eitcli import limits
 from eitcli.errors import InputError
 from eitcli.files.arrays import read_array, read_numbers
 from eitcli.files.matlab import read_matlab
-from eitcli.measurements.dataset import Request
-from eitcli.measurements.formats import FORMATS
+from eitcli.formats.dataset import Request
+from eitcli.formats.registry import FORMATS
 
 MATRIX = np.array([[1.5, -0.25, -1.25], [-0.75, 1234.5, -2e-3], [-1.25, 7.0, 0.5]])
 MATRIX_TEXT = "1.5,-0.25,-1.25\n-0.75,1234.5,-2e-3\n-1.25,7,0.5\n"

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from eitcli.core import Settings, Setup
-from eitcli.core.continuum.compiled.model import CompiledForwardModel
-from eitcli.core.continuum.compiled.pattern import analyze
-from eitcli.core.inversion.methods import PARAMETRIZATIONS
+from eitcli.core.estimators.methods import PARAMETRIZATIONS
+from eitcli.core.forward.compiled.model import CompiledForwardModel
+from eitcli.core.forward.compiled.pattern import analyze
 from eitcli.experiments.registry import STUDIES
 from eitcli.runner.chunks import chunk_size, compute_chunk, reproducibly
 from eitcli.runner.sums import PartialSums

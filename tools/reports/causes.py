@@ -6,10 +6,10 @@ import numpy as np
 
 from eitcli.api import run
 from eitcli.core import AdditiveNoise, ForwardModel, PolarMesh, Setup, circular_graph
-from eitcli.core.continuum.electrodes import ContinuumElectrodes
-from eitcli.core.inversion.grids import uniform_grid
-from eitcli.core.inversion.interpolation import hat_functions
-from eitcli.core.inversion.linearized import LinearizedEstimator, LinearModel
+from eitcli.core.estimators.grids import uniform_grid
+from eitcli.core.estimators.interpolation import hat_functions
+from eitcli.core.estimators.linearized import LinearizedEstimator, LinearModel
+from eitcli.core.forward.electrodes import ContinuumElectrodes
 from tools.reports.curves import NAMES, bias_at
 from tools.reports.pages import table
 

@@ -34,8 +34,7 @@ class Graph:
     def incidence(self) -> Array:
         """(edges, nodes): takes node potentials to the drop along each edge."""
         nodes = np.eye(len(self.positions))
-        incidence: Array = nodes[self.edges[:, 0]] - nodes[self.edges[:, 1]]
-        return incidence
+        return nodes[self.edges[:, 0]] - nodes[self.edges[:, 1]]
 
 
 @cache

@@ -122,8 +122,7 @@ def _modular_response(graph: Graph, gamma: Array) -> Array:
         links, block = kirchhoff[node, linked], np.ix_(linked, linked)
         pivot = int(kirchhoff[node, node])
         kirchhoff[block] = _subtract_outer(kirchhoff[block], links, links, pivot)
-    response: Array = kirchhoff[: graph.n, : graph.n]
-    return response
+    return kirchhoff[: graph.n, : graph.n]
 
 
 def _subtract_outer(matrix: Array, column: Array, row: Array, divisor: int) -> Array:

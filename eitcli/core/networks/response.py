@@ -66,7 +66,7 @@ def network_with_adjoint(graph: Graph, conductances: Array) -> tuple[Array, Adjo
         drops, (first, second) = _drops(graph, interior), pairs(graph.n)
         upper = np.zeros((len(vectors), graph.n, graph.n))
         upper[:, first, second] = vectors
-        return np.asarray(np.einsum("sne,sne->se", drops, upper @ drops))
+        return np.einsum("sne,sne->se", drops, upper @ drops)
 
     return data, adjoint
 
@@ -82,7 +82,7 @@ def log_sensitivities(graph: Graph, conductances: Array) -> Array:
 
 def _drops(graph: Graph, interior: Array) -> Array:
     """(..., n, edges): the drop along each edge, for each boundary node driven."""
-    return np.asarray(graph.incidence.T[: graph.n] + interior.mT @ graph.incidence.T[graph.n :])
+    return graph.incidence.T[: graph.n] + interior.mT @ graph.incidence.T[graph.n :]
 
 
 def _solve(graph: Graph, conductances: Array) -> tuple[Array, Array]:

@@ -55,10 +55,10 @@ class FixedDamping(GaussNewton):
         eigenvalues, vectors = np.linalg.eigh(hessian)
         eigenvalues = eigenvalues.clip(1e-12 * self.damping)
         progress = -np.expm1(-max(iterations, 1) * np.log1p(eigenvalues / self.damping))
-        return np.asarray((vectors * progress / eigenvalues) @ vectors.T)
+        return (vectors * progress / eigenvalues) @ vectors.T
 
     def _gradient_norm(self, x: Array, residual: Array, jacobian: Array) -> Array:
         """Without the components that push against a bound."""
         gradient = (residual[:, None] @ jacobian)[:, 0]
         blocked = np.where(gradient > 0, x - self.lower, self.upper - x) < 1e-8
-        return np.asarray(np.linalg.norm(np.where(blocked, 0, gradient), axis=1))
+        return np.linalg.norm(np.where(blocked, 0, gradient), axis=1)

@@ -61,4 +61,4 @@ def _mixed(step: Array, end: Array, steps: Array, ends: Array) -> Array:
     ridge = 1e-10 * np.trace(gram, axis1=1, axis2=2) + np.finfo(float).tiny
     gram += ridge[:, None, None] * np.eye(gram.shape[1])
     shares = np.linalg.solve(gram, changes @ step[..., None])
-    return np.asarray(end - (shares.mT @ (end[:, None] - ends))[:, 0])
+    return end - (shares.mT @ (end[:, None] - ends))[:, 0]

@@ -108,12 +108,12 @@ class GaussNewton:
 
     @staticmethod
     def _capped(step: Array) -> Array:
-        return np.asarray(step / np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / _MAX_STEP))
+        return step / np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / _MAX_STEP)
 
     def _bend(self, step: Array) -> Array | float:
         if self.second_order is None:
             return 0.0
-        return np.asarray(np.vecdot(step @ self.second_order, step))
+        return np.vecdot(step @ self.second_order, step)
 
     def _stationary(
         self, x: Array, residual: Array, jacobian: Array, damping: Array, small: Array

@@ -9,8 +9,7 @@ _ESTIMABLE = 1e-9  # the share of a parameter that may lie in the null space, by
 
 def fisher_matrix(jacobian: Array, variances: Array) -> Array:
     """ℐ = JᵀC⁻¹J, for J = D_s(F∘𝒮) of shape (g, p)."""
-    fisher: Array = (jacobian.T / variances) @ jacobian
-    return fisher
+    return (jacobian.T / variances) @ jacobian
 
 
 def cramer_rao_bound(
@@ -36,4 +35,4 @@ def cramer_rao_bound(
     bound = np.sum((along / singular[seen, None]) ** 2, axis=0)
     if bias_factor is None:
         bound[np.sum(along**2, axis=0) < 1 - _ESTIMABLE] = np.inf
-    return np.asarray(bound)
+    return bound

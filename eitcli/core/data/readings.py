@@ -1,0 +1,164 @@
+"""Readings: which currents were driven, which voltages were read, and what they came to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import linalg, sparse
+
+from eitcli.core.arrays import Array, Indices, Mask, Sparse, pairs, response_matrix, vec
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """m readings. Reading k is senseₖ·U, where U is the electrode potentials under driveₖ.
+
+    Attributes:
+        drive: (m, n) currents into the electrodes; each row sums to zero.
+        sense: (m, n) weights of the electrode potentials; each row sums to zero.
+        voltages: (m,).
+    """
+
+    drive: Array
+    sense: Array
+    voltages: Array
+
+    @classmethod
+    def from_electrodes(
+        cls,
+        n: int,
+        electrodes: Indices,
+        current: Array | float = 1.0,
+        voltages: Array | float = 0.0,
+    ) -> Self:
+        """Four-electrode readings. Without voltages they are a protocol, ready to `simulate`.
+
+        Args:
+            n: the number of electrodes.
+            electrodes: (m, 4): source, sink, plus and minus, counted from 0.
+            current, voltages: (m,), or one number for all.
+        """
+        source, sink, plus, minus = np.eye(n)[electrodes.T]
+        ones = np.ones(len(electrodes))
+        return cls((current * ones)[:, None] * (source - sink), plus - minus, voltages * ones)
+
+    @property
+    def electrode_count(self) -> int:
+        return int(self.drive.shape[1])
+
+    @cached_property
+    def involved(self) -> Mask:
+        """(m, n): the electrodes that each reading drives or senses."""
+        return (self.drive != 0) | (self.sense != 0)
+
+    @cached_property
+    def on_driven(self) -> Mask:
+        """(m,): the readings that sense an electrode which carries current."""
+        return ((self.drive != 0) & (self.sense != 0)).any(axis=1)
+
+    def near_driven(self, neighbours: int) -> Mask:
+        """(m,): the readings that sense a driven electrode, or one within so many of it."""
+        shifts = range(-neighbours, neighbours + 1)
+        near = np.any([np.roll(self.drive != 0, shift, axis=1) for shift in shifts], axis=0)
+        return np.asarray((near & (self.sense != 0)).any(axis=1))
+
+    @cached_property
+    def currents(self) -> Array:
+        return np.abs(self.drive).sum(axis=1) / 2
+
+    @cached_property
+    def channels(self) -> tuple[Indices, Indices]:
+        """For each reading, the number of its drive pattern and of its sense pattern."""
+        keys = np.sin(np.arange(1.0, self.electrode_count + 1) ** 2)  # no two sums of them agree
+        drives, senses = (
+            np.unique(np.round(np.sign(rows) @ keys, 12), return_inverse=True)[1]
+            for rows in (self.drive, self.sense)
+        )
+        return drives, senses
+
+    @cached_property
+    def design(self) -> Sparse:
+        """(m, g): the readings are linear in the effective resistances between electrodes."""
+        i, j = pairs(self.electrode_count)
+        drive, sense = sparse.csc_array(self.drive), sparse.csc_array(self.sense)
+        return sparse.csr_array(-(drive[:, i] * sense[:, j] + drive[:, j] * sense[:, i]) / 2)
+
+    def simulate(self, response: Array) -> Array:
+        """The voltages that a body with response vec Λ would give."""
+        return np.vecdot(self.drive @ resistance_matrix(response), self.sense)
+
+    def derivative(self, response: Array, jacobian: Array) -> Array:
+        """The Jacobian of `simulate` from that of vec Λ: (g, p) → (m, p)."""
+        i, j = pairs(self.electrode_count)
+        driven, sensed = (rows @ resistance_matrix(response) for rows in (self.drive, self.sense))
+        return (driven[:, i] - driven[:, j]) * (sensed[:, i] - sensed[:, j]) @ jacobian
+
+    def implied_response(self, near: Array, values: Array) -> Array:
+        """The vec Λ that fits the voltages `values` best. What they leave open is from `near`."""
+        normal = (self.design.T @ self.design).toarray()
+        gap = self.design.T @ (values - self.simulate(near))
+        normal[np.diag_indices_from(normal)] += 1e-11 * normal.max()  # picks the shortest change
+        factor = linalg.cho_factor(normal)
+        change = linalg.cho_solve(factor, gap)
+        change += linalg.cho_solve(factor, gap - self.design.T @ (self.design @ change))
+        return response_of_resistances(effective_resistances(near) + change)
+
+    def with_voltages(self, voltages: Array) -> Self:
+        """The same readings with other values, (m,)."""
+        return type(self)(self.drive, self.sense, voltages)
+
+    def avoiding(self, electrodes: Sequence[int]) -> Mask:
+        """(m,): the readings that involve none of these electrodes."""
+        named = np.isin(np.arange(self.electrode_count), electrodes)
+        return ~self.involved[:, named].any(axis=1)
+
+    def select(self, kept: Array) -> Self:
+        """Those that a mask, (m,), or a list of indices picks."""
+        return type(self)(self.drive[kept], self.sense[kept], self.voltages[kept])
+
+    def per_unit_current(self) -> Self:
+        return type(self)(
+            self.drive / self.currents[:, None], self.sense, self.voltages / self.currents
+        )
+
+
+def resistance_matrix(response: Array) -> Array:
+    """R, (..., n, n): Λ's inverse on currents that sum to zero."""
+    matrix = response_matrix(response)
+    return np.linalg.inv(matrix + matrix[..., :1, :1] / matrix.shape[-1])
+
+
+def effective_resistances(response: Array) -> Array:
+    """The resistance between each pair of electrodes, (..., g)."""
+    matrix = resistance_matrix(response)
+    own = np.diagonal(matrix, axis1=-2, axis2=-1)
+    return vec(own[..., :, None] + own[..., None, :] - 2 * matrix)
+
+
+def response_of_resistances(resistances: Array) -> Array:
+    """The inverse of `effective_resistances`: (..., g) → vec Λ, (..., g)."""
+    n = response_matrix(resistances).shape[-1]
+    centring = np.eye(n) - 1 / n
+    matrix = centring @ (response_matrix(resistances) * (np.eye(n) - 1) / 2) @ centring
+    return vec(np.linalg.pinv(matrix, 1e-10, hermitian=True))
+
+
+def skip_protocol(
+    n: int, drive_skip: int = 0, sense_skip: int = 0, driven: bool = False, rotate: bool = False
+) -> Indices:
+    """Source, sink, plus and minus of each reading, (m, 4), counted from 0.
+
+    Args:
+        n: the number of electrodes.
+        drive_skip: current enters at each electrode i in turn, and leaves at i + 1 + this.
+        sense_skip: each drive reads the potential of j + 1 + this, less that of j, for every j.
+        driven: whether to keep the readings on electrodes that carry current.
+        rotate: start each drive's readings at j = i, and not at j = 0.
+    """
+    source, minus = np.divmod(np.arange(n * n), n)
+    minus = minus + rotate * source
+    table = np.column_stack([source, source + 1 + drive_skip, minus + 1 + sense_skip, minus]) % n
+    touches = (table[:, :2, None] == table[:, None, 2:]).any(axis=(1, 2))
+    return table[driven | ~touches]

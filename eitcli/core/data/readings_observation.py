@@ -1,0 +1,102 @@
+"""Any set of readings, reduced to the independent numbers that it holds."""
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.linalg import lapack
+
+from eitcli.core.arrays import Array, pairs, response_matrix, rough_product, vec
+from eitcli.core.data.observation import Observation
+from eitcli.core.data.readings import (
+    Readings,
+    effective_resistances,
+    resistance_matrix,
+    response_of_resistances,
+)
+
+# Readings leave a network open in ways that its image then shows as ripples. That error is the
+# model's, so more readings do not average it away.
+_ALPHA_PER_READING = 5e-6
+_NEGLIGIBLE = 1e-12
+
+
+class ReadingsObservation(Observation):
+    """Reciprocity and superposition make many readings redundant; what is left over is noise.
+
+    Args:
+        weights: (readings,) the inverse of each one's noise, up to a factor.
+        free_contacts: ignore whatever a resistance in series with each electrode could explain.
+    """
+
+    def __init__(self, readings: Readings, weights: Array, free_contacts: bool = False) -> None:
+        self.weights, self._pairs = weights, pairs(readings.electrode_count)
+        # With D the weighted design, pivoted Cholesky gives DᵀD = UᵀU for a U of full row rank. The
+        # columns of Q = D[:, pivots]·U[:, pivots]⁻¹ are then an orthonormal basis of all readings
+        # that a body could give. Squaring D is safe: it is rank-deficient, but not ill conditioned.
+        design = sparse.diags_array(weights) @ readings.design
+        normal = (design.T @ design).toarray()
+        factor, order, rank, _ = lapack.dpstrf(normal, tol=_NEGLIGIBLE * normal.max())
+        self._columns, self._triangle = design[:, order[:rank] - 1], np.triu(factor[:rank, :rank])
+        self._map = np.triu(factor[:rank])[:, np.argsort(order)]
+        self._informative, self._contacts = None, readings.drive * readings.sense
+        if free_contacts and readings.on_driven.any():
+            contacts = self._along_basis((weights[:, None] * self._contacts).T)
+            self._informative = linalg.null_space(contacts, rcond=1e-7)
+            self._map = self._informative.T @ self._map
+
+    @property
+    def size(self) -> int:
+        return len(self._map)
+
+    @property
+    def redundancy(self) -> int:
+        """How many of the readings follow from the others."""
+        return len(self.weights) - len(self._triangle)
+
+    @property
+    def is_complete(self) -> bool:
+        return len(self._map) == len(self._map.T)
+
+    @property
+    def least_alpha(self) -> float:
+        return _ALPHA_PER_READING * len(self.weights)
+
+    def inconsistency(self, voltages: Array) -> Array:
+        """(..., readings): the weighted part that no reciprocal, linear body could give."""
+        weighted = self.weights * voltages
+        shares = linalg.solve_triangular(self._triangle, self._along_basis(weighted).T)
+        return weighted - (self._columns @ shares).T
+
+    def contact_effects(self) -> Array:
+        return self.whiten(self._contacts.T)
+
+    def whiten(self, data: Array) -> Array:
+        along = self._along_basis(self.weights * data)
+        return along if self._informative is None else np.asarray(along @ self._informative)
+
+    def predict(self, response: Array) -> Array:
+        return effective_resistances(response) @ self._map.T
+
+    def chain(self, response: Array, jacobian: Array) -> Array:
+        # Raising Λ_ij raises ρ_kl by the square of the voltage across ij when kl is driven.
+        (i, j), matrix = self._pairs, resistance_matrix(response)
+        driven = matrix.take(i, axis=1) - matrix.take(j, axis=1)
+        slope = driven.take(i, axis=2)
+        slope -= driven.take(j, axis=2)
+        np.square(slope, out=slope)
+        if jacobian.shape[-1] < self.size:
+            return rough_product(self._map, rough_product(slope, jacobian))
+        return self._map @ slope @ jacobian
+
+    def pull_back(self, response: Array, residual: Array) -> Array:
+        matrix = resistance_matrix(response)
+        form = matrix @ response_matrix(-residual @ self._map) @ matrix
+        own = np.diagonal(form, axis1=-2, axis2=-1)
+        return vec(own[..., :, None] + own[..., None, :] - 2 * form)
+
+    def response(self, data: Array) -> Array:
+        return response_of_resistances(np.linalg.solve(self._map, self.whiten(data).T).T)
+
+    def _along_basis(self, weighted: Array) -> Array:
+        """weighted·Q: (..., readings) → (..., rank)."""
+        products = self._columns.T @ weighted.T
+        return linalg.solve_triangular(self._triangle, products, "T", check_finite=False).T

@@ -1,0 +1,64 @@
+"""The usual protocols: pairs of electrodes a fixed distance apart, stepped round the body."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from eitcli.core.arrays import Array, Indices, pairs
+from eitcli.core.data.readings import Readings, skip_protocol
+
+_ELECTRODE_RADIUS = 0.02  # of the spacing; it matters only to readings on driven electrodes
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A protocol for any number of electrodes. The fields are a spec's `protocol` keys."""
+
+    drive_skip: int = 0
+    sense_skip: int = 0
+    order: str = "fixed"
+    driven: bool = False
+    neighbours: int = 0
+    reciprocal: bool = True
+    two_wire: bool = False
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @property
+    def unusual_keys(self) -> dict[str, Any]:
+        """Those in which it differs from adjacent pairs."""
+        return {key: value for key, value in self.keys.items() if value != getattr(Scheme, key)}
+
+    def table(self, n: int) -> Indices:
+        """Source, sink, plus and minus of each reading, (m, 4), counted from 0."""
+        if self.two_wire:
+            return np.column_stack([*pairs(n), *pairs(n)])
+        table = skip_protocol(n, self.drive_skip, self.sense_skip, True, self.order == "rotating")
+        if self.neighbours or not self.driven:
+            apart = np.abs((table[:, :2, None] - table[:, None, 2:] + n // 2) % n - n // 2)
+            table = table[apart.min(axis=(1, 2)) > self.neighbours]
+        if not self.reciprocal:
+            drive, sense = (np.sort(half, axis=1) @ [n, 1] for half in np.split(table, 2, axis=1))
+            twins = np.minimum(drive, sense) * n**2 + np.maximum(drive, sense)
+            table = table[np.sort(np.unique(twins, return_index=True)[1])]
+        return table
+
+    def could_have(self, n: int, length: int) -> bool:
+        """A quick test that `table(n)` must pass to have this length."""
+        if self.two_wire:
+            return 2 * length == n * (n - 1)
+        left_out = 4 * (2 * self.neighbours + 1) if self.neighbours or not self.driven else 0
+        lengths = [length] if self.reciprocal else [2 * length, 2 * length - n]
+        fits = any(size % n == 0 and n - left_out <= size // n <= n for size in lengths)
+        return fits and max(self.drive_skip, self.sense_skip) < n - 1
+
+
+def point_electrode_voltages(readings: Readings) -> Array:
+    """Those of a disk of σ = 1 with evenly spaced point electrodes, in closed form, (m,)."""
+    n = readings.electrode_count
+    distances = 2 * np.abs(np.sin(np.pi * np.subtract.outer(np.arange(n), np.arange(n)) / n))
+    green = -np.log(distances + np.eye(n) * _ELECTRODE_RADIUS * 2 * np.pi / n) / np.pi
+    return np.vecdot(readings.drive @ green, readings.sense)

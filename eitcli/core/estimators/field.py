@@ -1,0 +1,276 @@
+"""The network under a field prior: a Gaussian prior on ln σ, and the network as forward model."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from eitcli.core.arrays import Array, Indices
+from eitcli.core.estimators.estimator import (
+    Estimate,
+    EstimateFailed,
+    Fit,
+    Keys,
+    ParametricEstimator,
+    RepeatedFits,
+)
+from eitcli.core.estimators.field_modes import FieldModes
+from eitcli.core.estimators.field_problem import FieldProblem
+from eitcli.core.estimators.gaussian_field import usual_length
+from eitcli.core.estimators.linearized import LinearModel
+from eitcli.core.estimators.priors import PRIORS
+from eitcli.core.estimators.settings import Objection, Settings, Situation
+from eitcli.core.networks.peeling import peel
+from eitcli.core.optimization.gauss_newton import Minimum
+from eitcli.core.optimization.status import Status, usable
+
+_FOR_A_RECORDING = {"steps": 0, "tolerance": 0.02, "max_iterations": 50}
+_MAX_STEPS = 20
+_MAX_HALVINGS = 2
+_WORTHWHILE_GAIN = 1e-3  # the share of the misfit by which a step must lower it
+
+
+class FieldEstimator(ParametricEstimator):
+    """Minimises ‖whitened (𝔽(γ⁽¹⁾·exp(Lz)) − d)‖² + α‖z‖²; see `FieldModes` for L, B and z.
+
+    Its parameters are the network's s = exp(Lz), and their image is exp(Bz). Each of the `steps`
+    solves the PDE at that image, takes the network's error there off the data, and fits again.
+    """
+
+    parametrizations = ("network",)
+    default_prior = "field"
+
+    @classmethod
+    def defaults(cls, given: Keys, situation: Situation) -> dict[str, Any]:
+        exact = situation.critical and not (situation.readings or situation.noisy)
+        return (
+            PRIORS["field"].defaults(situation.radius)
+            | {
+                "alpha": 0 if exact else "auto",
+                "steps": 2,
+                "tolerance": 1e-3,
+            }
+            | (_FOR_A_RECORDING if situation.frames > 1 else {})
+        )
+
+    @classmethod
+    def used_keys(cls, keys: Keys) -> set[str]:
+        return {"prior", "alpha", "correlation_length", "steps", "tolerance", "max_iterations"}
+
+    @classmethod
+    def objection(cls, keys: Keys, situation: Situation) -> Objection | None:
+        if situation.critical and not situation.readings:
+            return None  # without a weight, the network is peeled
+        return super().objection(keys, situation)
+
+    @property
+    def points(self) -> Array:
+        return self.setup.points
+
+    @property
+    def size(self) -> int:
+        return len(self.setup.graph.edges)
+
+    @property
+    def network_reference(self) -> Array:
+        return self.problem.reference
+
+    @property
+    def solves_the_pde(self) -> bool:
+        return self.settings.steps != 0
+
+    @cached_property
+    def problem(self) -> FieldProblem:
+        length = self.settings.correlation_length or usual_length(self.setup.model.mesh.radius)
+        modes = self.setup.shared(("field", length), lambda: FieldModes.of(self.setup, length))
+        reference = self.setup.reference_for(self.calibration)
+        return FieldProblem(self.setup.graph, modes, reference, self.calibration, self.observation)
+
+    def with_settings(self, settings: Settings) -> Self:
+        other = super().with_settings(settings)
+        if settings.correlation_length != self.settings.correlation_length:
+            vars(other).pop("problem", None)
+        return other
+
+    def linearize(self, parameters: Array) -> tuple[Array, Array]:
+        return self.problem.linearize_in_network(parameters)
+
+    def fit(self, data: Array, start: Array | None = None) -> Fit:
+        data = np.atleast_2d(data)
+        z = np.zeros((len(data), self.problem.modes.size))
+        if start is not None:
+            z += self.problem.coordinates(np.ones((1, self.size)) * start)
+        return self._finished(data, self._fit_network(data, z))
+
+    def images_with_status(self, parameters: Array) -> tuple[Array, Array]:
+        images = self.problem.images(self.problem.coordinates(parameters))
+        return images, np.where(np.isfinite(images.sum(axis=1)), Status.OK, Status.IMAGE_FAILED)
+
+    def true_parameters(self, data: Array, at_points: Array) -> Array:
+        """The network of the noiseless data. What they leave open is settled by the prior."""
+        if self.setup.has_exact_sensitivities and self.observation.is_response:
+            peeled = self._peeled(data[None])
+            if usable(peeled.status[0]):
+                return self.problem.parameters(peeled.x)[0]
+        return self.fit(data).parameters[0]
+
+    def tuned(self, data: Array) -> Self:
+        return self.with_alpha(self.choose_alpha(data)[0])
+
+    def choose_alpha(self, data: Array) -> tuple[float, Array]:
+        """The α under which the data are most probable, and a z, (1, p), near the fit at that α."""
+        return self.problem.choose_alpha(self.observation.whiten(data[None]), self.noise)
+
+    def estimate(self, data: Array, choose_alpha: bool = False) -> Estimate:
+        if not choose_alpha:
+            return self._estimate_from(data, None)
+        alpha, start = self.choose_alpha(data)
+        return self.with_alpha(alpha)._estimate_from(data, start)
+
+    def near(self, data: Array, start: Array | None = None) -> RepeatedFits:
+        return _FrozenJacobian(self, data, start, exact=True)
+
+    def series(self, uniform: Array) -> RepeatedFits:
+        return _FrozenJacobian(self, uniform, None, exact=False)
+
+    def linearized(self) -> LinearModel:
+        modes = self.problem.modes
+        jacobian = self.problem.observe(np.zeros((1, modes.size)))[1][0]
+        return LinearModel(jacobian, modes.to_image.T, np.eye(modes.size), self.points)
+
+    def _estimate_from(self, data: Array, start: Array | None) -> Estimate:
+        """`start`, if there is one, is a z near the fit."""
+        problem, alpha = self.problem, self.settings.alpha
+        observed = self.observation.whiten(data[None])
+        if start is None:
+            first = self._fit_network(data[None], np.zeros((1, problem.modes.size)))
+        else:
+            near = problem.linearization(start, alpha)
+            first = problem.minimize_near(observed, start, near, self.settings, exact=True)
+        if not usable(first.status[0]):
+            raise EstimateFailed(first.status[0])
+        (z,), (status,), (iterations,) = self._corrected(data[None], first)
+        initial, image = problem.images(np.vstack([first.x, z]))
+        if not np.isfinite(image).all():
+            raise EstimateFailed(Status.IMAGE_FAILED)
+        spread, uncertainty = problem.deviations(first.x, observed, alpha, self.noise)
+        return Estimate(
+            image=image,
+            initial=initial,
+            response=problem.responses(first.x)[0],
+            reduced=self._reduced(problem.parameters(z[None])[0]),
+            status=Status(status),
+            alpha=alpha,
+            iterations=iterations,
+            spread=image * spread,
+            uncertainty=image * uncertainty,
+        )
+
+    def _finished(self, data: Array, first: Minimum) -> Fit:
+        z, status, iterations = self._corrected(data, first)
+        return Fit(self.problem.parameters(z), status, iterations)
+
+    def _fit_network(self, data: Array, start: Array) -> Minimum:
+        if not self.settings.alpha:
+            return self._peeled(data)
+        return self.problem.minimize(self.observation.whiten(data), start, self.settings)
+
+    def _peeled(self, responses: Array) -> Minimum:
+        s = peel(self.setup.graph, self.observation.response(responses)) / self.problem.reference
+        positive = np.asarray(((s > 0) & np.isfinite(s)).all(axis=1))
+        z = self.problem.coordinates(np.where(positive[:, None], s, 1))
+        status = np.where(positive, Status.OK, Status.NO_POSITIVE_NETWORK)
+        return Minimum(z, status, np.zeros(len(z), dtype=int))
+
+    def _corrected(self, data: Array, first: Minimum) -> Minimum:
+        """Take the steps. One that does not lower the image's own misfit is halved, or left."""
+        steps, (z, status, iterations) = self.settings.steps, first
+        active = np.flatnonzero(usable(status))
+        if steps == 0 or not len(active):
+            return first
+        z, status, observed = z.copy(), status.copy(), self.observation.whiten(data)
+
+        def misfits(responses: Array, samples: Indices) -> Array:
+            residual = self.observation.predict(responses) - observed[samples]
+            return np.linalg.norm(residual, axis=1)
+
+        responses = self._true_responses(z[active])
+        for _ in range(_MAX_STEPS if steps is None else steps):
+            step = self._refit(z[active], responses, observed[active], first.x[active]) - z[active]
+            to_beat = (1 - _WORTHWHILE_GAIN) * misfits(responses, active)
+            moved = np.zeros(len(active), dtype=bool)
+            for halvings in range(_MAX_HALVINGS + 1):
+                if len(tried := np.flatnonzero(~moved)):
+                    trial = z[active[tried]] + step[tried] / 2**halvings
+                    reached = self._true_responses(trial)
+                    better = misfits(reached, active[tried]) < to_beat[tried]
+                    taken = tried[better]
+                    z[active[taken]], responses[taken] = trial[better], reached[better]
+                    moved[taken] = True
+            moved &= np.abs(step).max(axis=1) > self.settings.tolerance
+            active, responses = active[moved], responses[moved]
+            if not len(active):
+                break
+        if steps is None:
+            status[active] = Status.STOPPED_EARLY
+        return Minimum(z, status, iterations)
+
+    def _refit(self, z: Array, responses: Array, observed: Array, first: Array) -> Array:
+        """The fit once the network's error at z is taken off the data, (S, p).
+
+        That error is known only at z, so it also counts as noise of its own size in ln s. This
+        damps the modes that the network hardly sees, which the correction would otherwise inflate.
+
+        Args:
+            responses: the true ones at z.
+            first: the fit without any correction.
+        """
+        problem, predict = self.problem, self.observation.predict
+        if self.settings.alpha:
+            error = predict(responses) - predict(problem.responses(z))
+            refitted = problem.minimize(observed - error, z, self.settings).x
+        else:
+            reached = self._peeled(responses)
+            refitted = np.where(reached.status[:, None], z, first - (reached.x - z))
+        to_network = problem.modes.to_network
+        error_variance = np.mean(((first - refitted) @ to_network.T) ** 2, axis=1, keepdims=True)
+        prior_variance = problem.prior_variance(first, observed, self.settings.alpha)
+        signal = prior_variance[:, None] * np.sum(to_network**2, axis=0) + np.finfo(float).tiny
+        return refitted * signal / (signal + error_variance)
+
+    def _true_responses(self, z: Array) -> Array:
+        """By the PDE, (S, g). An image too wild to solve for is cut back, and so fits badly."""
+        images = self.problem.images(z).clip(1e-5, 1e5)
+        return self.setup.model.responses(images) * self._mesh_correction
+
+
+class _FrozenJacobian(RepeatedFits):
+    """Fits that share the central one's Jacobian."""
+
+    estimator: FieldEstimator
+
+    def __init__(
+        self, estimator: FieldEstimator, data: Array, start: Array | None, exact: bool
+    ) -> None:
+        super().__init__(estimator, data)
+        problem, alpha, self._exact = estimator.problem, estimator.settings.alpha, exact
+        plain = estimator.with_settings(replace(estimator.settings, steps=0))
+        (s,), (status,), _ = plain.fit(data, start)
+        if usable(status) and alpha:
+            self._near = problem.linearization(problem.coordinates(s[None]), alpha)
+            self.center, self.gain = s, s[:, None] * problem.modes.to_network @ self._near.gain
+
+    def fit(self, changes: Array) -> Fit:
+        if self.center is None:
+            return super().fit(changes)
+        estimator, data, near = self.estimator, self.data + changes, self._near
+        observed, center = map(estimator.observation.whiten, (data, self.data[None]))
+        shift = (observed - center) @ near.gain.T
+        shift /= np.maximum(1, np.abs(shift).max(axis=1, keepdims=True))
+        first = estimator.problem.minimize_near(
+            observed, near.z + shift, near, estimator.settings, self._exact
+        )
+        if not self._exact:  # a frame whose fit is still creeping along is better shown than lost
+            first.status[first.status == Status.NOT_CONVERGED] = Status.STOPPED_EARLY
+        return estimator._finished(data, first)

@@ -1,0 +1,244 @@
+"""The least-squares problem of the field prior, in the coordinates z of `FieldModes`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from eitcli.core.arrays import Array, Indices, rough_product
+from eitcli.core.data.observation import Observation
+from eitcli.core.estimators.evidence import Evidence
+from eitcli.core.estimators.field_modes import FieldModes
+from eitcli.core.estimators.settings import Settings
+from eitcli.core.networks.graphs import Graph
+from eitcli.core.networks.response import (
+    linearize_network,
+    network_data,
+    network_with_adjoint,
+    positive_network_data,
+)
+from eitcli.core.optimization.fixed_point import FixedPoint
+from eitcli.core.optimization.gauss_newton import GaussNewton, Minimum
+from eitcli.core.optimization.status import Status
+
+_MAX_LOG_RATIO = 12.0  # in ln s; it keeps a wild trial step finite
+_FROZEN_ITERATIONS = 20
+_FIRST_ALPHA = 1e-2  # of the largest entry of JᵀJ: the problem is then nearly linear
+_FASTEST_FALL = 30.0  # of α, from one fit to the next
+_LONGEST_STEP, _SETTLED = 2.0, 0.2  # in ln s
+_PROMPT = 4  # Gauss-Newton steps at one α
+_MOST_STEPS = 40
+
+
+class Linearization(NamedTuple):
+    """The problem at one z, (1, p), for one α.
+
+    Attributes:
+        jacobian: J, (m, p).
+        inverse: of JᵀJ + αI, (p, p).
+        gain: how the fit moves with the whitened data, (p, m).
+    """
+
+    z: Array
+    jacobian: Array
+    inverse: Array
+    gain: Array
+
+
+class FieldProblem:
+    """min ‖predict(F(z)) − observed‖² + α‖z‖², where F(z) = 𝔽(γ⁽¹⁾·exp(Lz)) + Rz + a constant.
+
+    The remainder R and the constant make F and its derivative exact at σ = 1.
+
+    Args:
+        reference: γ⁽¹⁾, (edges,).
+        homogeneous: F(1), (g,).
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        modes: FieldModes,
+        reference: Array,
+        homogeneous: Array,
+        observation: Observation,
+    ) -> None:
+        self.modes, self.reference = modes, reference
+        self._graph, self._observation = graph, observation
+        self._offset = homogeneous - network_data(graph, reference)
+        self._from_network = modes.from_network
+
+    def parameters(self, z: Array) -> Array:
+        """s: (S, p) → (S, edges)."""
+        return np.exp((z @ self.modes.to_network.T).clip(-_MAX_LOG_RATIO, _MAX_LOG_RATIO))
+
+    def coordinates(self, parameters: Array) -> Array:
+        """z: (S, edges) → (S, p)."""
+        return np.log(parameters) @ self._from_network.T
+
+    def images(self, z: Array) -> Array:
+        """σ: (S, p) → (S, cells)."""
+        kappa = z @ self.modes.to_image
+        return np.exp(kappa, out=kappa)
+
+    def responses(self, z: Array) -> Array:
+        """F(z): (S, p) → (S, g)."""
+        gamma = self.reference * self.parameters(np.nan_to_num(z))
+        return self._completed(positive_network_data(self._graph, gamma), z)
+
+    def linearize_in_network(self, parameters: Array) -> tuple[Array, Array]:
+        """F, (S, g), and its Jacobian by s, (S, g, edges)."""
+        data, jacobian = linearize_network(self._graph, self.reference * parameters)
+        remainder = (self.modes.remainder @ self._from_network) / parameters[:, None]
+        response = self._completed(data, self.coordinates(parameters))
+        return response, jacobian * self.reference + remainder
+
+    def observe(self, z: Array) -> tuple[Array, Array]:
+        """The whitened prediction, (S, m), and its Jacobian by z, (S, m, p)."""
+        gamma = self.reference * self.parameters(z)
+        data, jacobian = linearize_network(self._graph, gamma)
+        response = self._completed(data, z)
+        jacobian = rough_product(jacobian, gamma[..., None] * self.modes.to_network)
+        jacobian += self.modes.remainder
+        return self._observation.predict(response), self._observation.chain(response, jacobian)
+
+    def minimize(self, observed: Array, start: Array, settings: Settings) -> Minimum:
+        """By Gauss-Newton, for whitened data (S, m)."""
+        weight, identity = np.sqrt(settings.alpha), np.eye(self.modes.size)
+
+        def linearize(z: Array, samples: Indices) -> tuple[Array, Array]:
+            predicted, jacobian = self.observe(z)
+            prior = np.broadcast_to(weight * identity, (len(z), *identity.shape))
+            return (
+                np.concatenate([predicted - observed[samples], weight * z], axis=1),
+                np.concatenate([jacobian, prior], axis=1),
+            )
+
+        well_conditioned = settings.alpha > 1e-13
+        solver = GaussNewton(
+            linearize, well_conditioned, settings.tolerance, settings.max_iterations
+        )
+        return solver.minimize(start)
+
+    def linearization(self, z: Array, alpha: float) -> Linearization:
+        jacobian = self.observe(z)[1][0]
+        inverse = np.linalg.inv(jacobian.T @ jacobian + alpha * np.eye(self.modes.size))
+        return Linearization(z, jacobian, inverse, inverse @ jacobian.T)
+
+    def minimize_near(
+        self, observed: Array, start: Array, near: Linearization, settings: Settings, exact: bool
+    ) -> Minimum:
+        """`minimize`, with the Jacobian frozen at `near`, so that an iteration factorises nothing.
+
+        Gauss-Newton takes over any fit that this does not finish.
+
+        Args:
+            exact: correct each step for the change in the Jacobian, at the cost of an adjoint.
+                Without that, the fit's residual is weighed by the frozen one.
+        """
+
+        def frozen_step(z: Array, residual: Array) -> Array:
+            return -residual @ near.gain.T - settings.alpha * z @ near.inverse
+
+        def rough_step(z: Array, samples: Indices) -> Array:
+            return frozen_step(z, self._observation.predict(self.responses(z)) - observed[samples])
+
+        def exact_step(z: Array, samples: Indices) -> Array:
+            gamma = self.reference * self.parameters(z)
+            data, adjoint = network_with_adjoint(self._graph, gamma)
+            response = self._completed(data, z)
+            residual = self._observation.predict(response) - observed[samples]
+            change = frozen_step(z, residual)
+            # Only the residual that this leaves: the rest would be magnified by 1/α.
+            residual += change @ near.jacobian.T
+            pulled = self._observation.pull_back(response, residual)
+            gradient = (gamma * adjoint(pulled)) @ self.modes.to_network
+            gradient += pulled @ self.modes.remainder
+            return change - (gradient - residual @ near.jacobian) @ near.inverse
+
+        limit = min(_FROZEN_ITERATIONS, settings.max_iterations)
+        found = FixedPoint(exact_step if exact else rough_step, settings.tolerance, limit).solve(
+            start
+        )
+        if len(left := np.flatnonzero(found.status != Status.OK)):
+            z, found.status[left], more = self.minimize(observed[left], found.x[left], settings)
+            found.x[left] = z
+            found.iterations[left] += more
+        return found
+
+    def evidence(self, z: Array, observed: Array, noise: float) -> Evidence:
+        """Of one whitened data vector, (1, m), in the problem linearised at z, (1, p)."""
+        (predicted,), (jacobian,) = self.observe(z)
+        return Evidence.of(jacobian, observed[0] - predicted + jacobian @ z[0], noise)
+
+    def choose_alpha(self, observed: Array, noise: float) -> tuple[float, Array]:
+        """The most likely α at which the network still serves as a model, and a z near its fit.
+
+        α falls in stages, each from the last one's fit. Asked for more accuracy than it has, the
+        network finds it in far-off conductances whose first-order effects cancel. The image then
+        has false detail, and Gauss-Newton crawls there. So a stage that does not
+        settle promptly ends it.
+
+        Args:
+            observed: one whitened data vector, (1, m).
+            noise: its standard deviation, as far as that is known.
+        """
+        z, alpha, taken = np.zeros((1, self.modes.size)), 0.0, 0
+        settled: tuple[float, Array] | None = None
+        for _ in range(_MOST_STEPS):
+            (predicted,), (jacobian,) = self.observe(z)
+            data, hessian = observed[0] - predicted + jacobian @ z[0], jacobian.T @ jacobian
+            end = _ridge_solution(hessian, data @ jacobian, alpha) if alpha else z
+            if self._length(end - z) < _SETTLED:
+                likely = Evidence.of(jacobian, data, noise).most_likely_alpha()
+                if 2 / 3 < alpha / likely < 3 / 2:
+                    return likely, end
+                settled, taken = (alpha, end) if alpha else None, 0
+                alpha = max(likely, alpha / _FASTEST_FALL or _FIRST_ALPHA * hessian.max())
+                end = _ridge_solution(hessian, data @ jacobian, alpha)
+            elif settled and taken >= _PROMPT:
+                return settled
+            z, taken = z + (end - z) / max(1, self._length(end - z) / _LONGEST_STEP), taken + 1
+        return alpha, z
+
+    def prior_variance(self, z: Array, observed: Array, alpha: float) -> Array:
+        """The variance of z under which each fit's data are most probable, (S,)."""
+        if not alpha:
+            return np.mean(z**2, axis=1)
+        residual = self._observation.predict(self.responses(z)) - observed
+        return (np.vecdot(residual, residual) / alpha + np.vecdot(z, z)) / len(residual.T)
+
+    def deviations(
+        self, z: Array, observed: Array, alpha: float, noise: float
+    ) -> tuple[Array, Array]:
+        """Two standard deviations of κ at the fit z, (1, p), each (cells,).
+
+        Returns:
+            That under whitened noise of size one, and the posterior one (Laplace's approximation).
+            The prior's variance in the second is τ²/α, for the most likely noise τ.
+        """
+        jacobian = self.observe(z)[1][0]
+        if alpha > 1e-13:
+            eigenvalues, vectors = np.linalg.eigh(jacobian.T @ jacobian)
+            eigenvalues, vectors = eigenvalues.clip(0), vectors.T
+        else:
+            _, singular, vectors = np.linalg.svd(jacobian, full_matrices=False)
+            eigenvalues = singular**2
+        shapes = vectors @ self.modes.to_image
+        np.square(shapes, out=shapes)
+        variance = self.prior_variance(z, observed, alpha)[0]
+        if alpha:
+            variance = max(variance, noise**2 / alpha)
+            noise = np.sqrt(alpha * variance)
+        inverse = 1 / (eigenvalues + alpha)
+        posterior = variance * self.modes.unseen_variance + noise**2 * inverse @ shapes
+        return np.sqrt(eigenvalues * inverse**2 @ shapes), np.sqrt(posterior)
+
+    def _length(self, step: Array) -> float:
+        return float(np.abs(step @ self.modes.to_network.T).max())
+
+    def _completed(self, data: Array, z: Array) -> Array:
+        return data + self._offset + z @ self.modes.remainder.T
+
+
+def _ridge_solution(hessian: Array, gradient: Array, alpha: float) -> Array:
+    return np.linalg.solve(hessian + alpha * np.eye(len(hessian)), gradient)[None]

@@ -1,0 +1,246 @@
+"""The paper's resistor-network parametrization: s = γ/γ⁽¹⁾, equations (18) and (19)."""
+
+import copy
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from eitcli.core.arrays import Array
+from eitcli.core.estimators.estimator import Fit, Keys, RepeatedFits
+from eitcli.core.estimators.image_step import ImageStep
+from eitcli.core.estimators.interpolation import interpolate
+from eitcli.core.estimators.penalized import PenalizedEstimator
+from eitcli.core.estimators.reductions import ExactReduction, Reduction, RegularizedReduction
+from eitcli.core.estimators.settings import Objection, Situation
+from eitcli.core.networks.peeling import peel
+from eitcli.core.networks.response import linearize_network, network_data
+from eitcli.core.optimization.status import Status, usable
+from eitcli.errors import ComputationError, InputError
+
+_ALPHA_FOR_SPARE_EDGES = 1e-8  # the least that settles them
+_UNCHECKED_MARGIN = 2.0
+
+
+class NetworkEstimator(PenalizedEstimator):
+    """Fits a network to the data, then finds a conductivity that has that network."""
+
+    parametrizations = ("network",)
+    default_prior = "gaussian-log-parameters"
+    smallest_alpha = 1e-6
+    image_keys = frozenset({"steps", "interpolation", "depth_weighting", "triangulation"})
+    nodal = False
+    _logarithmic = True
+    _paper_damping = 1e-4
+    _unchecked_step = 0.0
+
+    @classmethod
+    def defaults(cls, given: Keys, situation: Situation) -> dict[str, Any]:
+        defaults = super().defaults(given, situation)
+        exact = situation.critical and not (situation.readings or situation.noisy)
+        if given.get("solver") == "layer-peeling":
+            defaults = {"alpha": 0, "prior": "bounds"}
+        elif exact and "prior" not in given:
+            defaults["alpha"] = 0
+        if situation.readings:
+            defaults |= {"interpolation": "log", "depth_weighting": True}
+        return defaults
+
+    @classmethod
+    def used_keys(cls, keys: Keys) -> set[str]:
+        used = super().used_keys(keys) | {"steps", "interpolation"}
+        if keys["steps"] != 0:
+            used.add("depth_weighting")
+        if keys["solver"] == "layer-peeling":
+            used -= {"tolerance", "max_iterations"}
+        return used
+
+    @classmethod
+    def objection(cls, keys: Keys, situation: Situation) -> Objection | None:
+        if keys["solver"] == "layer-peeling":
+            return _objection_to_peeling(keys, situation)
+        if not (keys["alpha"] or situation.critical or keys.get("prior") == "bounds"):
+            message = "an even n leaves the parameters open; use auto, or more than 0"
+            return Objection("estimator.alpha", message)
+        return super().objection(keys, situation)
+
+    @property
+    def points(self) -> Array:
+        return self.setup.points
+
+    @property
+    def size(self) -> int:
+        return len(self.setup.graph.edges)
+
+    @cached_property
+    def reference(self) -> Array:
+        """γ⁽¹⁾ of the data's own mesh, so that its discretisation error cancels in s."""
+        return self.setup.reference_for(self.calibration)
+
+    @property
+    def network_reference(self) -> Array:
+        return self.reference
+
+    def linearize(self, parameters: Array) -> tuple[Array, Array]:
+        data, jacobian = linearize_network(self.setup.graph, parameters * self.reference)
+        jacobian *= self.reference
+        return data + self._reference_misfit, jacobian
+
+    @property
+    def is_direct(self) -> bool:
+        settings = self.settings
+        unregularized = not settings.alpha and self._is_exact and self._reaches_minimizer
+        return settings.solver == "layer-peeling" or unregularized
+
+    @property
+    def solves_the_pde(self) -> bool:
+        return self.settings.steps != 0
+
+    def fit(self, data: Array, start: Array | None = None) -> Fit:
+        data, settings = np.atleast_2d(data), self.settings
+        peeling = settings.solver == "layer-peeling"
+        if not peeling and (start is not None or not self.is_direct):
+            return super().fit(data, start)
+        if not self.observation.is_complete:
+            raise InputError("layer peeling needs the whole response, which these readings lack")
+        # An admissible peeled network has zero misfit: without a penalty, it is the minimiser.
+        s = peel(self.setup.graph, self.observation.response(data)) / self.reference
+        admissible = ((s > settings.lower) & (s < settings.upper)).all(axis=1)
+        status = np.where(admissible, Status.OK, Status.NO_POSITIVE_NETWORK)
+        fit = Fit(s, status, np.zeros(len(s), dtype=int))
+        # Otherwise the minimiser has a parameter on a bound, which for ln s must be a finite one.
+        if not peeling and (settings.lower or settings.upper < np.inf) and not admissible.all():
+            for whole, part in zip(fit, super().fit(data[~admissible]), strict=True):
+                whole[~admissible] = part
+        return fit
+
+    def true_parameters(self, data: Array, at_points: Array) -> Array:
+        """The network of the noiseless data. What they leave open is settled by the prior."""
+        critical, settings = self.setup.graph.critical, self.settings
+        if not self.observation.is_response and settings.alpha:
+            return self.fit(data).parameters[0]
+        alpha = 0 if critical else _ALPHA_FOR_SPARE_EDGES
+        free = replace(settings, alpha=alpha, lower=0, upper=np.inf, solver="gauss-newton")
+        (s,), (status,), _ = self.with_settings(free).fit(data)
+        if critical and not usable(status):
+            n = self.setup.graph.n
+            raise ComputationError(
+                f"n = {n} is beyond double precision for this conductivity; lower it"
+            )
+        return s
+
+    def near(self, data: Array, start: Array | None = None) -> RepeatedFits:
+        """If the central image's step is sound, steps of about its size go unchecked."""
+        fits = super().near(data, start)
+        if fits.center is not None and self.settings.steps == 1:
+            fits.estimator = trusting = copy.copy(self)
+            trusting._unchecked_step = _UNCHECKED_MARGIN * self._sound_step(fits.center)
+        return fits
+
+    def initial_images(self, parameters: Array) -> Array:
+        """σ°, the interpolation of s on the optimal grid: (S, p) → (S, cells)."""
+        s, basis = np.atleast_2d(parameters), self.setup.hat_functions
+        if self.settings.interpolation == "log":
+            return np.exp(interpolate(basis, np.log(s)))
+        return 1 + interpolate(basis, s - 1)
+
+    def images_with_status(self, parameters: Array) -> tuple[Array, Array]:
+        initial = self.initial_images(parameters)
+        return self._image_step().refine(np.log(parameters), initial, self.settings.steps)
+
+    def image_jacobian(self, parameters: Array, image: Array) -> Array:
+        # With B = D ln σ°, one step gives D κ = B + Z†(I − ZB), up to a term of the size of the
+        # step itself.
+        initial, basis = self.initial_images(parameters)[0], self.setup.hat_functions.toarray()
+        if self.settings.interpolation == "linear":
+            basis = basis * parameters / initial[:, None]
+        if self.settings.steps != 0:
+            sensitivities, inverse = self._step_operators(initial, parameters)
+            basis += inverse @ (np.eye(self.size) - sensitivities @ basis)
+        return image[:, None] * basis / parameters
+
+    def basis_functions(self) -> Array:
+        """Equation (20). With spare edges that has no meaning, and it is the image's derivative."""
+        image, parameters = np.ones(self.setup.model.mesh.size), np.ones(self.size)
+        if self._is_exact:
+            return self._step_operators(image, parameters)[1]
+        return self.image_jacobian(parameters, image)
+
+    def _prior_basis(self) -> Array:
+        # Unless the reduction is exact, the image step itself depends on the prior.
+        return self.basis_functions() if self._is_exact else self.setup.hat_functions.toarray()
+
+    @property
+    def _least_alpha(self) -> float:
+        return max(super()._least_alpha, 0 if self.setup.graph.critical else _ALPHA_FOR_SPARE_EDGES)
+
+    def _sound_step(self, parameters: Array) -> float:
+        """The largest change in ln σ of one whole step; zero if it had to be shortened."""
+        checked = self.images(parameters)
+        step = replace(self._image_step(), unchecked=np.inf)
+        initial = self.initial_images(parameters)
+        whole = step.refine(np.log(parameters[None]), initial, 1)[0]
+        return float(np.abs(np.log(whole / initial)).max()) if np.allclose(whole, checked) else 0.0
+
+    def _step_operators(self, sigma: Array, parameters: Array) -> tuple[Array, Array]:
+        """Z = D_κG at σ, and its pseudo-inverse in L²(Ω)."""
+        reduction, solution = self._reduction(), self.setup.model.solve(sigma)
+        slope = reduction.linearize(solution.data[None], np.log(parameters)[None])[1][0]
+        sensitivities = slope @ solution.jacobian()
+        sensitivities *= sigma
+        adjoint = sensitivities * self._inverse_metric
+        gram = reduction.stabilize((adjoint @ sensitivities.T)[None])[0]
+        return sensitivities, adjoint.T @ np.linalg.inv(gram)
+
+    def _image_step(self) -> ImageStep:
+        return ImageStep(
+            self.setup.model,
+            self._reduction(),
+            self.observation,
+            self._inverse_metric,
+            max(self.settings.tolerance, 1e-4),
+            self._unchecked_step,
+        )
+
+    @property
+    def _inverse_metric(self) -> Array:
+        mesh = self.setup.model.mesh
+        return (mesh.depth if self.settings.depth_weighting else 1) / mesh.area
+
+    @property
+    def _is_exact(self) -> bool:
+        """Whether a response is reduced to its network by peeling."""
+        observation = self.observation
+        whole = observation.is_response or (observation.is_complete and not self.settings.alpha)
+        return self.setup.graph.critical and whole
+
+    @cached_property
+    def _reference_misfit(self) -> Array:
+        """What a graph with spare edges, being fitted and not peeled, leaves of F(1)."""
+        return self.calibration - network_data(self.setup.graph, self.reference)
+
+    def _reduction(self) -> Reduction:
+        if self._is_exact:
+            return ExactReduction(self.setup)
+        uncalibrated = NetworkEstimator(self.setup, self.settings, observation=self.observation)
+        return RegularizedReduction(uncalibrated)
+
+
+def _objection_to_peeling(keys: Keys, situation: Situation) -> Objection | None:
+    if not situation.critical:
+        return Objection(
+            "network.n",
+            f"layer peeling needs an odd n for a circular network, not {situation.electrodes}; "
+            "use an odd n, or estimator.solver: gauss-newton",
+        )
+    if not situation.complete:
+        return Objection(
+            "estimator.solver",
+            "layer peeling needs the whole response, which these readings do not fix; "
+            "use gauss-newton",
+        )
+    if keys["alpha"]:
+        message = "layer peeling cannot regularise; remove alpha, or use solver: gauss-newton"
+        return Objection("estimator.alpha", message)
+    return None

@@ -1,0 +1,289 @@
+"""Maximum a posteriori estimation of s under a penalty: the paper's equations (10) and (39)."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from eitcli.core.arrays import Array, Indices, Mask
+from eitcli.core.estimators.estimator import (
+    Estimate,
+    EstimateFailed,
+    Fit,
+    Keys,
+    ParametricEstimator,
+    RepeatedFits,
+)
+from eitcli.core.estimators.evidence import Evidence
+from eitcli.core.estimators.linearized import LinearModel
+from eitcli.core.estimators.priors import PRIORS, Geometry, Penalty
+from eitcli.core.estimators.settings import Objection, Settings, Situation
+from eitcli.core.optimization.fixed_damping import FixedDamping
+from eitcli.core.optimization.gauss_newton import GaussNewton
+from eitcli.core.optimization.status import Status, usable
+
+_SAFE_ALPHA = 1e-10  # from here up, the prior keeps normal equations well conditioned
+_MOST_FOR_SECOND_ORDER = 210  # parameters; it takes one linearisation for each
+_TRUSTED_CHANGE = 0.5  # in ln s, for a start that is extrapolated
+# These priors treat all parameters alike, so the well-measured ones at the wall decide the
+# evidence. Where σ is constant there, it would flatten the inside, whatever the data say of it.
+_LEAST_PRIOR_STD = 0.1
+
+
+class PenalizedEstimator(ParametricEstimator):
+    """Minimises C₁₁·(F(𝒮(s)) − d)ᵀC⁻¹(F(𝒮(s)) − d) + α‖p(s)‖² within the bounds."""
+
+    nodal: ClassVar[bool]  # whether s is the image's values at `points`
+    _logarithmic: ClassVar[bool]  # whether Gauss-Newton works on ln s
+    _paper_damping: ClassVar[float]
+
+    @classmethod
+    def takes_prior(cls, prior: str) -> bool:
+        return PRIORS[prior].penalty is not None
+
+    @classmethod
+    def defaults(cls, given: Keys, situation: Situation) -> dict[str, Any]:
+        prior = given.get("prior", cls.default_prior)
+        defaults = {"alpha": "auto"} | PRIORS[prior].defaults(situation.radius)
+        if situation.readings and given.get("solver") != "paper":
+            defaults["tolerance"] = 1e-3 if cls.nodal else 1e-2
+        return defaults
+
+    @classmethod
+    def used_keys(cls, keys: Keys) -> set[str]:
+        common = {"solver", "prior", "alpha", "lower", "upper", "tolerance", "max_iterations"}
+        return {*common, "triangulation", *PRIORS[keys.get("prior") or cls.default_prior].keys}
+
+    @classmethod
+    def objection(cls, keys: Keys, situation: Situation) -> Objection | None:
+        if keys["solver"] == "layer-peeling":
+            return Objection("estimator.solver", "only a network can be peeled; use gauss-newton")
+        if keys.get("prior") == "bounds":
+            message = "bounds alone have no weight; remove alpha, or choose a Gaussian prior"
+            return Objection("estimator.alpha", message) if keys["alpha"] else None
+        if not (keys["alpha"] or situation.complete):
+            message = "these readings leave the parameters open; use auto, or more than 0"
+            return Objection("estimator.alpha", message)
+        return None
+
+    @abstractmethod
+    def image_jacobian(self, parameters: Array, image: Array) -> Array:
+        """D_s𝒮 at one s whose `image` is known, (cells, p)."""
+
+    @abstractmethod
+    def basis_functions(self) -> Array:
+        """The paper's φ_k for the problem linearised about σ = 1, (cells, p): equation (17)."""
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether `fit` needs no iteration, and so has no use for a start."""
+        return False
+
+    def fit(self, data: Array, start: Array | None = None) -> Fit:
+        return self.fit_whitened(self.observation.whiten(np.atleast_2d(data)), start)
+
+    def fit_whitened(
+        self, observed: Array, start: Array | None = None, second_order: Array | None = None
+    ) -> Fit:
+        """`fit`, for data that are already in the observation's space, (S, m)."""
+        solver, initial = self._solver(observed), np.ones((len(observed), self.size))
+        if self._reaches_minimizer:
+            solver = replace(solver, second_order=second_order)
+            initial *= 1 if start is None else start
+        x, status, iterations = solver.minimize(np.log(initial) if self._logarithmic else initial)
+        return Fit(np.exp(x) if self._logarithmic else x, status, iterations)
+
+    def estimate(self, data: Array, choose_alpha: bool = False) -> Estimate:
+        if choose_alpha:
+            alpha, start = self.choose_alpha(data)
+            return self.with_alpha(alpha)._estimate_from(data, start)
+        return self._estimate_from(data, None)
+
+    def tuned(self, data: Array) -> Self:
+        return self.with_alpha(self.choose_alpha(data)[0])
+
+    def choose_alpha(self, data: Array, rounds: int = 5) -> tuple[float, Array]:
+        """The most likely α, linearised afresh until it settles, and the last estimate of s."""
+        observed, s = self.observation.whiten(data[None]), np.ones((1, self.size))
+        alpha = self._most_likely_alpha(observed, s)
+        for _ in range(rounds - 1):
+            s = self.with_alpha(alpha).fit_whitened(observed, s).parameters
+            previous, alpha = alpha, self._most_likely_alpha(observed, s)
+            if 2 / 3 < alpha / previous < 3 / 2:
+                break
+        return alpha, s[0]
+
+    def near(self, data: Array, start: Array | None = None) -> RepeatedFits:
+        return _WarmStarts(self, data, start)
+
+    def linearized(self) -> LinearModel:
+        ones = np.ones((1, self.size))
+        response, jacobian = self.linearize(ones)
+        return LinearModel(
+            jacobian=self.observation.chain(response, jacobian)[0],
+            basis=self.basis_functions(),
+            prior_root=self.penalty(ones)[1][0] if self.settings.alpha else None,
+            points=self.points,
+            nodal=self.nodal,
+        )
+
+    def with_settings(self, settings: Settings) -> Self:
+        other, before = super().with_settings(settings), self.settings
+        if (settings.prior, settings.correlation_length) != (
+            before.prior,
+            before.correlation_length,
+        ):
+            vars(other).pop("penalty", None)
+        return other
+
+    @cached_property
+    def penalty(self) -> Penalty:
+        make = PRIORS[self.settings.prior or self.default_prior].penalty
+        assert make, "this prior has an estimator of its own"
+        length = self.settings.correlation_length
+        return make(Geometry(self.setup.model.mesh, lambda: self.points, self._prior_basis, length))
+
+    def observe(self, parameters: Array) -> tuple[Array, Array]:
+        """The whitened prediction, (S, m), and its Jacobian with respect to s, (S, m, p)."""
+        response, jacobian = self.linearize(parameters)
+        return self.observation.predict(response), self.observation.chain(response, jacobian)
+
+    def second_order(self, parameters: Array, data: Array) -> Array | None:
+        """The part of the objective's Hessian that Gauss-Newton leaves out, at the fit of `data`.
+
+        None where there is no prior to hold the residual away from zero.
+        """
+        if not (self._is_regularized and self._reaches_minimizer):
+            return None
+        solver = self._solver(self.observation.whiten(data[None]))
+        term = solver.second_order_at(np.log(parameters) if self._logarithmic else parameters)
+        return term * np.outer(self._free(parameters), self._free(parameters))
+
+    def gain(
+        self, parameters: Array, second_order: Array | None = None, iterations: int = 0
+    ) -> Array:
+        """How an estimate s that took `iterations` moves with the whitened data, (p, m)."""
+        jacobian = self.observe(parameters[None])[1][0]
+        prior = np.sqrt(self.settings.alpha) * self.penalty(parameters[None])[1][0]
+        free = self._free(parameters)
+        slope = parameters if self._logarithmic else np.ones(self.size)  # of s by the unknowns
+        system = np.vstack([jacobian, prior]) * (free * slope)
+        if not self._is_regularized and self._reaches_minimizer:
+            return slope[:, None] * np.linalg.pinv(system, 1e-15)[:, : len(jacobian)]
+        hessian = system.T @ system + np.diag(1.0 * ~free)
+        if second_order is not None:
+            hessian += second_order
+        inverse = self._solver(np.empty(0)).inverse_hessian(hessian, iterations)
+        return slope[:, None] * inverse @ system[: len(jacobian)].T
+
+    def _estimate_from(self, data: Array, start: Array | None) -> Estimate:
+        (s,), (status,), (iterations,) = self.fit(data, start)
+        if not usable(status):
+            raise EstimateFailed(status)
+        (image,), (image_status,) = self.images_with_status(s[None])
+        if not usable(image_status):
+            raise EstimateFailed(image_status)
+        spread, reduced = None, self._reduced(s)
+        if self.noise:
+            # A network leaves little of a device's readings but their noise; a grid leaves more.
+            matters = self.observation.is_response or self.nodal
+            wanted = matters and self.size <= _MOST_FOR_SECOND_ORDER
+            gain = self.gain(s, self.second_order(s, data) if wanted else None, iterations)
+            spread = np.linalg.norm(self.image_jacobian(s, image) @ gain, axis=1)
+        return Estimate(
+            image=image,
+            initial=self.initial_images(s)[0],
+            response=reduced.response,
+            reduced=reduced,
+            status=Status(max(status, image_status)),
+            alpha=self.settings.alpha,
+            iterations=iterations,
+            spread=spread,
+        )
+
+    def _most_likely_alpha(self, observed: Array, s: Array) -> float:
+        predicted, jacobian = self.observe(s)
+        penalty, slope = self.penalty(s)
+        standardized = np.linalg.solve(slope[0].T, jacobian[0].T).T
+        left, singular, _ = np.linalg.svd(standardized, full_matrices=False)
+        linear_data = (observed - predicted)[0] + standardized @ penalty[0]
+        evidence = Evidence(singular**2, linear_data @ left, self.noise)
+        alpha = evidence.most_likely_alpha()
+        if self.observation.is_response:
+            # A network fits any response, so only a grid has an error of its own beyond the noise.
+            noise = self.noise if self.noise and not self.nodal else evidence.noise_at(alpha)
+            typical_variance = np.median(np.sum(np.linalg.inv(slope[0]) ** 2, axis=1))  # at α = τ²
+            alpha = min(alpha, float(noise**2 * typical_variance / _LEAST_PRIOR_STD**2))
+        return max(alpha, self._least_alpha)
+
+    @property
+    def _least_alpha(self) -> float:
+        return max(self.observation.least_alpha, np.finfo(float).eps ** 2)
+
+    def _prior_basis(self) -> Array:
+        """The functions, (cells, p), by which a prior on σ sees s."""
+        return self.basis_functions()
+
+    @property
+    def _bounds(self) -> tuple[float, float]:
+        return self.settings.lower, self.settings.upper
+
+    def _free(self, parameters: Array) -> Mask:
+        """Which parameters are off their bounds."""
+        lower, upper = self._bounds
+        return (parameters > lower * (1 + 1e-9)) & (parameters < upper * (1 - 1e-9))
+
+    @property
+    def _is_regularized(self) -> bool:
+        return self.settings.alpha >= _SAFE_ALPHA and self.settings.prior != "bounds"
+
+    @property
+    def _reaches_minimizer(self) -> bool:
+        """If so, the start and the path there do not matter."""
+        return self.settings.solver != "paper"
+
+    def _solver(self, observed: Array) -> GaussNewton:
+        settings, weight = self.settings, np.sqrt(self.settings.alpha)
+
+        def linearize(x: Array, samples: Indices) -> tuple[Array, Array]:
+            s = np.exp(x) if self._logarithmic else x
+            predicted, jacobian = self.observe(s)
+            residual = predicted - observed[samples]
+            if weight:
+                penalty, slope = self.penalty(s)
+                residual = np.concatenate([residual, weight * penalty], axis=1)
+                jacobian = np.concatenate([jacobian, weight * slope], axis=1)
+            if self._logarithmic:
+                jacobian *= s[:, None]
+            return residual, jacobian
+
+        with np.errstate(divide="ignore"):
+            lower, upper = np.log(self._bounds) if self._logarithmic else self._bounds
+        limits = settings.tolerance, settings.max_iterations, lower, upper
+        if self._reaches_minimizer:
+            return GaussNewton(linearize, self._is_regularized, *limits)
+        return FixedDamping(linearize, True, *limits, damping=self._paper_damping)
+
+
+class _WarmStarts(RepeatedFits):
+    """Starts each fit where the linearisation about the central fit predicts it to end."""
+
+    estimator: PenalizedEstimator
+
+    def __init__(self, estimator: PenalizedEstimator, data: Array, start: Array | None) -> None:
+        super().__init__(estimator, data)
+        (s,), (status,), (iterations,) = estimator.fit(data, start)
+        if usable(status):
+            self._second_order = estimator.second_order(s, data)
+            self.center, self.gain = s, estimator.gain(s, self._second_order, iterations)
+
+    def fit(self, changes: Array) -> Fit:
+        estimator, whiten = self.estimator, self.estimator.observation.whiten
+        if self.center is None or self.gain is None or estimator.is_direct:
+            return super().fit(changes)
+        shift = whiten(changes) @ self.gain.T / self.center
+        shift /= np.maximum(1, np.abs(shift).max(axis=1, keepdims=True) / _TRUSTED_CHANGE)
+        start = self.center * np.exp(shift)
+        return estimator.fit_whitened(whiten(self.data + changes), start, self._second_order)

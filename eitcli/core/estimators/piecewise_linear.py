@@ -1,0 +1,85 @@
+"""The conventional parametrizations: σ piecewise linear between its values s on a grid."""
+
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from eitcli.core.arrays import Array, Sparse
+from eitcli.core.estimators.grids import uniform_grid
+from eitcli.core.estimators.interpolation import interpolate
+from eitcli.core.estimators.penalized import PenalizedEstimator
+from eitcli.core.optimization.status import Status
+
+_POSITIVE = 1e-3  # the forward problem needs σ strictly above zero
+
+
+class _PiecewiseLinearEstimator(PenalizedEstimator):
+    default_prior = "gaussian-conductivity"
+    nodal = True
+    _logarithmic = False
+    _paper_damping = 1e-8
+    paper_iterations = 70
+
+    @property
+    @abstractmethod
+    def _disk_points(self) -> Array: ...
+
+    @cached_property
+    def points(self) -> Array:
+        return self.setup.model.electrodes.domain.to_body(self._disk_points)
+
+    @cached_property
+    def _basis(self) -> Sparse:
+        return self.setup.hat_functions_on(self._disk_points)
+
+    @property
+    def size(self) -> int:
+        return len(self.points)
+
+    @property
+    def _bounds(self) -> tuple[float, float]:
+        return self.settings.lower or _POSITIVE, self.settings.upper
+
+    def linearize(self, parameters: Array) -> tuple[Array, Array]:
+        model = self.setup.model
+        # The samples of a stack often start from one point, which then needs one solve.
+        alike = bool((parameters == parameters[0]).all())
+        solutions = model.solve_stack(self.images(parameters[:1] if alike else parameters))
+        scale = self._mesh_correction
+        data, jacobian = scale * solutions.data, scale[:, None] * solutions.project(self._basis)
+        copies = len(parameters) if alike else 1
+        return data.repeat(copies, axis=0), jacobian.repeat(copies, axis=0)
+
+    def images_with_status(self, parameters: Array) -> tuple[Array, Array]:
+        images = 1 + interpolate(self._basis, parameters - 1)
+        return images, np.full(len(images), Status.OK.value)
+
+    def true_parameters(self, data: Array, at_points: Array) -> Array:
+        return at_points
+
+    def image_jacobian(self, parameters: Array, image: Array) -> Array:
+        return self.basis_functions()
+
+    def basis_functions(self) -> Array:
+        return self._basis.toarray()
+
+
+class OptimalGridEstimator(_PiecewiseLinearEstimator):
+    """Piecewise linear on the optimal grid."""
+
+    parametrizations = ("optimal-grid",)
+
+    @property
+    def _disk_points(self) -> Array:
+        return self.setup.disk_points
+
+
+class UniformGridEstimator(_PiecewiseLinearEstimator):
+    """Piecewise linear on evenly spaced rings."""
+
+    parametrizations = ("uniform-grid",)
+
+    @property
+    def _disk_points(self) -> Array:
+        return uniform_grid(self.setup.graph.n, turn=self.setup.model.electrodes.turn)

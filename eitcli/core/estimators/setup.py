@@ -1,0 +1,123 @@
+"""Everything about an inversion that is known before any data arrive."""
+
+import copy
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from eitcli.core.arrays import Array, Sparse
+from eitcli.core.estimators.grids import finite_volume_grid, layered_optimal_grid, optimal_grid
+from eitcli.core.estimators.interpolation import hat_functions
+from eitcli.core.estimators.reference import reference_conductances
+from eitcli.core.estimators.topologies import TOPOLOGIES
+from eitcli.core.forward.mesh import PolarMesh
+from eitcli.core.forward.solver import ForwardModel
+from eitcli.core.networks.graphs import Graph
+from eitcli.core.networks.response import log_sensitivities
+from eitcli.errors import InputError
+
+_MOST_TO_PEEL_A_DEVICE = 21  # beyond it, narrow electrodes leave the deep layers to rounding
+
+_Part = TypeVar("_Part")
+
+
+class Setup:
+    """A forward model paired with the graph of its reduced model. Parts are made on first use.
+
+    Args:
+        symmetric: how to interpolate among points that lie on one circle; see `hat_functions`.
+    """
+
+    def __init__(self, model: ForwardModel, graph: Graph, symmetric: bool = True) -> None:
+        if graph.n != model.electrodes.count:
+            raise InputError(
+                f"the graph has {graph.n} boundary nodes for {model.electrodes.count} electrodes"
+            )
+        self.model = model
+        self.graph = graph
+        self._symmetric = symmetric
+        self._shared: dict[Hashable, Any] = {}
+
+    @classmethod
+    def standard(cls, topology: str, n: int, mesh: PolarMesh | None = None) -> Self:
+        """One of the paper's set-ups, with the default electrodes and, unless given, mesh."""
+        if topology not in TOPOLOGIES:
+            raise InputError(f"topology must be one of {list(TOPOLOGIES)}, not {topology!r}")
+        kind = TOPOLOGIES[topology]
+        mesh = mesh or PolarMesh.uniform(*kind.mesh_size(n))
+        return cls(ForwardModel(mesh, kind.electrodes(n)), kind.graph(n))
+
+    def with_model(self, model: ForwardModel) -> Self:
+        """The same set-up, and the parts made so far, on another implementation of its model."""
+        other = copy.copy(self)
+        other.model = model
+        return other
+
+    @cached_property
+    def reference(self) -> Array:
+        """γ⁽¹⁾, (edges,)."""
+        return reference_conductances(self.graph, self.model.homogeneous.data, self.peels)
+
+    def reference_for(self, homogeneous: Array) -> Array:
+        """γ⁽¹⁾ for F(1) as another mesh or a device gives it."""
+        if np.array_equal(homogeneous, self.model.homogeneous.data):
+            return self.reference
+        return reference_conductances(self.graph, homogeneous, self.peels)
+
+    @property
+    def peels(self) -> bool:
+        """Whether γ⁽¹⁾ is peeled from F(1); otherwise it is fitted."""
+        large = self.graph.layers is not None and self.graph.n > _MOST_TO_PEEL_A_DEVICE
+        return self.graph.critical and not (large and self._has_gaps)
+
+    @property
+    def has_exact_sensitivities(self) -> bool:
+        """Whether D_σ ln γ is unique, and tame enough to be used as it is."""
+        return self.graph.critical and not self._has_gaps
+
+    def shared(self, key: Hashable, make: Callable[[], _Part]) -> _Part:
+        """A part that several estimators may need, made once for each `key`."""
+        if key not in self._shared:
+            self._shared[key] = make()
+        return self._shared[key]
+
+    def sensitivities(self) -> Array:
+        """The densities of D_σ ln γ at σ = 1, (edges, cells). Each integrates to one."""
+        slope = log_sensitivities(self.graph, self.reference)
+        densities: Array = slope @ self.model.homogeneous.jacobian()
+        densities /= self.model.mesh.area
+        return densities
+
+    @cached_property
+    def points(self) -> Array:
+        """The optimal grid, (edges, 2), in the body."""
+        return self.model.electrodes.domain.to_body(self.disk_points)
+
+    @cached_property
+    def disk_points(self) -> Array:
+        """The same on the disk, where it is found and where images are interpolated."""
+        mesh, layers = self.model.mesh.disk, self.graph.layers
+        if layers is None:
+            densities = self.sensitivities() * (self.model.mesh.area / mesh.area)
+            return optimal_grid(mesh, densities, self.model.electrodes.turn)
+        centers = self.model.electrodes.centers
+        if not self.peels and self._has_gaps:
+            return finite_volume_grid(self.reference, layers, centers)
+        slope = log_sensitivities(self.graph, self.reference)
+        return layered_optimal_grid(mesh, slope, self.model.homogeneous.jacobian(), layers, centers)
+
+    @cached_property
+    def hat_functions(self) -> Sparse:
+        """Linear interpolation from the optimal grid to the cells, (cells, edges)."""
+        return self.hat_functions_on(self.disk_points)
+
+    def hat_functions_on(self, points: Array) -> Sparse:
+        """The same for any grid on the disk, (p, 2) → (cells, p)."""
+        return hat_functions(points, self.model, self._symmetric)
+
+    @cached_property
+    def _has_gaps(self) -> bool:
+        """Whether the boundary between the electrodes is insulated, and not grounded."""
+        return self.model.electrodes.prescribed_potentials(self.model.mesh) is None

@@ -1,0 +1,127 @@
+"""Products with the Jacobian J, which is formed a few cells at a time and never stored.
+
+Throughout, `u` is the potentials (nodes, n, lanes) and `sides` is (3, R, N): the square roots
+of the mesh's side weights.
+"""
+
+import numpy as np
+
+from eitcli.core.arrays import Array
+from eitcli.core.forward.compiled.cache import kernel
+from eitcli.core.forward.compiled.lanes import WIDTH, load, splat, store
+
+TILE = 12  # the rows of a Gram matrix are padded to whole 4 × 3 register tiles
+_CELLS = 32  # columns of J that are in cache together
+
+
+@kernel
+def _columns(u: Array, sides: Array, first: int, out: Array, differences: Array) -> int:
+    """Write the columns of J from cell `first` on into `out`; return how many there were."""
+    n, angular = u.shape[1], sides.shape[2]
+    count: int = min(len(out), sides[0].size - first)
+    for offset in range(count):
+        ring, sector = divmod(first + offset, angular)
+        here = (ring * angular + sector) * n
+        onward = (ring * angular + (sector + 1) % angular) * n
+        radial = splat(sides[0, ring, sector])
+        inner, outer = splat(sides[1, ring, sector]), splat(sides[2, ring, sector])
+        for i in range(n):
+            a, b = load(u, here + i), load(u, onward + i)
+            c, d = load(u, here + angular * n + i), load(u, onward + angular * n + i)
+            store(differences, 4 * i, radial * (c - a))
+            store(differences, 4 * i + 1, radial * (d - b))
+            store(differences, 4 * i + 2, inner * (b - a))
+            store(differences, 4 * i + 3, outer * (d - c))
+        target = offset * out.shape[1]
+        for i in range(0, 4 * n, 4):
+            a, b = load(differences, i), load(differences, i + 1)
+            c, d = load(differences, i + 2), load(differences, i + 3)
+            for j in range(i + 4, 4 * n, 4):
+                total = a * load(differences, j) + b * load(differences, j + 1)
+                total = total + c * load(differences, j + 2) + d * load(differences, j + 3)
+                store(out, target, total)
+                target += 1
+    return count
+
+
+@kernel
+def gram(u: Array, sides: Array, scale: Array, out: Array) -> None:
+    """Add the lower triangle of J diag(scale²) Jᵀ to `out`, (padded g, padded g, lanes)."""
+    rows, g = len(out), u.shape[1] * (u.shape[1] - 1) // 2
+    block, differences = np.zeros((_CELLS, rows, WIDTH)), np.empty((4 * u.shape[1], WIDTH))
+    for first in range(0, len(scale), _CELLS):
+        count = _columns(u, sides, first, block, differences)
+        for offset in range(count):
+            factor = load(scale, first + offset)
+            for entry in range(offset * rows, offset * rows + g):
+                store(block, entry, factor * load(block, entry))
+        for i in range(0, g, 4):
+            for j in range(0, min(i + 4, g), 3):
+                a0 = a1 = a2 = b0 = b1 = b2 = c0 = c1 = c2 = d0 = d1 = d2 = splat(0.0)
+                for at in range(0, count * rows, rows):
+                    x, y = load(block, at + j), load(block, at + j + 1)
+                    z, w = load(block, at + j + 2), load(block, at + i)
+                    a0, a1, a2 = a0 + w * x, a1 + w * y, a2 + w * z
+                    w = load(block, at + i + 1)
+                    b0, b1, b2 = b0 + w * x, b1 + w * y, b2 + w * z
+                    w = load(block, at + i + 2)
+                    c0, c1, c2 = c0 + w * x, c1 + w * y, c2 + w * z
+                    w = load(block, at + i + 3)
+                    d0, d1, d2 = d0 + w * x, d1 + w * y, d2 + w * z
+                at = i * rows + j
+                for x, y, z in ((a0, a1, a2), (b0, b1, b2), (c0, c1, c2), (d0, d1, d2)):
+                    store(out, at, load(out, at) + x)
+                    store(out, at + 1, load(out, at + 1) + y)
+                    store(out, at + 2, load(out, at + 2) + z)
+                    at += rows
+
+
+@kernel
+def _quadratic(u: Array, tail: int, head: int, vector: Array, drops: Array, out: Array) -> None:
+    """Write Σ vector_ij·d_i·d_j into `out`, for the drops d of the potentials along one edge."""
+    n = u.shape[1]
+    for i in range(n):
+        store(drops, i, load(u, head * n + i) - load(u, tail * n + i))
+    total, pair = splat(0.0), 0
+    for i in range(n - 1):
+        row = splat(0.0)
+        for j in range(i + 1, n):
+            row = row + load(vector, pair) * load(drops, j)
+            pair += 1
+        total = total + row * load(drops, i)
+    store(out, 0, total)
+
+
+@kernel
+def adjoint(u: Array, sides: Array, vector: Array, out: Array) -> None:
+    """Add Jᵀ·vector to `out`, (cells, lanes). Two cells share each edge, and so its sum."""
+    _, rings, angular = sides.shape
+    weights = (sides**2).reshape(3, -1)
+    drops, edge = np.empty((u.shape[1], WIDTH)), np.empty((1, WIDTH))
+    for ring in range(rings):
+        for sector in range(angular):
+            cell, outer = ring * angular + sector, (ring + 1) * angular
+            before = ring * angular + (sector - 1) % angular
+            _quadratic(u, cell, outer + sector, vector, drops, edge)
+            store(out, cell, load(out, cell) + splat(weights[0, cell]) * load(edge, 0))
+            store(out, before, load(out, before) + splat(weights[0, before]) * load(edge, 0))
+            _quadratic(u, outer + sector, outer + (sector + 1) % angular, vector, drops, edge)
+            store(out, cell, load(out, cell) + splat(weights[2, cell]) * load(edge, 0))
+            if ring + 1 < rings:
+                beyond = cell + angular
+                store(out, beyond, load(out, beyond) + splat(weights[1, beyond]) * load(edge, 0))
+
+
+@kernel
+def project(u: Array, sides: Array, basis: tuple[Array, Array, Array], out: Array) -> None:
+    """Add (J·basis)ᵀ to `out`, (p, g, lanes). `basis` is the indptr, indices and data of a CSR."""
+    start, functions, values = basis
+    g = out.shape[1]
+    block, differences = np.empty((_CELLS, g, WIDTH)), np.empty((4 * u.shape[1], WIDTH))
+    for first in range(0, len(start) - 1, _CELLS):
+        for offset in range(_columns(u, sides, first, block, differences)):
+            for entry in range(start[first + offset], start[first + offset + 1]):
+                value, target = splat(values[entry]), functions[entry] * g
+                for pair in range(g):
+                    term = value * load(block, offset * g + pair)
+                    store(out, target + pair, load(out, target + pair) + term)

@@ -1,0 +1,134 @@
+"""Conductivities, as functions σ(x, y) that can be sampled on any mesh."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from eitcli.core.arrays import Array, Mask
+from eitcli.core.forward.mesh import PolarMesh
+from eitcli.core.forward.outline import Outline
+
+Conductivity: TypeAlias = Callable[[Array, Array], Array]
+Box: TypeAlias = tuple[float, float, float, float]  # left, right, bottom, top
+
+
+@dataclass(frozen=True)
+class Ellipse:
+    """An inclusion of conductivity `value`, its semi-axes turned anticlockwise by `angle` (°)."""
+
+    center: tuple[float, float]
+    axes: tuple[float, float]
+    value: float
+    angle: float = 0.0
+
+    def contains(self, x: Array, y: Array) -> Mask:
+        offset = x - self.center[0] + 1j * (y - self.center[1])
+        local = offset * np.exp(-1j * np.radians(self.angle))
+        return np.hypot(local.real / self.axes[0], local.imag / self.axes[1]) <= 1
+
+
+@dataclass(frozen=True)
+class Polygon:
+    """An inclusion of conductivity `value` within any outline."""
+
+    outline: Outline
+    value: float
+
+    def contains(self, x: Array, y: Array) -> Mask:
+        return self.outline.contains(x + 1j * y)
+
+
+Inclusion: TypeAlias = Ellipse | Polygon
+
+
+def with_inclusions(
+    inclusions: Sequence[Inclusion], background: Conductivity | float = 1.0
+) -> Conductivity:
+    """σ(x, y) that is constant in each inclusion.
+
+    Args:
+        inclusions: where they overlap, the later one wins.
+        background: a number, or another σ(x, y).
+    """
+
+    def conductivity(x: Array, y: Array) -> Array:
+        around = background(x, y) if callable(background) else background
+        sigma = np.full(np.shape(x), around, dtype=float)
+        for inclusion in inclusions:
+            sigma[inclusion.contains(x, y)] = inclusion.value
+        return sigma
+
+    return conductivity
+
+
+def from_pixels(pixels: Array, extent: Box = (-1, 1, -1, 1)) -> Conductivity:
+    """σ from a picture, with row 0 on top and column 0 on the left.
+
+    Args:
+        extent: its left, right, bottom and top. Beyond them the nearest pixel holds.
+    """
+    (rows, columns), (left, right, bottom, top) = pixels.shape, extent
+
+    def conductivity(x: Array, y: Array) -> Array:
+        row = np.clip(((top - y) / (top - bottom) * rows).astype(int), 0, rows - 1)
+        column = np.clip(((x - left) / (right - left) * columns).astype(int), 0, columns - 1)
+        return pixels[row, column]
+
+    return conductivity
+
+
+def fitted_extent(shape: tuple[int, ...], box: Box) -> Box:
+    """That of the largest picture of (rows, columns) square pixels in the middle of `box`."""
+    left, right, bottom, top = box
+    pixel = min((top - bottom) / shape[0], (right - left) / shape[1])
+    x, y = (left + right) / 2, (bottom + top) / 2
+    height, width = pixel * shape[0], pixel * shape[1]
+    return x - width / 2, x + width / 2, y - height / 2, y + height / 2
+
+
+def from_points(x: Array, y: Array, values: Array) -> Conductivity:
+    """σ from scattered values, such as those of a mapped mesh: the nearest one holds."""
+    tree = KDTree(np.column_stack([x.ravel(), y.ravel()]))
+    return lambda x, y: values.ravel()[tree.query(np.stack([x, y], axis=-1))[1]]
+
+
+def from_cells(mesh: PolarMesh, image: Array) -> Conductivity:
+    """σ from an image on a mesh: each point takes the value of the cell that it lies in."""
+
+    def conductivity(x: Array, y: Array) -> Array:
+        ring = np.searchsorted(mesh.radii[1:-1], np.hypot(x, y))
+        turns = (np.arctan2(y, x) - mesh.angles[0]) % (2 * np.pi)
+        sector = np.searchsorted(mesh.angles[1:] - mesh.angles[0], turns)
+        return image.reshape(mesh.shape)[ring, sector]
+
+    return conductivity
+
+
+def smooth(x: Array, y: Array) -> Array:
+    """Two crossed Gaussian ridges, faded to 1 at the rim."""
+
+    def diagonal_coordinates(center: float) -> tuple[Array, Array]:
+        return (x + y - 2 * center) / np.sqrt(2), (x - y) / np.sqrt(2)
+
+    (u1, v1), (u2, v2) = diagonal_coordinates(0.3), diagonal_coordinates(-0.4)
+    t = np.clip((0.99 - np.hypot(x, y)) / 0.49, 0, 1)
+    fade = t**3 * (10 - 15 * t + 6 * t**2)
+    return 1 + fade / 2 * (np.exp(-20 * u1**2 - v1**2) + np.exp(-(u2**2) - 20 * v2**2))
+
+
+chest = with_inclusions(
+    [
+        Ellipse(center=(-0.5, 0), axes=(0.22, 0.5), value=1 / 3, angle=-10),
+        Ellipse(center=(0.5, 0), axes=(0.22, 0.5), value=1 / 3, angle=10),
+        Ellipse(center=(0, 0.35), axes=(0.2, 0.25), value=2),
+    ]
+)
+
+PHANTOMS: dict[str, Conductivity] = {
+    "smooth": smooth,
+    "chest": chest,
+    "constant": with_inclusions([]),
+}

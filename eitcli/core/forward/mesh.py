@@ -1,0 +1,109 @@
+"""The polar tensor mesh: potentials at its nodes, conductivity on its cells."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from eitcli.core.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class PolarMesh:
+    """R rings of N cells. An image is a flat array of R·N values, ring by ring from the centre.
+
+    Attributes:
+        radii: (R + 1,) node radii, from 0 to 1.
+        angles: (N,) node angles in radians, increasing through less than one turn.
+    """
+
+    radii: Array
+    angles: Array
+
+    @classmethod
+    def uniform(cls, angular: int, radial: int) -> Self:
+        """The paper's mesh, with N = `angular` and R = `radial`."""
+        return cls(np.linspace(0, 1, radial + 1), 2 * np.pi * np.arange(angular) / angular)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.radii) - 1, len(self.angles)
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    @cached_property
+    def angle_steps(self) -> Array:
+        return np.diff(self.angles, append=self.angles[0] + 2 * np.pi)
+
+    @cached_property
+    def cell_radii(self) -> Array:
+        return (self.radii[:-1] + self.radii[1:]) / 2
+
+    @cached_property
+    def cell_angles(self) -> Array:
+        return self.angles + self.angle_steps / 2
+
+    @cached_property
+    def x(self) -> Array:
+        return np.outer(self.cell_radii, np.cos(self.cell_angles)).ravel()
+
+    @cached_property
+    def y(self) -> Array:
+        return np.outer(self.cell_radii, np.sin(self.cell_angles)).ravel()
+
+    @cached_property
+    def r(self) -> Array:
+        return np.repeat(self.cell_radii, len(self.angles))
+
+    @cached_property
+    def area(self) -> Array:
+        return np.outer(self.cell_radii * np.diff(self.radii), self.angle_steps).ravel()
+
+    @property
+    def disk(self) -> "PolarMesh":
+        """The same cells on the unit disk, where the equations are solved."""
+        return self
+
+    @property
+    def radius(self) -> float:
+        """That of the disk with the body's area."""
+        return 1.0
+
+    @cached_property
+    def depth(self) -> Array:
+        """(cells,): 1 − r², which falls from 1 in the middle to 0 at the wall."""
+        return 1 - self.r**2
+
+    @property
+    def wall_lengths(self) -> Array:
+        """(N,): the length of the wall beside each cell of the last ring."""
+        return self.angle_steps
+
+    def depth_at(self, points: Array) -> Array:
+        """The same at any points, (p, 2) → (p,)."""
+        return np.asarray(1 - np.vecdot(points, points)).clip(0)
+
+    @cached_property
+    def side_weights(self) -> tuple[Array, Array, Array]:
+        """The conductance that a cell of σ = 1 lends to its radial, inner and outer sides.
+
+        Each is (R, N): the length of the dual edge inside the cell over that of the primary edge.
+        """
+        thickness = np.diff(self.radii)
+        inverse_radii = np.concatenate([[0], 1 / self.radii[1:]])  # the centre has no ring
+        return (
+            np.outer(self.cell_radii / thickness, self.angle_steps / 2),
+            np.outer(thickness * inverse_radii[:-1], 0.5 / self.angle_steps),
+            np.outer(thickness * inverse_radii[1:], 0.5 / self.angle_steps),
+        )
+
+    def norm(self, image: Array) -> Array:
+        """The L²(Ω) norm, over the last axis."""
+        return np.sqrt(image**2 @ self.area)
+
+    def relative_error(self, estimate: Array, truth: Array) -> float:
+        """‖estimate − truth‖/‖truth‖ in that norm; both are (cells,)."""
+        return float(self.norm(estimate - truth) / self.norm(truth))

@@ -1,0 +1,1 @@
+"""What an image shows: its objects, and its distance from the truth."""

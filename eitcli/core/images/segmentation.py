@@ -1,0 +1,64 @@
+"""From an image to labels: 0 background, 1 resistive, 2 conductive."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from eitcli.core.arrays import Array, Mask
+from eitcli.core.forward.mesh import PolarMesh
+
+_VISIBLE = 0.03  # the least contrast that counts as an object
+_OUTLINE = 0.3  # of the image's peak contrast
+_STRENGTH = 0.05  # of the strongest object's integrated contrast
+_EDGE = 0.65  # of the object's own peak contrast
+
+
+def background_level(mesh: PolarMesh, sigma: Array) -> float:
+    """The commonest value: the middle of the narrowest range that holds a fifth of the disk."""
+    shares = np.linspace(0, 1, 101)
+    values = np.quantile(sigma, shares, weights=mesh.area, method="inverted_cdf")
+    return float(values[np.argmin(values[20:] / values[:-20]) + 10])
+
+
+def segment(mesh: PolarMesh, sigma: Array, edge: float = _EDGE) -> Array:
+    """Outline each object at a share of its own contrast, and pass over the faint and tiny ones.
+
+    The contrast (σ − σ₀)/(σ + σ₀) is what the data respond to: it saturates for metal and plastic.
+
+    Args:
+        sigma: the image on `mesh`, (cells,), in any unit.
+        edge: that share.
+
+    Returns:
+        (cells,): 0 background, 1 resistive, 2 conductive.
+    """
+    background = background_level(mesh, sigma)
+    contrast = (sigma - background) / (sigma + background)
+    outline = max(_VISIBLE, _OUTLINE * _peak(np.abs(contrast), mesh.area))
+    objects = [
+        (label, signed, cells)
+        for label, signed in [(1, -contrast), (2, contrast)]
+        for cells in regions(mesh, signed > outline)
+    ]
+    strengths = [signed[cells] @ mesh.area[cells] for _, signed, cells in objects]
+    labels = np.zeros(mesh.size, dtype=np.uint8)
+    for (label, signed, cells), strength in zip(objects, strengths, strict=True):
+        if strength >= _STRENGTH * max(strengths):
+            labels[cells & (signed >= edge * signed[cells].max())] = label
+    return labels
+
+
+def _peak(values: Array, area: Array) -> float:
+    """The largest value, overlooking spikes at the electrodes."""
+    return float(np.quantile(values, 0.997, weights=area, method="inverted_cdf"))
+
+
+def regions(mesh: PolarMesh, inside: Mask) -> list[Mask]:
+    """The connected parts of a set of cells."""
+    cells = np.arange(mesh.size).reshape(mesh.shape)
+    first = np.concatenate([cells, cells[:-1]], axis=None)
+    second = np.concatenate([np.roll(cells, 1, axis=1), cells[1:]], axis=None)
+    joined = inside[first] & inside[second]
+    links = sparse.csr_array((joined[joined], (first[joined], second[joined])), (mesh.size,) * 2)
+    region = connected_components(links, directed=False)[1]
+    return [region == number for number in np.unique(region[inside])]

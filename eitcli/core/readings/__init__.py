@@ -1,1 +1,0 @@
-"""Imaging from the voltage readings of a real device."""

@@ -1,0 +1,35 @@
+"""What the bedside monitors share: a belt of 16 electrodes, and no empty body to compare with."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from eitcli.core.arrays import Array
+from eitcli.core.data.readings import Readings, skip_protocol
+from eitcli.files.trees import overlay
+from eitcli.formats.dataset import Dataset, Request
+from eitcli.formats.frames import Recording, assemble
+
+_GEOMETRY = {"first_angle": 90, "direction": "clockwise"}
+
+
+def read_monitor(
+    request: Request, load: Callable[[Path, str | None], Array], current: float | None
+) -> Dataset:
+    """Adjacent pairs in rotating order. Unless the spec names one, the reference is the mean frame.
+
+    Args:
+        load: gives a file's frames, (frames, 208).
+    """
+    protocol = Readings.from_electrodes(16, skip_protocol(16, rotate=True), current or 1.0)
+    defaults = {}
+    unreferenced = request.file.is_file() and not (request.reference or request.reference_frames)
+    if unreferenced and (count := len(load(request.file, None))) > 1:
+        request = replace(request, reference_frames=list(range(1, count + 1)))
+        defaults = {"data": {"reference_frames": f"1-{count}"}}
+
+    def read_file(path: Path, variable: str | None) -> Recording:
+        return Recording(protocol, load(path, variable))
+
+    dataset = assemble(request, read_file, _GEOMETRY, 1.0 if current else None)
+    return replace(dataset, defaults=overlay(dataset.defaults, defaults))

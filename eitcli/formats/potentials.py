@@ -1,0 +1,71 @@
+"""A matrix of currents and a matrix of potentials, each patterns × electrodes, as
+pyDbar keeps them."""
+
+from pathlib import Path
+
+import numpy as np
+
+from eitcli.core.arrays import Array
+from eitcli.errors import InputError
+from eitcli.files.arrays import read_array, read_numbers, real_numbers
+from eitcli.formats.dataset import READINGS_KEYS, Dataset, Format, Request
+from eitcli.formats.fourier import from_fourier
+from eitcli.formats.frames import Recording, assemble
+from eitcli.formats.patterns import from_potentials
+
+_FILL = 0.9  # of the spacing; such devices drive all their electrodes at once, and make them wide
+_CONTINUUM = 0.01
+
+
+def _read(request: Request) -> Dataset:
+    if request.patterns is None:
+        raise InputError(f"{request.file}: needs data.patterns, the file of its currents")
+    currents = read_array(request.patterns, note=request.note)
+    if currents.ndim != 2 or not currents.any() or np.abs(currents).max() > 1e30:
+        raise InputError(f"{request.patterns}: must be a matrix of currents, patterns × electrodes")
+    by_columns = _imbalance(currents.T) < min(_imbalance(currents), 1e-3) / 10
+
+    currents = currents.T if by_columns else currents
+    spacing = 360 / currents.shape[1]
+
+    def read_potentials(path: Path, variable: str | None) -> Array:
+        numbers = read_numbers(path, variable, note=request.note)
+        potentials = real_numbers(
+            numbers.T if by_columns else numbers, request.part, path, request.note
+        )
+        if potentials.shape != currents.shape:
+            raise InputError(f"{path}: has not the shape of its currents, {request.patterns}")
+        return potentials
+
+    def read_file(path: Path, variable: str | None) -> Recording:
+        return Recording.of(from_potentials(currents, read_potentials(path, variable), path))
+
+    geometry = {"width": _FILL * spacing, "first_angle": spacing, "direction": "anticlockwise"}
+    dataset = assemble(request, read_file, geometry)
+    if dataset.empty is None and request.file.is_file() and not (request.dropped or request.count):
+        matrix, k = _in_fourier_basis(currents, read_potentials(request.file, request.variable))
+        if _is_continuum(matrix, k):
+            request.note(f"{request.file}: is taken for samples of a continuum, without electrodes")
+            return from_fourier(matrix, k, request.file, first_angle=spacing)
+    return dataset
+
+
+def _in_fourier_basis(currents: Array, potentials: Array) -> tuple[Array, Array]:
+    """The Neumann-to-Dirichlet matrix if the currents are densities, and its frequencies."""
+    n = currents.shape[1]
+    k = np.delete(np.arange(-((n - 1) // 2), (n + 1) // 2), (n - 1) // 2)
+    waves = np.exp(2j * np.pi * np.outer(np.arange(n) / n, k)) / np.sqrt(n)
+    return waves.conj().T @ (np.linalg.pinv(currents, 1e-6) @ potentials).T @ waves, k
+
+
+def _is_continuum(matrix: Array, k: Array) -> bool:
+    """Then the high frequencies fall as 1/|k|. Electrodes and their contacts bend that law."""
+    products = (np.diag(matrix).real * np.abs(k))[np.abs(k) >= 0.7 * k.max()]
+    return bool(len(products) > 2 and np.ptp(products) < _CONTINUUM * products.mean())
+
+
+def _imbalance(patterns: Array) -> float:
+    return float(np.abs(patterns.sum(axis=1)).max() / np.abs(patterns).max())
+
+
+FORMAT = Format(_read, READINGS_KEYS | {"patterns", "variable", "reference_variable", "part"})

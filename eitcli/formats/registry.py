@@ -1,0 +1,47 @@
+"""The data formats by name."""
+
+from pathlib import Path
+
+from eitcli import limits
+from eitcli.files.disk import files_of, require_file
+from eitcli.formats import (
+    act3,
+    draeger,
+    flat,
+    fourier,
+    goe_mf,
+    kit4,
+    ktc2023,
+    matrix,
+    openeit,
+    potentials,
+    sciospec,
+    simulated,
+    table,
+)
+
+FORMATS = {
+    "result": simulated.FORMAT,
+    "matrix": matrix.FORMAT,
+    "table": table.FORMAT,
+    "pyeit": flat.PYEIT,
+    "eidors": flat.EIDORS,
+    "goe-mf": goe_mf.FORMAT,
+    "draeger": draeger.FORMAT,
+    "sciospec": sciospec.FORMAT,
+    "openeit": openeit.FORMAT,
+    "potentials": potentials.FORMAT,
+    "fourier": fourier.FORMAT,
+    "kit4": kit4.FORMAT,
+    "ktc2023": ktc2023.FORMAT,
+    "act3": act3.FORMAT,
+}
+
+
+def announced_format(path: Path) -> str | None:
+    """The format that a file, or the first file of a folder, is surely of."""
+    first = files_of(path)[0]
+    require_file(first, limits.RESULT_BYTES)
+    with first.open("rb") as file:
+        start = file.read(2048)
+    return next((name for name, kind in FORMATS.items() if kind.announces(first, start)), None)

@@ -1,0 +1,75 @@
+"""A result of `eitcli forward`, which brings its own geometry, calibration and truth."""
+
+from pathlib import Path
+
+import numpy as np
+
+from eitcli.core.arrays import Array, vec
+from eitcli.core.data.readings import Readings
+from eitcli.core.forward.conductivity import from_cells, from_points
+from eitcli.core.forward.mesh import PolarMesh
+from eitcli.errors import InputError
+from eitcli.formats.dataset import Dataset, Format, Request
+from eitcli.store import Result, read_result
+from eitcli.store.result import is_hdf5
+
+_GEOMETRY = ["domain", "network", "electrodes"]
+
+
+def _read(request: Request) -> Dataset:
+    result = read_result(request.file)
+    if result.kind != "forward":
+        raise InputError(f"{request.file}: is a result of {result.kind}; give one of forward")
+    try:
+        return _dataset(result, request)
+    except InputError:
+        raise
+    except (ValueError, IndexError, KeyError, TypeError) as error:
+        raise InputError(f"{request.file}: its contents do not fit together ({error})") from error
+
+
+def _dataset(result: Result, request: Request) -> Dataset:
+    settings, n = result.settings, result.settings["network"]["n"]
+    mesh, truth = (
+        PolarMesh(result["mesh/radii"], result["mesh/angles"]),
+        result["conductivity/true"],
+    )
+    lookup = from_cells(mesh, _finite(truth).reshape(mesh.size))
+    if "domain" in settings:
+        lookup = from_points(result["mesh/x"], result["mesh/y"], truth)
+    readings, kept = None, np.ones(n * (n - 1) // 2, dtype=bool)
+    if "readings/voltage" in result:
+        values, empty = result["readings/voltage"], result["readings/empty"]
+        electrodes, currents = result["readings/electrodes"] - 1, result["readings/current"]
+        readings = Readings.from_electrodes(n, electrodes, currents, values)
+        kept = readings.avoiding(request.dropped)
+    elif request.dropped:
+        raise InputError(f"{request.file}: holds a whole response; remove data.drop_electrodes")
+    else:
+        values, empty = vec(result["data/response"]), vec(result["data/homogeneous"])
+    defaults = {"mesh": dict(settings["mesh"])} | ({"protocol": {}} if readings else {})
+    if "phantom" in settings["conductivity"]:
+        defaults["estimator"] = {"background": 1}
+    return Dataset(
+        values=_finite(values[kept]),
+        empty=_finite(empty[kept]),
+        variances=_finite(result["data/variances"][kept]) if "data/variances" in result else None,
+        readings=readings and readings.select(kept),
+        truth=lookup,
+        facts={key: dict(settings[key]) for key in _GEOMETRY if key in settings},
+        simulated=True,
+        defaults=defaults,
+    )
+
+
+def _finite(values: Array) -> Array:
+    if not values.size or not np.isfinite(values).all():
+        raise ValueError("data are missing or not finite")
+    return values
+
+
+def _announces(path: Path, start: bytes) -> bool:
+    return path.suffix.lower() != ".mat" and is_hdf5(path)
+
+
+FORMAT = Format(_read, frozenset({"drop_electrodes"}), _announces)

@@ -1,0 +1,97 @@
+"""Putting a spec's electrodes on its body, whatever their model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from eitcli.core.arrays import Array, wrap_angle
+from eitcli.core.estimators.topologies import Topology
+from eitcli.core.forward.domain import DISK, Domain
+from eitcli.core.forward.electrodes import Electrodes
+from eitcli.spec.electrode_models import ELECTRODE_MODELS, Keys, PlacementError
+
+_FURTHEST_OFF = 0.05  # in radii: an electrode this near the wall is moved onto it
+_TOUCHING = np.radians(1e-3)
+
+
+def place_electrodes(keys: Keys, topology: Topology, domain: Domain = DISK) -> Electrodes:
+    """The model lays them on a circle, which stands for the outline unrolled; then they are mapped.
+
+    Raises:
+        PlacementError: if they are off the outline, out of order, or overlap.
+    """
+    model = ELECTRODE_MODELS[keys["model"]]
+    electrodes = model.place(keys, topology)
+    if keys["spacing"] == "disk" and "spacing" in model.keys and not keys["positions"]:
+        return replace(electrodes, domain=domain)
+    # What is placed evenly keeps the bearing that its keys give, and spreads from there.
+    anchor = np.radians([keys["arc_center"]]) if electrodes.arcs else electrodes.centers[:1]
+    shift = float((domain.at_bearings(anchor) - anchor)[0])
+    arcs = tuple((start + shift, length) for start, length in electrodes.arcs)
+    centers, width, placed_by = electrodes.centers + shift, electrodes.width, "count"
+    if keys["positions"]:
+        centers, placed_by = along_wall(keys["positions"], domain), "positions"
+    elif keys["angles"] and "angles" in model.keys:
+        centers, placed_by = domain.at_bearings(np.radians(keys["angles"])), "angles"
+    if keys["length"]:
+        width = 2 * np.pi * np.asarray(keys["length"]) / domain.perimeter
+    electrodes = replace(electrodes, centers=centers, width=width, arcs=arcs)
+    _check_order(electrodes, placed_by)
+    if keys["length"] or "width" in model.keys:
+        _check_gaps(electrodes, domain.perimeter if keys["length"] else None)
+    elif keys["positions"]:
+        electrodes = replace(electrodes, width=keys["fill"] * least_spacing(centers))
+    return electrodes.mapped(domain)
+
+
+def along_wall(positions: list[list[float]], domain: Domain) -> Array:
+    along, distances = domain.nearest(np.array(positions) @ [1, 1j])
+    if distances.max() > _FURTHEST_OFF * domain.radius:
+        number = int(distances.argmax())
+        x, y = positions[number]
+        outline = "the unit circle; add a domain" if domain is DISK else "the outline"
+        raise PlacementError(
+            "positions",
+            f"electrode {number + 1}, at ({x:g}, {y:g}), is {distances.max():.3g} off {outline}; "
+            "give both in one unit, about one origin",
+        )
+    return along
+
+
+def least_spacing(centers: Array) -> float:
+    return float(_spacings(centers).min())
+
+
+def _spacings(centers: Array) -> Array:
+    """From each electrode to the next."""
+    return np.abs(wrap_angle(np.roll(centers, -1) - centers))
+
+
+def _check_order(electrodes: Electrodes, key: str) -> None:
+    turns = np.roll(electrodes.centers, -1) - electrodes.centers
+    if min(np.sum(sign * turns % (2 * np.pi)) for sign in (1, -1)) > 3 * np.pi:
+        raise PlacementError(key, "list them in order round the tank")
+    if key == "positions" and least_spacing(electrodes.centers) < _TOUCHING:
+        raise PlacementError(key, "two electrodes overlap, being at one place; give each once")
+    if not electrodes.accessible(electrodes.centers).all():
+        raise PlacementError(key, "one is off the accessible arcs; move it, or lengthen them")
+
+
+def _check_gaps(electrodes: Electrodes, perimeter: float | None) -> None:
+    """`perimeter` is given if their size was stated as a length."""
+    spacings = _spacings(electrodes.centers)
+    gaps = spacings - (electrodes.widths + np.roll(electrodes.widths, -1)) / 2
+    if gaps.min() > _TOUCHING:
+        return
+    first = int(gaps.argmin())
+    if perimeter is None:
+        raise PlacementError(
+            "width",
+            "the electrodes touch; make them narrower than their spacing of "
+            f"{np.degrees(spacings[first]):g} degrees",
+        )
+    raise PlacementError(
+        "length",
+        f"electrodes {first + 1} and {(first + 1) % len(gaps) + 1} overlap or touch; their centres "
+        f"are {spacings[first] * perimeter / (2 * np.pi):.3g} apart along the wall",
+    )
