@@ -5,7 +5,7 @@ network: {topology: circular, n: 7}
 mesh: {angular: 100, radial: 50}
 conductivity: {phantom: chest}  # and smooth
 noise: {model: additive, level: 1%}
-estimator: {alpha: 1e-3}
+estimator: {prior: paper, alpha: 1e-3}
 images: false
 bias_factor: true
 samples: 1000

@@ -5,6 +5,6 @@ network: {topology: pyramidal, n: 8}
 mesh: {angular: 200, radial: 50}
 conductivity: {phantom: smooth}
 noise: {model: additive, level: 0.001%}
-estimator: {alpha: 1e-7}
+estimator: {prior: paper, alpha: 1e-7}
 samples: 1000
 seed: 1

@@ -3,7 +3,7 @@
 kind: montecarlo
 conductivity: {phantom: smooth}
 noise: {model: additive, level: 0.1%}
-estimator: {alpha: 1e-4}
+estimator: {prior: paper, alpha: 1e-4}
 samples: 200
 sweep:
   network.n: [7, 9]

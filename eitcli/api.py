@@ -21,9 +21,15 @@ def run(
     jobs: int = 1,
     force: bool = False,
 ) -> Result:
-    """Run a spec, given as a file or as a mapping. The result is written only if `output` is given.
+    """Run a spec, as `eitcli run` does, and return its result.
 
     Whatever the command line would warn of, a doubtful image included, is a `UserWarning`.
+
+    Args:
+        spec: a YAML file, a result file, or the same keys as a mapping; see docs/spec.md.
+        output: where to write the result.
+        jobs: processes for a study or a recording.
+        force: replace an existing `output`.
 
     Raises:
         InputError: the spec or its data is at fault.

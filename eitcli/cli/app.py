@@ -98,7 +98,7 @@ def _add_command(kind: str | None, summary: str, study: bool = False) -> None:
 
 _add_command("forward", "Simulate the data of a conductivity.")
 _add_command("grid", "Find the reference network, its sensitivities and the optimal grid.")
-_add_command("invert", "Reconstruct a conductivity from simulated or measured data.")
+_add_command("invert", "Reconstruct a conductivity from simulated or measured data.", study=True)
 _add_command("linearized-study", "Compare parametrizations under noise, about σ = 1.", study=True)
 _add_command("montecarlo", "Find an estimator's bias, spread and Cramér-Rao bound.", study=True)
 _add_command("lcurve", "Trace bias against spread as the regularisation varies.", study=True)

@@ -48,7 +48,7 @@ def exit_codes(traceback: bool) -> Iterator[None]:
     try:
         yield
     except (KeyboardInterrupt, _Terminated) as stop:
-        say("stopped; a study carries on when the same command runs again")
+        say("stopped; a study or a recording carries on when the same command runs again")
         number = signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT
         raise typer.Exit(128 + number) from None
     except Exception as error:

@@ -1,13 +1,16 @@
 """The numerical core: arrays in, arrays out. The names below are its public interface."""
 
 from eitcli.core.arrays import response_matrix, vec
-from eitcli.core.data.calibration import Data, ReadingsCalibrator, ResponseCalibrator
+from eitcli.core.data.calibrators import ReadingsCalibrator, ResponseCalibrator
+from eitcli.core.data.data import Data
 from eitcli.core.data.kernel_noise import AdditiveNoise, MultiplicativeNoise
 from eitcli.core.data.noise import GaussianNoise
-from eitcli.core.data.protocol import Acquisition
-from eitcli.core.data.readings import Readings, skip_protocol
-from eitcli.core.estimators.background import estimate_background
-from eitcli.core.estimators.estimator import Estimate, EstimateFailed
+from eitcli.core.data.protocol import WHOLE_RESPONSE, Acquisition
+from eitcli.core.data.readings import Readings
+from eitcli.core.data.schemes import skip_protocol
+from eitcli.core.estimators.background import calibrate, estimate_background
+from eitcli.core.estimators.estimate import Estimate, EstimateFailed
+from eitcli.core.estimators.estimator import Estimator
 from eitcli.core.estimators.field import FieldEstimator
 from eitcli.core.estimators.level_set.estimator import LevelSetEstimator
 from eitcli.core.estimators.network import NetworkEstimator
@@ -27,6 +30,7 @@ from eitcli.core.optimization.status import Status
 
 __all__ = [
     "PHANTOMS",
+    "WHOLE_RESPONSE",
     "Acquisition",
     "AdditiveNoise",
     "CompleteElectrodes",
@@ -35,6 +39,7 @@ __all__ = [
     "Ellipse",
     "Estimate",
     "EstimateFailed",
+    "Estimator",
     "FieldEstimator",
     "ForwardModel",
     "GaussianNoise",
@@ -51,6 +56,7 @@ __all__ = [
     "Status",
     "TotalVariationEstimator",
     "UniformGridEstimator",
+    "calibrate",
     "circular_graph",
     "estimate_background",
     "network_data",

@@ -23,7 +23,10 @@ def pairs(n: int) -> tuple[Indices, Indices]:
 
 
 def vec(matrix: Array) -> Array:
-    """The strict upper triangle: (..., n, n) → (..., g)."""
+    """Equation (25): the g = n(n − 1)/2 entries of `matrix` above its diagonal, row by row.
+
+    (..., n, n) → (..., g).
+    """
     first, second = pairs(matrix.shape[-1])
     return matrix[..., first, second]
 
@@ -39,7 +42,7 @@ def response_matrix(data: Array) -> Array:
 
 
 def wrap_angle(angle: Array) -> Array:
-    """The same direction, in [−π, π)."""
+    """The direction `angle`, in [−π, π)."""
     return (angle + np.pi) % (2 * np.pi) - np.pi
 
 

@@ -17,7 +17,7 @@ def forward(job: Job) -> Result:
             "readings",
             electrodes=job.quadruples + 1,
             current=readings.currents,
-            voltage=readings.voltages,
+            voltage=dataset.values,
             clean=clean,
             empty=dataset.empty,
         )

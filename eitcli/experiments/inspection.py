@@ -1,11 +1,14 @@
 """Checking readings for the usual mistakes: order, polarity, and faulty electrodes."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from eitcli.core.arrays import Array, Mask
-from eitcli.core.data.diagnosis import LEAST_LIKENESS, diagnose, likeness, silent_electrodes
+from eitcli.core.arrays import Array
+from eitcli.core.data.diagnosis import (
+    LEAST_CORRELATION,
+    diagnose,
+    rank_correlation,
+    silent_electrodes,
+)
 from eitcli.core.data.readings import Readings
 from eitcli.core.data.weights import typical_ratio
 from eitcli.errors import InputError
@@ -16,24 +19,18 @@ from eitcli.spec.models import DataSection
 _CLEAR_SIGN = 0.1  # of the median reading; an object can turn the sign of a smaller one
 
 
-class Inspection(NamedTuple):
-    """The readings and the empty tank's voltages, the right way round and without dead channels.
+def inspect(
+    dataset: Dataset, homogeneous: Array, keys: DataSection | None
+) -> tuple[Array, Summary]:
+    """Find what must be mended before the readings are calibrated.
 
-    Attributes:
-        kept: which of the dataset's readings these are, (all,).
-        signs: what their voltages were multiplied by, (kept,).
+    Args:
+        homogeneous: the model's F(1), (g,).
+
+    Returns:
+        The sign, or 0 to leave it out, for each reading of the target and of any reference,
+        (1 or 2, m); and the figures and `warnings` for the summary.
     """
-
-    target: Readings
-    empty: Array | None
-    kept: Mask
-    signs: Array
-    report: Summary
-    warnings: list[str]
-
-
-def inspect(dataset: Dataset, homogeneous: Array, keys: DataSection | None) -> Inspection:
-    """`homogeneous` is the model's F(1)."""
     assert dataset.readings
     readings, report, warnings = dataset.readings, Summary(), []
     frames = np.array([dataset.values] + ([] if dataset.empty is None else [dataset.empty]))
@@ -69,7 +66,7 @@ def inspect(dataset: Dataset, homogeneous: Array, keys: DataSection | None) -> I
     report |= {"readings": len(voltages), "suspect_electrodes": _numbers(sorted(silent + suspects))}
     if np.isfinite(diagnosis.reciprocity_error):
         report["reciprocity_error"] = diagnosis.reciprocity_error
-    return Inspection(target, empty, kept, signs[0, kept], report, list(dict.fromkeys(warnings)))
+    return signs * kept, report | {"warnings": list(dict.fromkeys(warnings))}
 
 
 def _numbers(electrodes: list[int]) -> list[int]:
@@ -77,7 +74,10 @@ def _numbers(electrodes: list[int]) -> list[int]:
 
 
 def _require_a_body(readings: Readings, model: Array, magnitudes: bool, name: str) -> None:
-    if not readings.voltages.any() or likeness(readings, model, magnitudes) < LEAST_LIKENESS:
+    if (
+        not readings.voltages.any()
+        or rank_correlation(readings, model, magnitudes) < LEAST_CORRELATION
+    ):
         raise InputError(
             f"{name}: the readings resemble no tank with these electrodes; check the order of the "
             "readings, the numbering of the electrodes, and that the signs were kept"

@@ -16,7 +16,7 @@ Summary: TypeAlias = dict[str, Any]
 
 
 def make_result(job: Job, arrays: Arrays, summary: Summary) -> Result:
-    """Add the mesh and the electrodes, which every result has."""
+    """Add the mesh, the electrodes and the estimator's name. `warnings` may be a list of them."""
     mesh, electrodes = job.model.mesh, job.electrodes
     geometry = images(job, "mesh", x=mesh.x, y=mesh.y, area=mesh.area) | {
         "mesh/radii": mesh.radii,
@@ -31,10 +31,27 @@ def make_result(job: Job, arrays: Arrays, summary: Summary) -> Result:
     if isinstance(mesh, MappedMesh):
         geometry |= _outline_arrays(mesh, electrodes)
         summary = summary | {"map_accuracy": mesh.domain.map.accuracy}
-    plain = {
-        k: v.item() if isinstance(v, np.generic | np.ndarray) else v for k, v in summary.items()
-    }
-    return Result(job.spec.kind, geometry | arrays, {"n": job.n} | plain, job.text)
+    heading: Summary = {"n": job.n}
+    if "estimator" in job.resolved:
+        heading["estimator"] = _estimator_name(job)
+    plain = {key: _plain(value) for key, value in (heading | summary).items()}
+    if warnings := plain.pop("warnings", []):
+        plain["warnings"] = "\n".join(warnings)
+    return Result(job.spec.kind, geometry | arrays, plain, job.text)
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic | np.ndarray) else value
+
+
+def _estimator_name(job: Job) -> str:
+    linear = job.spec.kind == "linearized-study"
+    return "; ".join(
+        f"{parametrization}, {prior} prior, {'linearised' if linear else f'{solver} solver'}"
+        for parametrization, prior, solver in (
+            keys.description() for keys in job.estimators.values()
+        )
+    )
 
 
 def _outline_arrays(mesh: MappedMesh, electrodes: Electrodes) -> Arrays:

@@ -6,12 +6,11 @@ import numpy as np
 
 from eitcli.core.arrays import Array, Indices
 from eitcli.core.estimators.estimator import RepeatedFits
-from eitcli.core.estimators.methods import estimator_class
 from eitcli.core.optimization.status import usable
 from eitcli.core.statistics.lcurve import corner
 from eitcli.core.statistics.moments import Moments
 from eitcli.experiments.layout import Arrays, Summary, images, make_result, summary_key, within
-from eitcli.experiments.study import Study, image_figures, stopped_early
+from eitcli.experiments.noise_study import NoiseStudy, image_figures, stopped_early
 from eitcli.experiments.tally import IMAGE_GROUPS, Tally, failed_rows
 from eitcli.spec.job import Job
 from eitcli.store import Result
@@ -20,7 +19,7 @@ _TIMED_DRAWS = 8
 _CORNER_FIGURES = ["alpha", "true_bias", "true_bias_error", "rel_std", "rel_std_error"]
 
 
-class LCurve(Study):
+class LCurve(NoiseStudy):
     """Every point of every curve sees the same draws."""
 
     def __init__(self, job: Job) -> None:
@@ -35,8 +34,7 @@ class LCurve(Study):
 
     @staticmethod
     def chunk_size(job: Job) -> int:
-        kinds = (estimator_class(n, job.spec.estimator.prior) for n in job.spec.parametrizations)
-        return min(16, *(kind.stack_size for kind in kinds))
+        return min(16, NoiseStudy.chunk_size(job))
 
     def tally(self, samples: Indices) -> Tally:
         noise, moments, failures = self._noise(samples), {}, {}

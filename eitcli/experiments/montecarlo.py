@@ -3,44 +3,39 @@
 import numpy as np
 
 from eitcli.core.arrays import Array, Indices, response_matrix
-from eitcli.core.estimators.estimator import EstimateFailed, ParametricEstimator
-from eitcli.core.estimators.methods import estimator_class
+from eitcli.core.estimators.estimator import ParametricEstimator
 from eitcli.core.optimization.status import usable
 from eitcli.core.statistics.moments import Moments
-from eitcli.errors import ComputationError
 from eitcli.experiments.layout import Arrays, Summary, images, make_result, within
+from eitcli.experiments.noise_study import NoiseStudy, image_figures, stopped_early, with_error
 from eitcli.experiments.parameter_statistics import ParameterStatistics
-from eitcli.experiments.study import Study, image_figures, stopped_early, with_error
 from eitcli.experiments.tally import IMAGE_GROUPS, Tally, failed_rows
-from eitcli.experiments.verdict import FAILURES
+from eitcli.files.trees import lookup
 from eitcli.spec.job import Job
 from eitcli.store import Result
 
 
-class MonteCarlo(Study):
+class MonteCarlo(NoiseStudy):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         spec = job.spec
         estimator = self._estimator(spec.estimator.parametrization, spec.samples)
-        try:
-            if spec.estimator.alpha == "auto":
-                estimator = estimator.tuned(self.problem.data.values)
-        except EstimateFailed as failure:
-            raise ComputationError(FAILURES[failure.status]) from None
+        if job.estimator.alpha == "auto":
+            estimator = estimator.tuned(self.data.values)
         self._fits = estimator.near(self.clean)
         self._parameters = None
         if isinstance(estimator, ParametricEstimator):
-            self._parameters = ParameterStatistics(self.problem, estimator, self._fits)
+            self._parameters = ParameterStatistics(job, self.data, estimator, self._fits)
         # Made now so that any compiled code is loaded before workers are forked.
         self._noiseless = self._noiseless_image() if spec.images else np.empty(0)
 
     @staticmethod
     def chunk_size(job: Job) -> int:
-        spec, keys = job.spec, job.spec.estimator
+        spec, keys = job.spec, job.estimator
         cheap = not (spec.images or spec.bias_factor or keys.alpha)
         if cheap and keys.parametrization == "network":
             return 256
-        return estimator_class(keys.parametrization, keys.prior).stack_size
+        return NoiseStudy.chunk_size(job)
 
     def tally(self, samples: Indices) -> Tally:
         noise, moments = self._noise(samples), {}
@@ -62,13 +57,13 @@ class MonteCarlo(Study):
         arrays["data/clean"] = response_matrix(job.clean_response)
         summary = self._failure_summary([(failed, job.spec.samples)]) | {
             "alpha": self._fits.estimator.settings.alpha,
-            "prior_background": self.problem.scale,
+            "prior_background": self.data.scale,
             "iterations": moments["iterations"].mean,
             "stopped_early": round(float(moments["stopped_early"].mean) * job.spec.samples),
         }
-        if summary["stopped_early"] and job.spec.estimator.steps == "converge":
+        if summary["stopped_early"] and lookup(job.resolved, "estimator.steps") == "converge":
             warning = f"{summary['stopped_early']} draws did not converge, and count as they stood"
-            summary["warnings"] = f"{summary.get('warnings', '')}\n{warning}".strip()
+            summary["warnings"].append(warning)
         parts = [self._parameters.finish(moments)] if self._parameters else []
         if job.spec.images:
             parts.append(self._image_statistics(moments["image"]))
@@ -80,7 +75,7 @@ class MonteCarlo(Study):
     def _noiseless_image(self) -> Array:
         estimator = self._fits.estimator
         true = self._parameters.true if self._parameters else estimator.fit(self.clean).parameters
-        return self.problem.scale * estimator.images(true)[0]
+        return self.data.scale * estimator.images(true)[0]
 
     def _image_statistics(self, drawn: Moments) -> tuple[Arrays, Summary]:
         job, noiseless = self.job, self._noiseless

@@ -5,37 +5,39 @@ from functools import cached_property
 import numpy as np
 
 from eitcli.core.arrays import Array, Indices
-from eitcli.core.estimators.estimator import Fit, ParametricEstimator, RepeatedFits
+from eitcli.core.data.data import Data
+from eitcli.core.estimators.estimate import Fit
+from eitcli.core.estimators.estimator import ParametricEstimator, RepeatedFits
 from eitcli.core.optimization.status import usable
 from eitcli.core.statistics.cramer_rao import cramer_rao_bound, fisher_matrix
 from eitcli.core.statistics.moments import Moments
 from eitcli.experiments.layout import Arrays, Summary, network_arrays, within
-from eitcli.experiments.preparation import Problem
-from eitcli.experiments.study import with_error
+from eitcli.experiments.noise_study import with_error
 from eitcli.experiments.tally import PARAMETER_GROUPS
+from eitcli.spec.job import Job
 
 _BIAS_STEP = 0.01
 _NUDGED_TOGETHER = 8  # draws
 
 
 class ParameterStatistics:
-    """Their moments, bias factor, Fisher matrix and bounds.
+    """The parameters' moments, bias factor, Fisher matrix and bounds.
 
     Attributes:
         true: s⋆, (p,), relative to the background.
     """
 
     def __init__(
-        self, problem: Problem, estimator: ParametricEstimator, fits: RepeatedFits
+        self, job: Job, data: Data, estimator: ParametricEstimator, fits: RepeatedFits
     ) -> None:
-        self._problem, self._estimator, self._fits = problem, estimator, fits
-        truth = problem.job.truth
+        self._job, self._data, self._estimator, self._fits = job, data, estimator, fits
+        truth = job.truth
         assert truth
-        self.true = estimator.true_parameters(fits.data, truth(*estimator.points.T) / problem.scale)
+        self.true = estimator.true_parameters(fits.data, truth(*estimator.points.T) / data.scale)
 
     def bias_slopes(self, noise: Array, fit: Fit) -> Array | None:
         """∂ŝ_i/∂s_j under common random numbers, (S, j, i), if asked. A failure marks the draw."""
-        if not self._problem.job.spec.bias_factor:
+        if not self._job.spec.bias_factor:
             return None
         slopes = np.empty((len(noise), len(self.true), len(self.true)))
         for first in range(0, len(noise), _NUDGED_TOGETHER):
@@ -58,12 +60,12 @@ class ParameterStatistics:
         return moments
 
     def finish(self, moments: dict[str, Moments]) -> tuple[Arrays, Summary]:
-        problem, estimator, drawn = self._problem, self._estimator, moments["parameters"]
+        job, data, estimator, drawn = self._job, self._data, self._estimator, moments["parameters"]
         (response,), (jacobian,) = estimator.linearize(self.true[None])
-        jacobian = problem.protocol.derivative(response, jacobian)
-        variances = problem.data.factor**2 * problem.job.noise_model.variances
+        jacobian = job.protocol.derivative(response, jacobian)
+        variances = data.factor**2 * job.noise_model.variances
         variances = np.maximum(variances, 1e-20 * variances.max())  # a reading may be exactly zero
-        rank = estimator.observation.whiten(self._fits.data[None]).shape[1]
+        rank = len(data.whitened)
         factor, arrays, summary = self._linearized_bias_factor(jacobian), {}, {}
         if slopes := moments.get("bias_factor"):
             factor, error = slopes.mean, np.sqrt(slopes.variance / max(slopes.count, 1))
@@ -85,7 +87,7 @@ class ParameterStatistics:
             **with_error("rel_std", drawn, lambda mean, variance: np.sqrt(variance) / mean),
         )
         if (reference := estimator.network_reference) is not None:
-            arrays |= network_arrays(estimator.setup, problem.data.background * reference)
+            arrays |= network_arrays(estimator.setup, data.background * reference)
         summary |= with_error("parameter_rel_std", drawn, lambda m, v: np.max(np.sqrt(v) / m))
         free = (bound > 0) & np.isfinite(bound)  # a parameter that sits on a bound does not vary
         if free.any():
@@ -99,7 +101,7 @@ class ParameterStatistics:
         """(p, values): how the noiseless data move when one parameter is raised by the step."""
         raised = self.true + _BIAS_STEP * np.eye(len(self.true) + 1, len(self.true))
         responses = (self._estimator.linearize(s[None])[0][0] for s in raised)
-        data = np.array([self._problem.protocol.simulate(response) for response in responses])
+        data = np.array([self._job.protocol.simulate(response) for response in responses])
         return data[:-1] - data[-1]
 
     def _linearized_bias_factor(self, jacobian: Array) -> Array | None:

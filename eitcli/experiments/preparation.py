@@ -1,137 +1,98 @@
-"""Data of any origin, brought into the model's units."""
+"""From a job's `Dataset` to the `Data` that its estimators fit."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from eitcli.core.arrays import Array
-from eitcli.core.data.calibration import (
-    Calibrator,
-    Data,
-    ReadingsCalibrator,
-    ResponseCalibrator,
-)
-from eitcli.core.data.protocol import WHOLE_RESPONSE, Acquisition, Protocol
+from eitcli.core.data.data import Data
+from eitcli.core.data.protocol import Acquisition
+from eitcli.core.data.readings import Readings
 from eitcli.core.estimators.background import estimate_background, estimate_noise
-from eitcli.core.estimators.estimator import Estimator
-from eitcli.core.estimators.methods import estimator_class
-from eitcli.core.estimators.setup import Setup
-from eitcli.experiments.inspection import Inspection, inspect
+from eitcli.experiments.inspection import inspect
 from eitcli.experiments.layout import Summary
 from eitcli.formats.dataset import Dataset
 from eitcli.spec.job import Job
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Problem:
-    """What a job's estimators are given.
+def prepare(job: Job, dataset: Dataset) -> tuple[Data, Summary]:
+    """Calibrate the data, and find their background and their noise.
 
-    Attributes:
-        protocol: what `data.values` stands for.
-        scale: takes the model's σ to the image's unit.
-        report: figures about the data, for the summary.
-        warnings: what was found wrong with them, and mended or left.
+    Returns:
+        The data, and what the summary says of them, with a list of `warnings` if there are any.
     """
-
-    job: Job
-    data: Data
-    protocol: Protocol = WHOLE_RESPONSE
-    scale: float = 1.0
-    report: Summary = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
-    inspection: Inspection | None = None
-
-    def convert(self, frames: Array) -> Array:
-        """Other frames of the job's readings, as its file has them, in the model's units."""
-        assert self.inspection and self.job.dataset
-        frames = frames[:, self.inspection.kept]
-        frames = np.abs(frames) if self.job.dataset.magnitudes else frames
-        return self.data.convert(self.inspection.signs * frames)
-
-    def estimator(
-        self, parametrization: str | None = None, setup: Setup | None = None
-    ) -> Estimator:
-        """The job's, with α = 0 in place of `auto`."""
-        settings = self.job.settings(parametrization)
-        if settings.materials:
-            relative = tuple(value / self.scale for value in settings.materials)
-            settings = replace(settings, materials=relative)
-        return estimator_class(settings.parametrization, settings.prior)(
-            setup or self.job.setup,
-            settings,
-            observation=self.data.observation,
-            calibration=self.data.calibration,
-            noise=self.data.noise or 0.0,
-        )
+    if dataset.readings:
+        data, report = _of_readings(job, dataset, dataset.readings)
+    else:
+        data, report = _of_response(job, dataset), {}
+    if data.noise is None and not dataset.simulated:
+        report["estimated_noise"] = estimate_noise(job.setup, data)
+        data = replace(data, noise=report["estimated_noise"])
+    return data, report
 
 
-def prepare(job: Job, dataset: Dataset) -> Problem:
-    """Check the data, calibrate them, and find their background and their noise."""
-    problem = _of_readings(job, dataset) if dataset.readings else _of_response(job, dataset)
-    if problem.data.noise is None and job.dataset and not job.dataset.simulated:
-        noise = estimate_noise(job.setup, problem.data)
-        problem = replace(problem, data=replace(problem.data, noise=noise))
-        problem.report["estimated_noise"] = noise
-    return problem
+def _of_response(job: Job, dataset: Dataset) -> Data:
+    device, values = job.data_acquisition, dataset.values
+    empty = device.empty if dataset.empty is None else dataset.empty
+    data = _at_background(
+        job, dataset, job.protocol.calibrate(values, empty, None, dataset.variances)
+    )
+    if job.dataset and job.noise:  # whose level is relative to the background just found
+        variances = job.noise_of(device, values, data.background).variances
+        noisy = job.protocol.calibrate(values, empty, None, variances)
+        data = replace(noisy, unit=data.unit).relative_to(data.background)
+    return data
 
 
-def _of_response(job: Job, dataset: Dataset) -> Problem:
-    empty = job.data_acquisition.empty if dataset.empty is None else dataset.empty
-    calibrator = ResponseCalibrator(dataset.values, empty, dataset.variances)
-    relative = dataset.empty is not None and not dataset.simulated
-    background, scale = _background(job, calibrator, 1.0, relative)
-    if job.dataset and job.noise:
-        variances = job.noise_of(job.data_acquisition, dataset.values, background).variances
-        calibrator = replace(calibrator, variances=variances)
-    return Problem(job=job, data=calibrator.calibrate(background), scale=scale)
-
-
-def _of_readings(job: Job, dataset: Dataset) -> Problem:
+def _of_readings(job: Job, dataset: Dataset, readings: Readings) -> tuple[Data, Summary]:
     homogeneous, keys = job.model.homogeneous.data, job.spec.data
-    inspection, variances = inspect(dataset, homogeneous, keys), dataset.variances
-    target, empty, report = inspection.target, inspection.empty, inspection.report
+    signs, report = inspect(dataset, homogeneous, keys)
+    kept, unsigned = signs[0] != 0, np.abs if dataset.magnitudes else np.asarray
+    readings, values = readings.select(kept), (signs[0] * unsigned(dataset.values))[kept]
+    empty = None if dataset.empty is None else (signs[1] * unsigned(dataset.empty))[kept]
+    variances = dataset.variances
     if job.dataset and job.noise:
-        variances = job.noise_of(Acquisition(job.model, target), target.voltages, 1.0).variances
-    by_size = job.spec.estimator.weights == "size"
+        variances = job.noise_of(Acquisition(job.model, readings), values, 1.0).variances
     method = keys.calibration if keys and not dataset.simulated else "difference"
-    calibrator = ReadingsCalibrator(target, empty, homogeneous, variances, by_size, method)
-    unit, report["unit"] = 1.0, "relative"
-    if (height := keys and keys.height) or empty is None:
-        unit = calibrator.conductance * (dataset.siemens or 1) / (height or 1)
-        report["unit"] = "S/m" if height else "S" if dataset.siemens else "arbitrary"
-    if empty is not None and not dataset.simulated:
-        report["calibration"] = calibrator.method
-    relative = empty is not None and not dataset.simulated and not height
-    background, scale = _background(job, calibrator, unit, relative)
-    if relative and job.spec.estimator.background not in ("auto", 1):
-        report["unit"] = "S/m"
-    data = calibrator.calibrate(background)
-    if data.inconsistency is not None:
-        report["estimated_noise"] = data.inconsistency
-    if data.noise is None and dataset.simulated:
-        data = replace(data, noise=0.0)
-    return Problem(
-        job=job,
-        data=data,
-        protocol=calibrator.readings,
-        scale=scale,
-        report=report,
-        warnings=tuple(inspection.warnings),
-        inspection=inspection,
+    by_size = job.spec.estimator.weights == "size"
+    data = readings.calibrate(values, homogeneous, empty, variances, method, by_size)
+    data = replace(
+        data, factor=signs[0, kept] * data.factor, kept=kept, magnitudes=dataset.magnitudes
     )
 
+    height = keys.height if keys else None
+    if height or empty is None:
+        data = replace(data, unit=data.conductance * (dataset.siemens or 1) / (height or 1))
+    data = _at_background(job, dataset, data)
+    report["unit"] = _name_of_unit(job, dataset)
+    if empty is not None and not dataset.simulated:
+        report["calibration"] = data.method
+    if data.inconsistency is not None:
+        report["estimated_noise"] = data.inconsistency
+    return replace(data, noise=data.noise or 0.0) if dataset.simulated else data, report
 
-def _background(
-    job: Job, calibrator: Calibrator, unit: float, relative: bool
-) -> tuple[float, float]:
-    """The background relative to the empty body, and in the image's unit.
 
-    Args:
-        unit: the conductivity of the empty body in that unit.
-        relative: whether that is not known, so that a stated background is the empty body's too.
-    """
+def _at_background(job: Job, dataset: Dataset, data: Data) -> Data:
     stated = job.spec.estimator.background
+    if job.spec.kind == "linearized-study":  # which is about σ = 1
+        return data
     if stated == "auto":
-        background = estimate_background(job.setup, calibrator)
-        return background, background * unit
-    return 1.0 if relative else stated / unit, stated
+        return data.relative_to(estimate_background(job.setup, data))
+    if _is_relative(job, dataset):
+        return replace(data, unit=stated)  # the reference's conductivity too
+    return data.relative_to(stated / data.unit)
+
+
+def _is_relative(job: Job, dataset: Dataset) -> bool:
+    """Whether the data were set against an empty body whose own conductivity they do not give."""
+    has_height = dataset.readings and job.spec.data and job.spec.data.height
+    return dataset.empty is not None and not (dataset.simulated or has_height)
+
+
+def _name_of_unit(job: Job, dataset: Dataset) -> str:
+    if dataset.simulated:
+        return "phantom"
+    if _is_relative(job, dataset):
+        return "relative" if job.spec.estimator.background in ("auto", 1) else "S/m"
+    if job.spec.data and job.spec.data.height:
+        return "S/m"
+    return "S" if dataset.siemens else "arbitrary"

@@ -8,6 +8,7 @@ from eitcli.experiments.invert import invert
 from eitcli.experiments.lcurve import LCurve
 from eitcli.experiments.linearized import LinearizedStudy
 from eitcli.experiments.montecarlo import MonteCarlo
+from eitcli.experiments.recording import Recording
 from eitcli.experiments.study import Study
 from eitcli.spec.job import Job
 from eitcli.store import Result
@@ -17,8 +18,13 @@ SINGLE_RUNS: dict[str, Callable[[Job], Result]] = {
     "grid": grid,
     "invert": invert,
 }
-STUDIES: dict[str, type[Study]] = {
+_STUDIES: dict[str, type[Study]] = {
     "linearized-study": LinearizedStudy,
     "montecarlo": MonteCarlo,
     "lcurve": LCurve,
 }
+
+
+def study_class(job: Job) -> type[Study] | None:
+    """None for a job that is a single run."""
+    return Recording if job.frame_count > 1 else _STUDIES.get(job.spec.kind)

@@ -15,10 +15,16 @@ PARAMETER_GROUPS = 32
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """Running moments by name, and for each estimator the rows (sample, status) that failed."""
+    """Running moments by name, and for each estimator the rows (sample, status) that failed.
+
+    Attributes:
+        images: one for each sample, (S, cells), for a study that keeps them all. The runner moves
+            them to disk, so merging leaves them out.
+    """
 
     moments: dict[str, Moments]
     failures: dict[str, Array]
+    images: Array | None = None
 
     def merge(self, later: Self) -> Self:
         return type(self)(

@@ -6,26 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from eitcli.core.data.data import Data
 from eitcli.core.data.diagnosis import confused_share
 from eitcli.core.estimators.background import wall_level
-from eitcli.core.estimators.estimator import Estimate, Estimator
+from eitcli.core.estimators.estimate import Estimate
+from eitcli.core.estimators.estimator import Estimator
 from eitcli.core.optimization.status import Status
-from eitcli.experiments.preparation import Problem
-
-FAILURES = {
-    Status.NOT_CONVERGED: (
-        "the fit did not converge; use estimator.alpha: auto or a larger one, a smaller n, or more "
-        "estimator.max_iterations"
-    ),
-    Status.NO_POSITIVE_NETWORK: (
-        "no positive network fits these data: they are too noisy for this n without a prior; "
-        "use a smaller n, or estimator.alpha: auto (which layer-peeling cannot take)"
-    ),
-    Status.IMAGE_FAILED: (
-        "the image diverged; for noisy data use a smaller n or a larger estimator.alpha, and for a "
-        "high contrast estimator.prior: field"
-    ),
-}
+from eitcli.experiments import advice
+from eitcli.experiments.layout import Summary
+from eitcli.spec.job import Job
 
 # An image may leave this much of the data unexplained. The three add as squares.
 _TIMES_THE_NOISE = 1.5
@@ -67,32 +56,32 @@ class Residuals(NamedTuple):
         return math.hypot(_TIMES_THE_NOISE * self.noise, unexplained, model_error)
 
 
-def residuals_of(problem: Problem, estimator: Estimator, estimate: Estimate) -> Residuals:
-    values = problem.data.values
-    observed = estimator.observation.whiten(values[None])[0]
+def residuals_of(data: Data, estimator: Estimator, estimate: Estimate) -> Residuals:
+    observed = data.whitened
     return Residuals(
-        image=estimator.misfit(estimator.response_of(estimate.image), values),
-        uniform=estimator.misfit(estimator.calibration, values),
+        image=estimator.misfit(estimator.response_of(estimate.image / data.scale), data.values),
+        uniform=estimator.misfit(estimator.calibration, data.values),
         noise=estimator.noise * np.sqrt(len(observed)),
         data=float(np.linalg.norm(observed)),
     )
 
 
-def doubts(problem: Problem, estimate: Estimate, residuals: Residuals) -> list[str]:
+def doubts(
+    job: Job, data: Data, report: Summary, estimate: Estimate, residuals: Residuals
+) -> list[str]:
     """Each names a cause and its remedy. An image without any is good."""
     return [
-        *_about_the_data(problem, residuals),
-        *_about_the_fit(problem, estimate, residuals),
-        *_about_the_image(problem, estimate),
+        *_about_the_data(job, data, report, residuals),
+        *_about_the_fit(job, estimate, residuals),
+        *_about_the_image(job, data, estimate),
     ]
 
 
-def _about_the_data(problem: Problem, residuals: Residuals) -> Iterator[str]:
-    dataset, background = problem.job.dataset, problem.data.background
-    observation, model = problem.data.observation, problem.job.model
+def _about_the_data(job: Job, data: Data, report: Summary, residuals: Residuals) -> Iterator[str]:
+    dataset, background = job.dataset, data.background
     # Only a protocol that sees at most about half of the response can be blind in this way.
-    sparse = observation.whiten(problem.data.values).size < 0.55 * len(model.homogeneous.data)
-    if sparse and confused_share(model, observation) > _MOST_CONFUSED:
+    sparse = data.whitened.size < 0.55 * len(job.model.homogeneous.data)
+    if sparse and confused_share(job.model, data.observation) > _MOST_CONFUSED:
         yield (
             "this protocol cannot tell two places apart, so each object also shows as a ghost; "
             "use other skips, such as adjacent sensing"
@@ -100,7 +89,7 @@ def _about_the_data(problem: Problem, residuals: Residuals) -> Iterator[str]:
     if dataset is None or dataset.simulated:
         return
     yield from dataset.doubts
-    error = problem.report.get("reciprocity_error", 0)
+    error = report.get("reciprocity_error", 0)
     cancels = (
         dataset.empty is not None and residuals.noise < _SHARE_OF_THE_CHANGE * residuals.uniform
     )
@@ -116,34 +105,36 @@ def _about_the_data(problem: Problem, residuals: Residuals) -> Iterator[str]:
         )
 
 
-def _about_the_fit(problem: Problem, estimate: Estimate, residuals: Residuals) -> Iterator[str]:
-    dataset = problem.job.dataset
+def _about_the_fit(job: Job, estimate: Estimate, residuals: Residuals) -> Iterator[str]:
     if estimate.status == Status.STOPPED_EARLY:
-        yield (
-            "the iteration stopped before it converged; allow more estimator.steps or "
-            "max_iterations, use a larger alpha, or for a high contrast prior: field"
+        remedies = advice.try_these(
+            *advice.more_steps(job), *advice.more_iterations(job), *advice.other_prior(job, "field")
         )
-    if residuals.image > residuals.allowed(bool(dataset and dataset.empty is None)):
-        left, noise, change = np.array([residuals.image, residuals.noise, residuals.uniform])
-        remedy = "check the electrodes, the protocol and the outline, or " if dataset else ""
+        yield f"the iteration stopped before it converged; {remedies}"
+    if residuals.image > residuals.allowed(bool(job.dataset and job.dataset.empty is None)):
+        left, change, noise, _ = np.divide(residuals, residuals.data)
+        remedies = advice.try_these(
+            *["checking the electrodes, the protocol and the outline"] * bool(job.dataset),
+            *advice.other_prior(job, "total-variation"),
+            *advice.more_steps(job),
+            *advice.chosen_weight(job),
+        )
         yield (
-            f"the image does not explain the data: it misfits by {left / residuals.data:.2g}, "
-            f"where the noise is {noise / residuals.data:.2g} and a uniform body misfits by "
-            f"{change / residuals.data:.2g}; {remedy}try estimator: {{prior: total-variation}}, "
-            "more steps, or alpha: auto"
+            f"the image does not explain the data: it misfits by {left:.2g}, where the noise is "
+            f"{noise:.2g} and a uniform body misfits by {change:.2g}; {remedies}"
         )
 
 
-def _about_the_image(problem: Problem, estimate: Estimate) -> Iterator[str]:
-    job, mesh = problem.job, problem.job.model.mesh
-    level = wall_level(job.model, estimate.image)
+def _about_the_image(job: Job, data: Data, estimate: Estimate) -> Iterator[str]:
+    mesh, relative = job.model.mesh, estimate.image / data.scale
+    level = wall_level(job.model, relative)
     if job.spec.estimator.background != "auto" and max(level, 1 / level) > _MOST_BACKGROUND_ERROR:
         yield (
             f"along the wall the image is {level:.2g} times the background that was assumed; "
-            "use estimator.background: auto"
+            "use `estimator.background: auto`"
         )
-    if estimate.spread is not None and problem.data.noise:
-        noise = mesh.norm(problem.data.noise * estimate.spread / estimate.image)
-        contrast, unit = mesh.norm(np.log(estimate.image)), mesh.norm(np.ones(mesh.size))
+    if estimate.std is not None:
+        noise = mesh.norm(estimate.std / estimate.image)
+        contrast, unit = mesh.norm(np.log(relative)), mesh.norm(np.ones(mesh.size))
         if noise > max(_MOST_NOISE_IN_THE_IMAGE * contrast, _VISIBLE * unit):
-            yield "noise dominates this image; use a smaller n, or estimator.alpha: auto or larger"
+            yield f"noise dominates this image; {advice.try_these(*advice.more_weight(job))}"

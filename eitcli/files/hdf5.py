@@ -13,10 +13,12 @@ from eitcli import limits
 from eitcli.errors import InputError
 from eitcli.files.disk import require_file
 from eitcli.files.hdf5_probe import survives_reading
+from eitcli.files.spool import Spool, blocks
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _BUILT_IN_FILTERS = {1, 2, 3}  # deflate, shuffle, checksum; any other would load a plug-in
 _MAX_DEPTH = 16
+_SPOOLED_BYTES = 2**23
 _CPU_SECONDS, _BYTES_PER_SECOND = 10, 20_000_000
 
 
@@ -37,7 +39,8 @@ def read_everything(path: Path, limit: int) -> None:
         for item in items.values():
             list(item.attrs.values())
             if isinstance(item, h5py.Dataset):
-                item[()]
+                for _ in blocks(item) if _is_stack(item) else [item[()]]:
+                    pass
 
 
 @contextmanager
@@ -60,10 +63,24 @@ def _open(path: Path, limit: int) -> Iterator[dict[str, Any]]:
 
 def numeric_arrays(items: dict[str, Any]) -> dict[str, NDArray[Any]]:
     return {
-        name: np.asarray(item[()])
+        name: _array(item)
         for name, item in items.items()
         if isinstance(item, h5py.Dataset) and item.dtype.kind in "biuf" and item.shape is not None
     }
+
+
+def _is_stack(dataset: Any) -> bool:
+    """Whether it is stored a row at a time, as the frames of a recording are."""
+    return bool(dataset.ndim > 1 and len(dataset) > 1 and dataset.chunks == (1, *dataset.shape[1:]))
+
+
+def _array(dataset: Any) -> NDArray[Any]:
+    """A large stack goes to a temporary file, so that memory does not grow with its length."""
+    if not _is_stack(dataset) or dataset.nbytes < _SPOOLED_BYTES:
+        return np.asarray(dataset[()])
+    spool = Spool(dataset.dtype)
+    spool.write(0, dataset)
+    return spool.array()
 
 
 def _collect(group: Any, prefix: str, items: dict[str, Any], path: Path) -> None:

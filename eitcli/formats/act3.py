@@ -11,7 +11,7 @@ from eitcli.errors import InputError
 from eitcli.files.arrays import read_array
 from eitcli.formats import potentials
 from eitcli.formats.dataset import READINGS_KEYS, Dataset, Format, Request
-from eitcli.formats.frames import Recording, assemble
+from eitcli.formats.frames import assemble
 from eitcli.formats.patterns import from_potentials
 
 _COUNT = 32
@@ -47,10 +47,10 @@ def _read(request: Request) -> Dataset:
         return potentials.FORMAT.read(request)  # a matrix, without the line for the amplitude
     patterns = _numbers(patterns_file, _VALUES).reshape(-1, _COUNT)
 
-    def read_file(path: Path, _: str | None) -> Recording:
+    def read_file(path: Path, _: str | None) -> Dataset:
         values = _numbers(path, 1 + _VALUES)
         corrected = _without_offsets(values[1:].reshape(-1, _COUNT), patterns)
-        return Recording.of(from_potentials(values[0] * patterns, corrected, path))
+        return Dataset.of(from_potentials(values[0] * patterns, corrected, path))
 
     dataset = assemble(request, read_file, _GEOMETRY)  # mA and mV
     return replace(dataset, defaults=dataset.defaults | {"data": {"patterns": str(patterns_file)}})

@@ -5,10 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from eitcli.core.arrays import Array
-from eitcli.core.data.readings import Readings, skip_protocol
+from eitcli.core.data.readings import Readings
+from eitcli.core.data.schemes import skip_protocol
 from eitcli.files.trees import overlay
 from eitcli.formats.dataset import Dataset, Request
-from eitcli.formats.frames import Recording, assemble
+from eitcli.formats.frames import assemble
 
 _GEOMETRY = {"first_angle": 90, "direction": "clockwise"}
 
@@ -28,8 +29,8 @@ def read_monitor(
         request = replace(request, reference_frames=list(range(1, count + 1)))
         defaults = {"data": {"reference_frames": f"1-{count}"}}
 
-    def read_file(path: Path, variable: str | None) -> Recording:
-        return Recording(protocol, load(path, variable))
+    def read_file(path: Path, variable: str | None) -> Dataset:
+        return Dataset(protocol=protocol, frames=load(path, variable))
 
     dataset = assemble(request, read_file, _GEOMETRY, 1.0 if current else None)
     return replace(dataset, defaults=overlay(dataset.defaults, defaults))

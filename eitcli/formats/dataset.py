@@ -2,10 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from eitcli.core.arrays import Array, Indices
+from eitcli.core.data.protocol import WHOLE_RESPONSE, Protocol
 from eitcli.core.data.readings import Readings
 from eitcli.core.forward.conductivity import Conductivity
 from eitcli.core.networks.graphs import Graph
@@ -53,15 +57,14 @@ class Request:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Dataset:
-    """Data to invert: a response vector, or the voltages of a list of readings.
+    """Measurements as a reader gives them, or as they were simulated: frames × readings.
 
     Attributes:
-        values: vec Λ, or the voltages of `readings`; of several frames, their median.
-        empty: the same for the empty tank, or for σ = 1, if that is known.
-        variances: of `values`, if they are known.
-        readings: which currents and voltages `values` stands for; None for a response.
-        frames: (frames, m), if there are several. One that could not be read is NaN.
-        numbers: of those in their recording, counted from 1.
+        frames: (frames, m), in the file's own units. A reading that is missing is NaN.
+        protocol: what the m values stand for.
+        numbers: of the frames in their recording, counted from 1.
+        empty: the values of the empty tank, or of σ = 1, (m,), if they are known.
+        variances: of the values, (m,), if they are known.
         magnitudes: whether the voltages lack their signs.
         siemens: the data's unit of current over its unit of voltage; None if that is unknown.
         simulated: whether eitcli made them, so that `empty` is σ = 1 and `variances` all the noise.
@@ -70,12 +73,11 @@ class Dataset:
         defaults: spec keys that the data suggest.
     """
 
-    values: Array
+    frames: Array
+    protocol: Protocol = WHOLE_RESPONSE
+    numbers: Array = field(default_factory=lambda: np.ones(1, dtype=int))
     empty: Array | None = None
     variances: Array | None = None
-    readings: Readings | None = None
-    frames: Array | None = None
-    numbers: Array | None = None
     magnitudes: bool = False
     siemens: float | None = 1.0
     simulated: bool = False
@@ -83,6 +85,21 @@ class Dataset:
     truth: Conductivity | None = None
     facts: dict[str, Any] = field(default_factory=dict)
     defaults: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, frame: Readings) -> Self:
+        return cls(frames=frame.voltages[None], protocol=frame)
+
+    @cached_property
+    def values(self) -> Array:
+        """The typical frame, (m,): the median of those that are whole."""
+        whole = np.flatnonzero(np.isfinite(self.frames.sum(axis=1)))
+        return np.median(self.frames[whole[:: 1 + len(whole) // 1000]], axis=0)
+
+    @property
+    def readings(self) -> Readings | None:
+        """The protocol, if it is a list of readings."""
+        return self.protocol if isinstance(self.protocol, Readings) else None
 
     def is_noisy(self, graph: Graph) -> bool:
         """Whether that is known, or shows in that no positive network has this response."""

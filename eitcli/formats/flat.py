@@ -13,7 +13,7 @@ from eitcli.errors import InputError
 from eitcli.files.arrays import read_numbers, real_numbers
 from eitcli.files.disk import files_of
 from eitcli.formats.dataset import READINGS_KEYS, Dataset, Format, Request
-from eitcli.formats.frames import Recording, assemble
+from eitcli.formats.frames import assemble
 from eitcli.formats.ordering import Ordering, find_ordering, padding
 
 KEYS = READINGS_KEYS | {"current", "magnitudes", "protocol"}
@@ -32,8 +32,11 @@ def read_vectors(
     ordering = find_ordering(_first_array(request, load), request)
     protocol = ordering.readings(request.current or 1.0)
 
-    def read_file(path: Path, variable: str | None) -> Recording:
-        return Recording(protocol, _without_padding(ordering, load(path, variable), path, request))
+    def read_file(path: Path, variable: str | None) -> Dataset:
+        return Dataset(
+            protocol=protocol,
+            frames=_without_padding(ordering, load(path, variable), path, request),
+        )
 
     geometry = {"width": _POINT_WIDTH, "first_angle": first_angle, "direction": "clockwise"}
     resolved = replace(request, protocol=ordering.keys, magnitudes=ordering.magnitudes)

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from eitcli.core.arrays import Array
-from eitcli.core.data.readings import Readings, skip_protocol
-from eitcli.core.data.schemes import point_electrode_voltages
+from eitcli.core.data.readings import Readings
+from eitcli.core.data.schemes import point_electrode_voltages, skip_protocol
 from eitcli.errors import InputError
 from eitcli.files.arrays import CONTAINERS, pick_variable, read_numbers, read_variables
 from eitcli.formats.dataset import Dataset, Format, Request
@@ -44,9 +44,9 @@ def from_fourier(matrix: Array, k: Array, path: Path, first_angle: float = 0.0) 
     empty = point_electrode_voltages(readings)
     values = empty + np.vecdot(readings.sense @ change, readings.drive)
     return Dataset(
-        values=values,
+        frames=values[None],
         empty=empty,
-        readings=readings.with_voltages(values),
+        protocol=readings,
         facts={"electrodes": {"model": "complete", "count": n}},
         defaults={
             "electrodes": {"width": 2, "first_angle": first_angle, "direction": "anticlockwise"},

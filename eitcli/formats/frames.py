@@ -1,8 +1,6 @@
-"""What every format of voltage readings shares: choosing frames, and pairing them
-with a reference."""
+"""What every format of readings shares: choosing frames, and pairing them with a reference."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,26 +15,8 @@ from eitcli.formats.patterns import LARGEST_RATIO, matching_voltages
 
 _FEWEST_READINGS = 3
 
-
-@dataclass(frozen=True, eq=False)
-class Recording:
-    """Frames of one protocol.
-
-    Attributes:
-        protocol: the readings; their voltages do not matter.
-        frames: (frames, m). A reading that was not taken is NaN.
-    """
-
-    protocol: Readings
-    frames: Array
-
-    @classmethod
-    def of(cls, frame: Readings) -> "Recording":
-        return cls(frame, frame.voltages[None])
-
-
 # Reads one file, or one variable of it.
-FileReader: TypeAlias = Callable[[Path, str | None], Recording]
+FileReader: TypeAlias = Callable[[Path, str | None], Dataset]
 
 
 def assemble(
@@ -50,8 +30,9 @@ def assemble(
     Args:
         geometry: the format's defaults for the spec's `electrodes` section.
     """
-    target, numbers = _chosen(request, read_file, request.file, request.variable, request.frames)
-    protocol, frames = target.protocol, target.frames
+    protocol, frames, numbers = _chosen(
+        request, read_file, request.file, request.variable, request.frames
+    )
     if request.average:
         frames = _mean(frames)[None]
     kept, empty = _usable(protocol, frames, request, request.file), None
@@ -63,19 +44,16 @@ def assemble(
     whole = np.flatnonzero(np.isfinite(frames.sum(axis=1)))
     if not len(whole):
         raise InputError(f"{request.file}: every frame lacks some reading that most others have")
-    typical = np.median(frames[whole[:: 1 + len(whole) // 1000]], axis=0)
     if empty is not None and all(np.allclose(frames[i], empty, 1e-12, 0) for i in whole):
         raise InputError(
             f"{request.file}: the reference is the target itself; choose another with "
             "data.reference, reference_variable or reference_frames"
         )
-    several = len(frames) > 1
     return Dataset(
-        values=typical,
+        frames=frames,
+        protocol=protocol.select(kept),
+        numbers=numbers[: len(frames)],
         empty=empty,
-        readings=protocol.select(kept).with_voltages(typical),
-        frames=frames if several else None,
-        numbers=numbers if several else None,
         magnitudes=bool(request.magnitudes or request.part == "magnitude"),
         siemens=siemens,
         facts={"electrodes": {"model": "complete", "count": protocol.electrode_count}},
@@ -85,14 +63,12 @@ def assemble(
 
 def _reference(request: Request, read_file: FileReader, protocol: Readings, wanted: Mask) -> Array:
     """Its voltage for each reading of `protocol`, (m,); NaN where it has none."""
-    path, variable = (
-        request.reference or request.file,
-        request.reference_variable or request.variable,
-    )
-    recording = _chosen(request, read_file, path, variable, request.reference_frames)[0]
-    mean = _mean(recording.frames)
-    usable = _usable(recording.protocol, mean[None], request, path)
-    empty = matching_voltages(protocol, recording.protocol.with_voltages(mean).select(usable))
+    path = request.reference or request.file
+    variable = request.reference_variable or request.variable
+    own, frames, _ = _chosen(request, read_file, path, variable, request.reference_frames)
+    mean = _mean(frames)
+    usable = _usable(own, mean[None], request, path)
+    empty = matching_voltages(protocol, own.with_voltages(mean).select(usable))
     matched = int(np.sum(wanted & np.isfinite(empty)))
     if matched < wanted.sum() / 2:
         raise InputError(
@@ -113,24 +89,22 @@ def _chosen(
     path: Path,
     variable: str | None,
     asked: list[int] | None,
-) -> tuple[Recording, Array]:
-    """The frames of a file or a folder that are `asked` for, and their numbers."""
+) -> tuple[Readings, Array, Array]:
+    """The protocol of a file or a folder, the frames that are `asked` for, and their numbers."""
     files = files_of(path)
     whole = None if path.is_dir() else read_file(path, variable)
     count = len(whole.frames) if whole else len(files)
     numbers = np.array(asked) if asked else np.arange(1, count + 1)
     if numbers.max() > count:
         raise InputError(f"{path}: has {count} frames, so there is no frame {numbers.max()}")
-    if whole:
-        return Recording(
-            whole.protocol, whole.frames[numbers - 1] if asked else whole.frames
-        ), numbers
-    return _from_files([files[i - 1] for i in numbers], read_file, variable, request), numbers
+    if whole and whole.readings:
+        return whole.readings, whole.frames[numbers - 1] if asked else whole.frames, numbers
+    return *_from_files([files[i - 1] for i in numbers], read_file, variable, request), numbers
 
 
 def _from_files(
     files: list[Path], read_file: FileReader, variable: str | None, request: Request
-) -> Recording:
+) -> tuple[Readings, Array]:
     """A frame from each. One that cannot be read becomes NaN."""
     protocol, rows, faults = None, list[Array | None](), []
     for file in files:
@@ -138,8 +112,9 @@ def _from_files(
             one = read_file(file, variable)
             if len(one.frames) > 1:
                 raise InputError(f"{file}: holds {len(one.frames)} frames; in a folder each is one")
-            protocol = protocol or one.protocol
-            rows.append(matching_voltages(protocol, one.protocol.with_voltages(one.frames[0])))
+            assert one.readings
+            protocol = protocol or one.readings
+            rows.append(matching_voltages(protocol, one.readings.with_voltages(one.frames[0])))
         except InputError as fault:
             faults.append(fault)
             rows.append(None)
@@ -150,7 +125,7 @@ def _from_files(
             f"{len(faults)} of {len(files)} files cannot be read; the first is {faults[0]}"
         )
     lost = np.full(len(protocol.voltages), np.nan)
-    return Recording(protocol, np.array([lost if row is None else row for row in rows]))
+    return protocol, np.array([lost if row is None else row for row in rows])
 
 
 def _mean(frames: Array) -> Array:

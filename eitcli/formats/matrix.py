@@ -24,7 +24,7 @@ def _read(request: Request) -> Dataset:
         if reference.shape != matrix.shape:
             raise InputError(f"{path}: is not the size of {request.file.name}")
         empty = vec(reference)
-    return Dataset(values=vec(matrix), empty=empty, facts={"network": {"n": len(matrix)}})
+    return Dataset(frames=vec(matrix)[None], empty=empty, facts={"network": {"n": len(matrix)}})
 
 
 def _read_matrix(request: Request, path: Path, variable: str | None) -> Array:

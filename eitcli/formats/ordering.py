@@ -1,7 +1,7 @@
 """Which protocol a flat vector follows. Reciprocity tells, whatever the body's shape."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
@@ -12,8 +12,8 @@ import numpy as np
 from eitcli import limits
 from eitcli.core.arrays import Array, Indices, Mask
 from eitcli.core.data.diagnosis import (
-    LEAST_LIKENESS,
-    likeness,
+    LEAST_CORRELATION,
+    rank_correlation,
     reciprocity_error,
     signs_are_lost,
 )
@@ -69,7 +69,7 @@ class Ordering:
     @property
     def keys(self) -> dict[str, Any]:
         """The spec's `protocol` section for what is used."""
-        return (self.scheme.keys if self.scheme else {}) | self.stated
+        return (asdict(self.scheme) if self.scheme else {}) | self.stated
 
     @cached_property
     def magnitudes(self) -> bool:
@@ -84,8 +84,8 @@ class Ordering:
         return reciprocity_error(*self._compared(driven=False))
 
     @cached_property
-    def likeness(self) -> float:
-        return likeness(*self._compared(driven=False), self.magnitudes)
+    def correlation(self) -> float:
+        return rank_correlation(*self._compared(driven=False), self.magnitudes)
 
     @cached_property
     def distance(self) -> float:
@@ -105,14 +105,14 @@ class Ordering:
 
     @property
     def is_beyond_doubt(self) -> bool:
-        return self.error < _RECIPROCAL and self.likeness > _ALIKE
+        return self.error < _RECIPROCAL and self.correlation > _ALIKE
 
     @property
     def is_plausible(self) -> bool:
         """Uneven gains spoil either test, and one without redundancy cannot fail the first."""
         if np.isnan(self.error):
-            return self.likeness > _ALIKE
-        return self.error < 2 * _RECIPROCAL and self.likeness > LEAST_LIKENESS
+            return self.correlation > _ALIKE
+        return self.error < 2 * _RECIPROCAL and self.correlation > LEAST_CORRELATION
 
     @property
     def driven_readings_are_sound(self) -> bool:
@@ -137,9 +137,13 @@ class Ordering:
         return readings, model
 
     def __str__(self) -> str:
-        changed = self.scheme.unusual_keys if self.scheme else {}
+        changed = _unusual_keys(self.scheme) if self.scheme else {}
         keys = ", ".join(f"{key}: {str(value).lower()}" for key, value in changed.items())
         return f"{self.n} electrodes and `protocol: {{{keys}}}`"
+
+
+def _unusual_keys(scheme: Scheme) -> dict[str, Any]:
+    return {key: value for key, value in asdict(scheme).items() if value != getattr(Scheme, key)}
 
 
 def padding(protocol: Readings, missing: Mask) -> Mask:
@@ -162,7 +166,7 @@ def find_ordering(array: Array, request: Request) -> Ordering:
     plain = not (first.unexplained_gaps or (first.scheme and first.scheme.neighbours))
     best = first if plain and first.is_beyond_doubt else _best([first, *candidates])
     if best.scheme and (
-        best.scheme.unusual_keys.items() - best.stated.items() - {("driven", True)}
+        _unusual_keys(best.scheme).items() - best.stated.items() - {("driven", True)}
     ):
         request.note(f"{request.file}: is read as {best}, which fits it best")
     if best.scheme and (request.protocol or request.count) and not best.is_beyond_doubt:
@@ -182,7 +186,7 @@ def find_ordering(array: Array, request: Request) -> Ordering:
 
 
 def _best(orderings: list[Ordering]) -> Ordering:
-    """The first, unless another is far better: by its padding, reciprocity, and then likeness."""
+    """The first, unless another is far better: by its padding, reciprocity, and then closeness."""
     field = [o for o in orderings if o.is_beyond_doubt]
     field = field or [o for o in orderings if o.is_plausible] or orderings[:1]
     fewest = min(o.unexplained_gaps for o in field)

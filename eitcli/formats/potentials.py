@@ -10,7 +10,7 @@ from eitcli.errors import InputError
 from eitcli.files.arrays import read_array, read_numbers, real_numbers
 from eitcli.formats.dataset import READINGS_KEYS, Dataset, Format, Request
 from eitcli.formats.fourier import from_fourier
-from eitcli.formats.frames import Recording, assemble
+from eitcli.formats.frames import assemble
 from eitcli.formats.patterns import from_potentials
 
 _FILL = 0.9  # of the spacing; such devices drive all their electrodes at once, and make them wide
@@ -37,8 +37,8 @@ def _read(request: Request) -> Dataset:
             raise InputError(f"{path}: has not the shape of its currents, {request.patterns}")
         return potentials
 
-    def read_file(path: Path, variable: str | None) -> Recording:
-        return Recording.of(from_potentials(currents, read_potentials(path, variable), path))
+    def read_file(path: Path, variable: str | None) -> Dataset:
+        return Dataset.of(from_potentials(currents, read_potentials(path, variable), path))
 
     geometry = {"width": _FILL * spacing, "first_angle": spacing, "direction": "anticlockwise"}
     dataset = assemble(request, read_file, geometry)

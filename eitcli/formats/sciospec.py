@@ -13,7 +13,7 @@ from eitcli.errors import InputError
 from eitcli.files.arrays import real_numbers
 from eitcli.files.disk import read_text
 from eitcli.formats.dataset import READINGS_KEYS, Dataset, Format, Request
-from eitcli.formats.frames import Recording, assemble
+from eitcli.formats.frames import assemble
 from eitcli.formats.patterns import require_within_limits
 
 _HEADER_LINES = 18
@@ -21,7 +21,7 @@ _GEOMETRY = {"first_angle": 90, "direction": "clockwise"}
 _START = re.compile(rb"\s*(18\s+\d+|9)\s+[^\r\n]+\s+\d{4}\.\d\d\.\d\d\.? \d\d:\d\d")
 
 
-def _read_file(request: Request, path: Path, _: str | None) -> Recording:
+def _read_file(request: Request, path: Path, _: str | None) -> Dataset:
     text = read_text(path, limits.TEXT_BYTES)
     lines = [line.strip() for line in text.split("\n") if line.strip()]
     if not lines or lines[0] != str(_HEADER_LINES):
@@ -57,7 +57,7 @@ def _read_file(request: Request, path: Path, _: str | None) -> Recording:
         raise InputError(f"{path}: is cut off or damaged ({error}); copy it again") from error
     require_within_limits(len(connected), potentials.size, path)
     potentials = real_numbers(potentials, request.part, request.file, request.note)
-    return Recording.of(_adjacent_readings(drives, potentials, current))
+    return Dataset.of(_adjacent_readings(drives, potentials, current))
 
 
 def _adjacent_readings(drives: Array, potentials: Array, current: float) -> Readings:

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from eitcli.core.arrays import Array, vec
+from eitcli.core.data.protocol import WHOLE_RESPONSE
 from eitcli.core.data.readings import Readings
 from eitcli.core.forward.conductivity import from_cells, from_points
 from eitcli.core.forward.mesh import PolarMesh
@@ -50,11 +51,17 @@ def _dataset(result: Result, request: Request) -> Dataset:
     defaults = {"mesh": dict(settings["mesh"])} | ({"protocol": {}} if readings else {})
     if "phantom" in settings["conductivity"]:
         defaults["estimator"] = {"background": 1}
+    had_contacts = np.any(settings["electrodes"].get("contact_impedance", 0))
+    if had_contacts and "version" not in settings and abs(np.median(truth[-1]) - 1) > 1e-3:
+        raise InputError(
+            f"{request.file}: was made by a release that did not scale the contact impedance with "
+            f"the conductivity; make it again with `eitcli run {request.file.name} -o new.h5`"
+        )
     return Dataset(
-        values=_finite(values[kept]),
+        frames=_finite(values[kept])[None],
         empty=_finite(empty[kept]),
         variances=_finite(result["data/variances"][kept]) if "data/variances" in result else None,
-        readings=readings and readings.select(kept),
+        protocol=readings.select(kept) if readings else WHOLE_RESPONSE,
         truth=lookup,
         facts={key: dict(settings[key]) for key in _GEOMETRY if key in settings},
         simulated=True,

@@ -10,7 +10,7 @@ from eitcli.errors import InputError
 from eitcli.files.arrays import real_numbers
 from eitcli.files.delimited import Row, TextTable, is_comment
 from eitcli.formats.dataset import READINGS_KEYS, Dataset, Format, Request
-from eitcli.formats.frames import Recording, assemble
+from eitcli.formats.frames import assemble
 from eitcli.formats.patterns import require_within_limits
 
 COLUMNS = ["source", "sink", "plus", "minus", "current", "voltage"]
@@ -25,7 +25,7 @@ def _read(request: Request) -> Dataset:
             "count: 16, width: 10.2, first_angle: 90, direction: clockwise}"
         )
     count = request.count
-    return assemble(request, lambda path, _: Recording.of(_read_frame(path, count, request)), {})
+    return assemble(request, lambda path, _: Dataset.of(_read_frame(path, count, request)), {})
 
 
 def _read_frame(path: Path, count: int, request: Request) -> Readings:

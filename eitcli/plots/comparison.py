@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from eitcli.files.trees import flatten
-from eitcli.plots.sheet import DOUBTFUL, heading, sheet
+from eitcli.files.trees import Tree, flatten
+from eitcli.plots.sheet import DOUBTFUL, estimator_of, heading, sheet
 from eitcli.plots.single import draw_conductivities
 from eitcli.plots.studies import l_curves
 from eitcli.store import Result
@@ -18,16 +18,37 @@ from eitcli.store import Result
 _MOST_PANELS = 24
 _SHOWN_KEYS = 3
 _ERRORS = ["error", "log_error", "overlap_error", "image_misfit"]  # the first three that exist
-_DERIVED = ("mesh.", "title", "condition_sizes", "electrodes.count")  # they follow other keys
+_DERIVED = (
+    "mesh.",
+    "title",
+    "version",
+    "condition_sizes",
+    "electrodes.count",
+)  # they follow other keys
 
 
 def differences(results: Sequence[Result]) -> list[dict[str, Any]]:
     """For each result, its value of every key that is not the same in all."""
     specs = [flatten(_opened(result.settings)) for result in results]
+    names = [estimator_of(result) for result in results]
+    if len(set(names)) > 1:
+        specs = _with_estimators_named(specs, names)
     keys = dict.fromkeys(key for spec in specs for key in spec)
     varying = [key for key in keys if any(spec.get(key) != specs[0].get(key) for spec in specs)]
     chosen = [key for key in varying if not key.startswith(_DERIVED)] or varying
     return [{key: spec.get(key) for key in chosen} for spec in specs]
+
+
+def _with_estimators_named(specs: list[Tree], names: list[str]) -> list[Tree]:
+    """A name stands for all of an estimator's keys, but those that vary among its own runs."""
+    runs = list(zip(specs, names, strict=True))
+    first = {name: spec for spec, name in reversed(runs)}
+    swept = {key for spec, name in runs for key in spec if spec[key] != first[name].get(key)}
+    return [
+        {"estimator": name.removesuffix(", gauss-newton solver")}
+        | {k: v for k, v in spec.items() if k in swept or not k.startswith("estimator.")}
+        for spec, name in runs
+    ]
 
 
 def _opened(value: Any, key: str = "") -> Any:
@@ -41,7 +62,7 @@ def images(results: Sequence[Result]) -> Figure:
     """The estimates, or the true conductivities, on one colour scale; below them, any errors."""
     ordered, labels = _ordered(results)
     names = [name for name in _ERRORS if any(name in result.summary for result in results)][:3]
-    figure, panels = _panels(len(results), 2.7, 2.9, spare_rows=len(names[:1]))
+    figure, panels = _panels(results, len(results), 2.7, 2.9, spare_rows=len(names[:1]))
     path = "conductivity/estimate" if results[0].kind == "invert" else "conductivity/true"
     shown = list(zip(panels, ordered, labels, strict=False))
     if drawn := [(axes, (r, r[path], label)) for axes, r, label in shown if path in r]:
@@ -60,7 +81,7 @@ def images(results: Sequence[Result]) -> Figure:
 
 def curves(results: Sequence[Result]) -> Figure:
     results, labels = _ordered(results)
-    figure, panels = _panels(len(results), 4.2, 3.6)
+    figure, panels = _panels(results, len(results), 4.2, 3.6)
     for axes, result, label in zip(panels, results, labels, strict=False):
         l_curves(axes, result)
         heading(axes, "\n".join([label, _trouble(result)]).strip())
@@ -71,7 +92,7 @@ def summaries(results: Sequence[Result]) -> Figure:
     """Each figure of a study that has a sampling error."""
     keys = dict.fromkeys(key for result in results for key in result.summary)
     names = [name for name in keys if f"{name}_error" in keys] or ["failed"]
-    figure, panels = _panels(len(names), 3.4, 2.9, columns=3)
+    figure, panels = _panels(results, len(names), 3.4, 2.9, columns=3)
     _against_the_key(figure, panels, results, names)
     return figure
 
@@ -134,7 +155,11 @@ def _last_name(key: str) -> str:
 
 
 def _short(value: Any) -> str:
-    return Path(str(value)).name[-30:]
+    return (
+        Path(str(value)).name[-60:].replace(", ", ",\n")
+        if isinstance(value, str)
+        else str(value)[-30:]
+    )
 
 
 def _ordered(results: Sequence[Result]) -> tuple[list[Result], list[str]]:
@@ -152,23 +177,24 @@ def _ordered(results: Sequence[Result]) -> tuple[list[Result], list[str]]:
 def _label(change: dict[str, Any], result: Result, separator: str) -> str:
     if not 0 < len(change) <= _SHOWN_KEYS:
         return Path(result.name).stem[-40:]
-    items = (f"{_last_name(key)} = {_short(v)}" for key, v in change.items())
+    items = (v if k == "estimator" else f"{_last_name(k)} = {_short(v)}" for k, v in change.items())
     return separator.join(items)
 
 
 def _panels(
-    count: int, width: float, height: float, columns: int = 0, spare_rows: int = 0
+    results: Sequence[Result],
+    count: int,
+    width: float,
+    height: float,
+    columns: int = 0,
+    spare_rows: int = 0,
 ) -> tuple[Figure, list[Axes]]:
     shown = min(count, _MOST_PANELS)
     columns = min(shown, columns or (shown if shown <= 3 else int(np.ceil(np.sqrt(shown)))))
-    title = f"the first {shown} of {count}" if shown < count else None
-    figure, axes = sheet(
-        -(-shown // columns) + spare_rows,
-        columns,
-        max(width, 9 * spare_rows / columns),
-        height,
-        title,
-    )
+    names = {estimator_of(result) for result in results}
+    notes = [*names] * (len(names) == 1) + [f"the first {shown} of {count}"] * (shown < count)
+    rows, width = -(-shown // columns) + spare_rows, max(width, 9 * spare_rows / columns)
+    figure, axes = sheet(rows, columns, width, height, "; ".join(filter(None, notes)) or None)
     for spare in axes.flat[shown:]:
         spare.remove()
     return figure, list(axes.flat[:shown])

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from eitcli.plots import body
-from eitcli.plots.sheet import DOUBTFUL, Array, Scale, color_bar, heading, sheet
+from eitcli.plots.sheet import DOUBTFUL, Array, Scale, color_bar, footnote, heading, sheet
 from eitcli.plots.single import caption, conductivity_label
 from eitcli.store import Result
 
@@ -56,6 +56,7 @@ def _film_frames(result: Result) -> Iterator[Image.Image]:
     color_bar(picture, scale, conductivity_label(result))
     _mean_change(over_time, result)
     cursor, canvas = over_time.axvline(numbers[0], color="tab:blue"), FigureCanvasAgg(figure)
+    footnote(figure, result)
     if result.summary.get("verdict") == "doubtful":
         figure.suptitle("verdict: doubtful", color=DOUBTFUL)
     for i in _evenly(len(frames), _MOST_FILM_FRAMES):

@@ -13,6 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, StrMethodFormatter
 from numpy.typing import NDArray
 
+from eitcli.store import Result
+
 Array: TypeAlias = NDArray[Any]
 
 _HIGH_CONTRAST = 8
@@ -119,6 +121,20 @@ def row_label(axes: Axes, text: str) -> None:
 
 def heading(axes: Axes, text: str) -> None:
     axes.set_title(text, parse_math=False)
+
+
+def estimator_of(result: Result) -> str:
+    """The estimator that ran; for a result from before 0.3.0, as its stored spec has it."""
+    keys = result.settings.get("estimator", {})
+    stored = [keys[key] for key in ("parametrization", "prior", "solver") if key in keys]
+    return str(result.summary.get("estimator", ", ".join(stored)))
+
+
+def footnote(figure: Figure, result: Result, *lines: str, color: str = "black") -> None:
+    """The name of the estimator, and further lines, below the panels."""
+    width = int(15 * figure.get_figwidth())
+    wrapped = (textwrap.fill(line, width) for line in [estimator_of(result), *lines] if line)
+    figure.supxlabel("\n".join(wrapped), size=9, color=color, parse_math=False)
 
 
 def percent(fraction: float) -> str:

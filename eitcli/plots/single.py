@@ -1,6 +1,5 @@
 """The figures of `forward`, `grid` and `invert`."""
 
-import textwrap
 from collections.abc import Callable
 from functools import partial
 
@@ -12,7 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from eitcli.plots import body, networks
-from eitcli.plots.sheet import DOUBTFUL, Array, Scale, color_bar, heading, percent, sheet
+from eitcli.plots.sheet import DOUBTFUL, Array, Scale, color_bar, footnote, heading, percent, sheet
 from eitcli.plots.wall import Wall
 from eitcli.store import Result
 
@@ -116,7 +115,8 @@ def draw_conductivities(panels: list[Axes], pictures: list[tuple[Result, Array, 
 
 
 def conductivity_label(result: Result) -> str:
-    return _UNITS.get(result.summary.get("unit", ""), "σ")
+    """A simulation has the unit of its phantom."""
+    return "σ" if "conductivity/true" in result else _UNITS.get(result.summary.get("unit", ""), "σ")
 
 
 def matrix(axes: Axes, values: Array, scale: Scale, title: str, label: str, index: str) -> None:
@@ -135,12 +135,9 @@ def _with_error(text: str, result: Result, key: str) -> str:
 
 def caption(figure: Figure, result: Result) -> None:
     """The figures of an inversion and its verdict, with the causes of any doubt."""
-    lines, doubtful = [_report(result)], result.summary.get("verdict") == "doubtful"
-    for warning in result.summary.get("warnings", "").splitlines():
-        if warning.startswith("doubtful"):
-            lines.append(textwrap.fill(warning[:400], int(14 * figure.get_figwidth())))
-    color = DOUBTFUL if doubtful else "black"
-    figure.supxlabel("\n".join(lines), size=9, color=color, parse_math=False)
+    warnings = result.summary.get("warnings", "").splitlines()
+    causes = [warning[:400] for warning in warnings if warning.startswith("doubtful")]
+    footnote(figure, result, _report(result), *causes, color=DOUBTFUL if causes else "black")
 
 
 def _report(result: Result) -> str:

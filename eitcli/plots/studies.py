@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from eitcli.plots import body
-from eitcli.plots.sheet import COLORS, Scale, heading, percent, row_label, sheet
+from eitcli.plots.sheet import COLORS, Scale, footnote, heading, percent, row_label, sheet
 from eitcli.plots.single import matrix
 from eitcli.store import Result
 
@@ -121,7 +121,7 @@ def _l_curve(axes: Axes, result: Result, name: str, method: str, dashed: bool) -
 
 def _method(result: Result) -> str:
     keys = result.settings["estimator"]
-    if "prior" in keys:
+    if keys.get("prior", "paper") != "paper":
         return f", {keys['prior']} prior"
     return ", paper's solver" if keys.get("solver") == "paper" else ", paper's prior, converged"
 
@@ -131,6 +131,7 @@ def linearized_study(result: Result) -> Figure:
     figure, (axes,) = sheet(1, len(names) + 1, 3.1, 3.1, result.settings.get("title"))
     log_stds(axes[:-1], [(result, name, "") for name in names])
     condition_numbers(axes[-1], result)
+    footnote(figure, result)
     return figure
 
 
@@ -158,14 +159,14 @@ def montecarlo(result: Result) -> Figure:
         (panel := next(rows)[0]).set_axis_on()
         bias_factor(panel, result)
         panel.set_ylabel("bias factor")
-    figure.supxlabel(sampling_note(result), size=9)
+    footnote(figure, result, sampling_note(result))
     return figure
 
 
 def lcurve(result: Result) -> Figure:
     figure, ((axes,),) = sheet(1, 1, 5.5, 4.0, result.settings.get("title"))
     l_curves(axes, result)
-    figure.supxlabel(sampling_note(result), size=9)
+    footnote(figure, result, sampling_note(result))
     return figure
 
 

@@ -46,10 +46,10 @@ class Checkpoint:
     def _load(self, job: Job, shard: Shard) -> PartialSums:
         if self.path.exists():
             try:
-                part = Part.read(self.path)
+                part = Part.read(self.path, job)
                 if (part.job.fingerprint, part.shard) == (job.fingerprint, shard):
                     return part.sums
                 self._warn(f"starting afresh: {self.path} belongs to another run")
             except InputError as error:
                 self._warn(f"starting afresh: {error}")
-        return PartialSums()
+        return PartialSums(shard.first_sample(job))

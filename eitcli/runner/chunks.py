@@ -12,16 +12,15 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from eitcli import limits
-from eitcli.core.arrays import Indices
 from eitcli.errors import InputError
-from eitcli.experiments.recording import Recording
-from eitcli.experiments.registry import STUDIES
+from eitcli.experiments.registry import study_class
 from eitcli.experiments.study import Study
+from eitcli.experiments.tally import Tally
 from eitcli.spec.job import Job
 
 _UNEVENNESS = 1.1  # the longest shard, over the least that it could be
 _lock = threading.RLock()
-_latest_study: dict[str, Study | Recording] = {}
+_latest_study: dict[str, Study] = {}
 _thread_limits: list[Any] = []
 
 
@@ -54,6 +53,9 @@ class Shard(NamedTuple):
         start, stop = (grain * (runs * i // self.total) for i in (self.number - 1, self.number))
         return range(count)[start:stop]
 
+    def first_sample(self, job: Job) -> int:
+        return self.chunks(job).start * chunk_size(job)
+
     def __str__(self) -> str:
         return f"{self.number}/{self.total}"
 
@@ -62,11 +64,11 @@ WHOLE = Shard(1, 1)
 
 
 def sample_count(job: Job) -> int:
-    return job.spec.samples if job.spec.kind in STUDIES else job.frame_count
+    return job.frame_count if job.dataset else job.spec.samples
 
 
 def chunk_size(job: Job) -> int:
-    return STUDIES.get(job.spec.kind, Recording).chunk_size(job)
+    return (study_class(job) or Study).chunk_size(job)
 
 
 def samples_of(job: Job, chunks: range) -> range:
@@ -74,25 +76,26 @@ def samples_of(job: Job, chunks: range) -> range:
     return range(sample_count(job))[chunks.start * size : chunks.stop * size]
 
 
-def study_of(job: Job) -> Any:
-    """The job's `Study` or `Recording`, which each process builds once."""
+def study_of(job: Job) -> Study:
+    """The job's study, which each process builds once."""
     with _lock:
         if job.fingerprint not in _latest_study:
             _latest_study.clear()
-            _latest_study[job.fingerprint] = STUDIES.get(job.spec.kind, Recording)(job)
+            kind = study_class(job)
+            assert kind
+            _latest_study[job.fingerprint] = kind(job)
         return _latest_study[job.fingerprint]
 
 
-def compute_chunk(job: Job, chunk: int) -> Any:
-    """A study's `Tally`, or a recording's `Frames`."""
-    samples: Indices = np.array(samples_of(job, range(chunk, chunk + 1)))
+def compute_chunk(job: Job, chunk: int) -> Tally:
     with reproducibly():
-        return study_of(job).tally(samples)
+        return study_of(job).tally(np.array(samples_of(job, range(chunk, chunk + 1))))
 
 
-def compute_packed(packed: bytes, chunk: int) -> Any:
-    """The same on another machine, from a pickled job and its fingerprint."""
-    job, fingerprint = pickle.loads(packed)
+def compute_packed(packed: bytes, fingerprint: str, chunk: int) -> Tally:
+    """`compute_chunk` on another machine, which unpickles the job once."""
+    known = _latest_study.get(fingerprint)
+    job = known.job if known else pickle.loads(packed)
     if job.fingerprint != fingerprint:
         raise InputError("a Dask worker has another version of eitcli; install the same one")
     return compute_chunk(job, chunk)

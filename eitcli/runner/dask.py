@@ -66,14 +66,14 @@ def _stream(
 ) -> Tallies:
     """Only a window of futures is held, since Dask keeps each result until its future goes."""
 
-    def compute(packed: bytes, chunk: int) -> Any:
+    def compute(packed: bytes, fingerprint: str, chunk: int) -> Any:
         from eitcli.runner.chunks import compute_packed
 
-        return chunk, compute_packed(packed, chunk)
+        return chunk, compute_packed(packed, fingerprint, chunk)
 
-    portable = Job(job.spec, attachments=job.attachments, inputs=job.inputs)
+    portable = Job(job.spec, job.dataset, job.attachments, job.inputs)
     # As a task, and not scattered, it outlives the workers that hold it.
-    packed = client.submit(bytes, pickle.dumps((portable, job.fingerprint)), pure=False)
+    packed = client.submit(bytes, pickle.dumps(portable), pure=False)
     threads, counted = None, 0.0
     while True:
         if time.monotonic() > counted + _RECOUNT_SECONDS:
@@ -82,7 +82,7 @@ def _stream(
                 warn(f"waiting for a worker to join {client.scheduler.address}; Ctrl-C stops")
         window = 2 * max(2, threads or 0)
         for chunk in itertools.islice(chunks, max(0, window - running.count())):
-            running.add(client.submit(compute, packed, chunk, pure=False))
+            running.add(client.submit(compute, packed, job.fingerprint, chunk, pure=False))
         if running.is_empty():
             return
         if running.has_ready():

@@ -1,24 +1,26 @@
 """From a job to its result file."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from eitcli.core.estimators.estimate import EstimateFailed
 from eitcli.errors import ComputationError, InputError
-from eitcli.experiments.recording import Frames, Recording
-from eitcli.experiments.registry import SINGLE_RUNS, STUDIES
+from eitcli.experiments.advice import failure
+from eitcli.experiments.registry import SINGLE_RUNS, study_class
 from eitcli.files.disk import require_writable
 from eitcli.runner.checkpoint import Checkpoint
-from eitcli.runner.chunks import WHOLE, Shard, reproducibly, samples_of, study_of
+from eitcli.runner.chunks import WHOLE, Shard, chunk_size, reproducibly, samples_of, study_of
 from eitcli.runner.dask import on_cluster
-from eitcli.runner.executors import Tallies, in_processes
+from eitcli.runner.executors import in_processes
 from eitcli.runner.parts import Part, combine, job_provenance, part_files
 from eitcli.runner.sums import PartialSums
 from eitcli.spec.job import Job
+from eitcli.spec.models import STUDIES
 from eitcli.store import Result, read_result, write_result
 
 
@@ -40,15 +42,15 @@ class Options:
 
 def execute(job: Job, output: Path | None, options: Options) -> Result:
     """Run the job, and write its result unless `output` is None."""
-    started, kind = time.time(), job.spec.kind
-    if kind not in STUDIES and (options.shard or options.scheduler):
-        raise InputError(f"--shard and --scheduler are for the studies, and {kind} is not one")
+    started, is_study = time.time(), study_class(job) is not None
+    if not is_study and (options.shard or options.scheduler):
+        raise InputError("--shard and --scheduler are for studies and recordings; this is one run")
     if output:
         require_writable(output, options.force, job.inputs)
     checkpoint, shard = None, options.shard or WHOLE
-    if output and kind in STUDIES:
+    if output and is_study:
         checkpoint = Checkpoint(job, shard, output, options.warn)
-    part = checkpoint.part if checkpoint else Part(job, shard, PartialSums())
+    part = checkpoint.part if checkpoint else Part(job, shard, PartialSums(shard.first_sample(job)))
     try:
         result = _compute(part, checkpoint, options, started)
         _deliver(result, output, options.force)
@@ -90,33 +92,21 @@ def _compute(part: Part, checkpoint: Checkpoint | None, options: Options, starte
     job = part.job
     try:
         with reproducibly():
-            if job.frame_count > 1:
-                result = _image_frames(job, options)
-            elif job.spec.kind in SINGLE_RUNS:
+            if not study_class(job):
                 result = SINGLE_RUNS[job.spec.kind](job)
             else:
                 _fill(part, checkpoint, options)
                 if options.shard:
                     return part.to_result(started)
                 result = study_of(job).finish(part.sums.total())
+    except EstimateFailed as error:
+        raise ComputationError(failure(job, error.status)) from None
     except np.linalg.LinAlgError as error:
         raise ComputationError(
-            f"the problem is singular in double precision ({error}); use a smaller n or a larger "
-            "estimator.alpha, and check the data"
+            f"the problem is singular in double precision ({error}); check the data, or "
+            "regularise more"
         ) from error
     return replace(result, provenance=job_provenance(job, started))
-
-
-def _image_frames(job: Job, options: Options) -> Result:
-    def with_progress(chunks: Tallies) -> Iterator[Frames]:
-        options.progress(done := 0, job.frame_count)
-        for _, frames in chunks:
-            yield frames
-            options.progress(done := done + len(frames.status), job.frame_count)
-
-    recording: Recording = study_of(job)
-    with closing(in_processes(job, iter(WHOLE.chunks(job)), options.jobs)) as chunks:
-        return recording.finish(with_progress(chunks))
 
 
 def _fill(part: Part, checkpoint: Checkpoint | None, options: Options) -> None:
@@ -133,6 +123,7 @@ def _fill(part: Part, checkpoint: Checkpoint | None, options: Options) -> None:
         tallies = in_processes(job, sums.missing(wanted), options.jobs)
     with closing(tallies):
         for chunk, tally in tallies:
+            sums.keep(chunk * chunk_size(job), tally.images)
             sums.add(range(chunk, chunk + 1), tally)
             report()
             if checkpoint:

@@ -16,6 +16,8 @@ from eitcli.runner.chunks import Shard
 from eitcli.runner.sums import PartialSums
 from eitcli.spec.defaults import complete
 from eitcli.spec.job import Job
+from eitcli.spec.resolution import resolve
+from eitcli.spec.source import Source
 from eitcli.store import Result, read_result
 from eitcli.store.provenance import provenance, source_digest
 
@@ -58,15 +60,20 @@ class Part:
             same = expected and result.provenance["fingerprint"] == expected.fingerprint
             job = expected if expected and same and result.spec == expected.text else _job(result)
             shard = Shard.parse(result.summary["shard"])
-            part = cls(job, shard, PartialSums.from_result(result), result)
+            part = cls(job, shard, PartialSums.from_result(result, shard.first_sample(job)), result)
             if job.fingerprint != result.provenance["fingerprint"]:
-                raise ValueError("its spec is not the one that it was computed from")
+                raise InputError(f"{path}: its spec or its data have changed; run the shard again")
+        except InputError:
+            raise
         except (KeyError, ValueError, TypeError, AttributeError) as error:
             raise InputError(f"{path}: is damaged ({error}); run the shard again") from error
         return part
 
 
 def _job(part: Result) -> Job:
+    """A recording reads its files again. Any other study has all that it needs in the part."""
+    if "data" in part.settings:
+        return resolve(Source(Path(part.name), part.settings, is_result=True))
     attachments = {key: part[f"attachments/{key}"] for key in part.members("attachments")}
     return Job(complete(part.settings), None, attachments, part.provenance["inputs"])
 
@@ -109,6 +116,7 @@ def combine(paths: Sequence[Path]) -> tuple[Job, PartialSums, dict[str, object]]
             faults.append(str(fault))
             continue
         seconds += part.origin.provenance.get("duration", 0) if part.origin else 0
+        sums.keep(part.sums.first_sample, part.sums.images)
         for chunks, tally in part.sums.nodes.items():
             sums.add(chunks, tally)
     if first and (missing := [i for i in range(1, first.shard.total + 1) if i not in seen]):

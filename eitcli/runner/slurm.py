@@ -10,7 +10,7 @@ from itertools import groupby
 from pathlib import Path
 
 from eitcli.errors import ComputationError, InputError
-from eitcli.experiments.registry import STUDIES
+from eitcli.experiments.registry import study_class
 from eitcli.files.disk import write_atomically
 from eitcli.runner.chunks import Shard
 from eitcli.runner.parts import Part
@@ -57,7 +57,7 @@ class Submission:
         options += user_options
         run = f"run {_quote(self.folder / 'spec.yaml')}"
         deliver = shlex.join(["-o", str(self._output), *self._force])
-        if self._job.spec.kind not in STUDIES:
+        if not study_class(self._job):
             return [Batch(options, _script(f"{run} {deliver}"))]
         batches, missing = [], [i for i in range(1, self._shards + 1) if not self._is_finished(i)]
         before, after = _quote(self.folder / "part-"), f"-of-{self._shards}.h5"

@@ -8,15 +8,7 @@ from eitcli import limits
 from eitcli.core.forward.conductivity import PHANTOMS
 from eitcli.spec.electrode_models import ELECTRODE_MODELS
 from eitcli.spec.section import ANGLE, COORDINATE, COUNT, LENGTH, POSITIVE, Section
-from eitcli.spec.values import (
-    ByLabel,
-    Each,
-    Name,
-    Number,
-    Points,
-    Several,
-    Text,
-)
+from eitcli.spec.values import ByLabel, Each, Name, Number, Points, Several, Text
 
 _DOMAIN_KEYS = {
     "disk": [],
@@ -73,7 +65,8 @@ class ElectrodesSection(Section):
     angles: Annotated[list[float], Several(ANGLE, most=limits.ELECTRODES)] | None = None
     """Complete model: each centre in degrees, for uneven spacing, in order round the tank."""
     contact_impedance: Annotated[float | list[float], Each(Number(0, 1e6))] = 0.0
-    """Complete model: z·σ, which is a length; on the disk it is in radii."""
+    """Complete model: z times the conductivity along the wall. That is a length, and on the disk
+    it is in radii."""
     fill: Annotated[float, Number(0.01, 1, percent=True)] = 0.9
     """Continuum model: the share of the spacing that one covers."""
     spacing: Annotated[str, Name(["outline", "disk"])] = "outline"

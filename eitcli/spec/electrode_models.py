@@ -8,17 +8,9 @@ import numpy as np
 
 from eitcli.core.estimators.topologies import Topology
 from eitcli.core.forward.electrodes import CompleteElectrodes, Electrodes
-from eitcli.errors import InputError
+from eitcli.spec.problems import require
 
 Keys: TypeAlias = Mapping[str, Any]  # a spec's `electrodes` section
-
-
-class PlacementError(InputError):
-    """Electrodes that cannot be where the spec says. `key` is the one to blame."""
-
-    def __init__(self, key: str, message: str) -> None:
-        super().__init__(message)
-        self.key = key
 
 
 @dataclass(frozen=True)
@@ -46,8 +38,7 @@ def _continuum(keys: Keys, topology: Topology) -> Electrodes:
 
 def _complete(keys: Keys, topology: Topology) -> Electrodes:
     n, even = keys["count"], _continuum(keys, topology)
-    if n < 4:
-        raise PlacementError("count", "complete electrodes must be at least 4")
+    require(n >= 4, "electrodes.count", "complete electrodes must be at least 4")
     turn = -360 if keys["direction"] == "clockwise" else 360
     centers = (
         even.centers if even.arcs else np.radians(keys["first_angle"] + turn * np.arange(n) / n)
@@ -57,17 +48,12 @@ def _complete(keys: Keys, topology: Topology) -> Electrodes:
     return CompleteElectrodes(centers, np.radians(keys["width"]), even.arcs, impedance)
 
 
-def _mesh_for_complete(topology: Topology, n: int) -> tuple[int, int]:
-    """A whole number of cells for each electrode keeps an even device symmetric."""
-    return n * max(12 if topology.arcs else 4, round(128 / n)), 28
-
-
 ELECTRODE_MODELS: dict[str, ElectrodeModel] = {
     "continuum": ElectrodeModel(_continuum, ("fill", "spacing")),
     "complete": ElectrodeModel(
         _complete,
         ("count", "width", "first_angle", "direction", "angles", "contact_impedance"),
-        _mesh_for_complete,
+        Topology.device_mesh_size,
         lambda n: (n * max(4, round(96 / n)), 20 if n <= 20 else 28),
         reads_voltages=True,
     ),

@@ -21,15 +21,6 @@ from eitcli.spec.values import frame_numbers
 
 POINT_KEYS = ["domain.file", "electrodes.positions"]
 DATA_KEYS = ["data.file", "data.reference", "data.patterns"]
-_PASSED_ON = [
-    "variable",
-    "reference_variable",
-    "average",
-    "part",
-    "magnitudes",
-    "frequency",
-    "current",
-]
 
 
 def read_attachments(given: Tree, note: Note) -> dict[str, Array]:
@@ -48,24 +39,19 @@ def read_dataset(given: Tree, attachments: dict[str, Array], note: Note) -> Data
     taken = FORMATS[data.format].keys
     if data.drop_electrodes and "drop_electrodes" not in taken:
         raise KeyProblem("data.drop_electrodes", "needs readings, and this is a whole response")
-    keys = {key: value for key, value in data.model_dump().items() if key in taken}
-    protocol = {
-        key: value
-        for key, value in given.get("protocol", {}).items()
-        if taken & {"protocol", f"protocol.{key}"}
-    }
+    keys = data.model_dump(
+        include={"file", *taken}, exclude={"calibration", "height"}, exclude_none=True
+    )
+    keys |= {key: Path(keys[key]) for key in ("file", "reference", "patterns") if key in keys}
+    keys |= {key: frame_numbers(keys[key]) for key in ("frames", "reference_frames") if key in keys}
+    stated = given.get("protocol", {})
     request = Request(
-        file=Path(data.file),
-        reference=Path(keys["reference"]) if keys.get("reference") else None,
-        patterns=Path(keys["patterns"]) if keys.get("patterns") else None,
-        frames=frame_numbers(keys.get("frames")),
-        reference_frames=frame_numbers(keys.get("reference_frames")),
-        dropped=tuple(electrode - 1 for electrode in data.drop_electrodes),
+        dropped=tuple(electrode - 1 for electrode in keys.pop("drop_electrodes", [])),
         count=electrode_count(given),
-        protocol=protocol,
+        protocol={key: stated[key] for key in stated if taken & {"protocol", f"protocol.{key}"}},
         quadruples=attachments.get("protocol.file"),
         note=note,
-        **{key: keys[key] for key in _PASSED_ON if key in keys},
+        **keys,
     )
     dataset = FORMATS[data.format].read(request)
     if data.height and "height" in taken and dataset.siemens is None:

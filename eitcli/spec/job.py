@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, reduce
 from typing import Self
 
@@ -15,8 +15,6 @@ from eitcli.core.data.protocol import WHOLE_RESPONSE, Acquisition, Protocol
 from eitcli.core.data.readings import Readings
 from eitcli.core.data.schemes import Scheme
 from eitcli.core.estimators.background import wall_level
-from eitcli.core.estimators.methods import estimator_class
-from eitcli.core.estimators.settings import Settings, Situation
 from eitcli.core.estimators.setup import Setup
 from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.core.forward.conductivity import Conductivity
@@ -26,14 +24,15 @@ from eitcli.core.forward.mesh import PolarMesh
 from eitcli.core.forward.solver import ForwardModel
 from eitcli.core.networks.graphs import Graph
 from eitcli.errors import InputError
-from eitcli.files.trees import Tree, assign
+from eitcli.files.trees import Tree, assign, lookup
 from eitcli.files.yaml_text import dump_yaml
 from eitcli.formats.dataset import Dataset
 from eitcli.spec import models
 from eitcli.spec.bodies import build_conductivity, build_domain
-from eitcli.spec.electrode_models import PlacementError
+from eitcli.spec.estimators.base import DataFacts, EstimatorKeys
+from eitcli.spec.estimators.choice import estimators_of
 from eitcli.spec.placement import place_electrodes
-from eitcli.spec.problems import KeyProblem, blame
+from eitcli.spec.problems import blame
 from eitcli.spec.relevance import ignored_keys
 from eitcli.store.provenance import source_digest
 
@@ -56,7 +55,8 @@ class Job:
     @cached_property
     def resolved(self) -> Tree:
         """The keys that have an effect, defaults included."""
-        tree = self.spec.model_dump(exclude_none=True)
+        stamped = self.spec.model_copy(update={"version": eitcli.__version__})
+        tree = stamped.model_dump(exclude_none=True)
         for key in ignored_keys(self.spec):
             tree = assign(tree, key, None)
         return tree
@@ -80,20 +80,15 @@ class Job:
 
     @property
     def frame_count(self) -> int:
-        return (
-            1 if self.dataset is None or self.dataset.frames is None else len(self.dataset.frames)
-        )
+        return len(self.dataset.frames) if self.dataset else 1
 
     def resized(self, n: int) -> Self:
-        """The same job with n electrodes, which cover the same share of the boundary."""
+        """This job with n electrodes, which cover the same share of the boundary."""
         keys = self.spec.electrodes
         if n == self.n:
             return self
-        if (
-            keys.angles
-            or keys.positions
-            or list in map(type, [keys.length, keys.contact_impedance])
-        ):
+        listed = keys.angles, keys.positions, keys.length, keys.contact_impedance
+        if any(isinstance(value, list) for value in listed):
             raise InputError(f"electrodes that are placed one by one cannot be made {n}")
         sizes = {"width": keys.width, "length": keys.length}
         scaled = {key: size * self.n / n for key, size in sizes.items() if isinstance(size, float)}
@@ -109,10 +104,7 @@ class Job:
     @cached_property
     def electrodes(self) -> Electrodes:
         keys, topology = self.spec.electrodes, TOPOLOGIES[self.spec.network.topology]
-        try:
-            return place_electrodes(keys.model_dump(), topology, self.domain)
-        except PlacementError as error:
-            raise KeyProblem(f"electrodes.{error.key}", str(error)) from error
+        return place_electrodes(keys.model_dump(), topology, self.domain)
 
     def build_mesh(self, size: models.MeshSection) -> PolarMesh:
         return self.electrodes.fitted_mesh(size.angular, size.radial)
@@ -146,16 +138,14 @@ class Job:
     @cached_property
     def protocol(self) -> Protocol:
         if self.dataset:
-            return self.dataset.readings or WHOLE_RESPONSE
-        return (
-            Readings.from_electrodes(self.n, self.quadruples)
-            if self.spec.protocol
-            else WHOLE_RESPONSE
-        )
+            return self.dataset.protocol
+        if self.spec.protocol:
+            return Readings.from_electrodes(self.n, self.quadruples)
+        return WHOLE_RESPONSE
 
     @cached_property
     def data_acquisition(self) -> Acquisition:
-        """The one that simulates the data, on its own mesh if it has one."""
+        """The device that simulates the data, on its own mesh if it has one."""
         model, size = self.model, self.spec.data_mesh
         if size not in (None, self.spec.mesh):
             model = ForwardModel(self.build_mesh(size or self.spec.mesh), self.electrodes)
@@ -163,8 +153,16 @@ class Job:
 
     @cached_property
     def clean_response(self) -> Array:
-        model = self.data_acquisition.model
-        return model.solve(self.sample_truth(model.mesh)).data
+        """The contact impedance is z·σ, so the body is solved relative to its wall's σ."""
+        model, wall = self.data_acquisition.model, self._wall_conductivity
+        return wall * model.solve(self.sample_truth(model.mesh) / wall).data
+
+    @cached_property
+    def _wall_conductivity(self) -> float:
+        keys = self.spec.conductivity
+        if keys is None or keys.phantom:
+            return 1.0
+        return wall_level(self.model, self.sample_truth(self.model.mesh))
 
     @property
     def clean_data(self) -> Array:
@@ -183,11 +181,8 @@ class Job:
     @cached_property
     def noise_model(self) -> Noise:
         """The noise of the simulated data."""
-        keys, background = self.spec.conductivity, 1.0
-        if keys and not keys.phantom:
-            background = keys.background or wall_level(
-                self.model, self.sample_truth(self.model.mesh)
-            )
+        keys = self.spec.conductivity
+        background = (keys and keys.background) or self._wall_conductivity
         return self.noise_of(self.data_acquisition, self.clean_data, background)
 
     # What estimates it.
@@ -199,20 +194,21 @@ class Job:
 
     @cached_property
     def setup(self) -> Setup:
-        return Setup(self.model, self.graph, self.spec.estimator.triangulation == "symmetric")
+        triangulation = lookup(self.resolved, "estimator.triangulation")
+        return Setup(self.model, self.graph, triangulation != "delaunay")
 
     @cached_property
     def compiled_setup(self) -> Setup:
-        """The same, for many forward solves."""
+        """The set-up for many forward solves."""
         return self.setup.with_model(self.model.for_many_solves())
 
     @property
-    def situation(self) -> Situation:
+    def facts(self) -> DataFacts:
         keys, dataset = self.spec.protocol, self.dataset
         complete = keys is None or (keys.driven and not keys.neighbours)
         if dataset and dataset.readings:
             complete = dataset.empty is not None and bool(dataset.readings.on_driven.any())
-        return Situation(
+        return DataFacts(
             readings=keys is not None,
             complete=complete,
             noisy=bool(self.noise or (dataset and dataset.is_noisy(self.graph))),
@@ -222,16 +218,12 @@ class Job:
             radius=self.domain.radius,
         )
 
-    def settings(self, parametrization: str | None = None) -> Settings:
-        """The estimator's, with α = 0 for `auto`."""
-        given = self.spec.estimator.model_dump(exclude_none=True)
-        keys = {key.name: given[key.name] for key in fields(Settings) if key.name in given}
-        keys["parametrization"] = name = parametrization or keys["parametrization"]
-        keys.setdefault("max_iterations", estimator_class(name, keys.get("prior")).paper_iterations)
-        if keys["alpha"] == "auto":
-            keys["alpha"] = 0.0
-        if keys["steps"] == "converge":
-            keys["steps"] = None
-        if keys["solver"] == "layer-peeling" and self.spec.kind in ("lcurve", "linearized-study"):
-            keys["solver"] = "gauss-newton"
-        return Settings(**keys)
+    @cached_property
+    def estimators(self) -> dict[str, EstimatorKeys]:
+        """The keys of each that the command runs, by its parametrization."""
+        return estimators_of(self.spec)
+
+    @property
+    def estimator(self) -> EstimatorKeys:
+        """The keys of the first, which for most commands is the only one."""
+        return next(iter(self.estimators.values()))

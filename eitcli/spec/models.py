@@ -8,30 +8,21 @@ from typing import Annotated, Any, Literal
 from pydantic import field_validator
 
 from eitcli import limits
+from eitcli.core.data.calibration import METHODS
 from eitcli.core.data.noise import NOISE_MODELS
-from eitcli.core.estimators.methods import PARAMETRIZATIONS
-from eitcli.core.estimators.priors import PRIORS
-from eitcli.core.estimators.settings import SOLVERS
 from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.files.arrays import PARTS
 from eitcli.formats.registry import FORMATS
 from eitcli.spec.body_models import ConductivitySection, DomainSection, ElectrodesSection
+from eitcli.spec.estimators.section import PARAMETRIZATION, EstimatorSection
 from eitcli.spec.section import COUNT, Section
-from eitcli.spec.values import (
-    ByName,
-    FrameNumbers,
-    Name,
-    Number,
-    Several,
-    Switch,
-    Text,
-)
+from eitcli.spec.values import ByName, FrameNumbers, Name, Number, Several, Switch, Text
 
 STUDIES = ("linearized-study", "montecarlo", "lcurve")
+COMPARING = ("linearized-study", "lcurve")  # the studies of several parametrizations
 KINDS = ("forward", "grid", "invert", *STUDIES)
 
 _SKIP = Number(0, limits.ELECTRODES - 2, whole=True)
-_PARAMETRIZATION = Name(PARAMETRIZATIONS)
 
 
 class NetworkSection(Section):
@@ -91,7 +82,7 @@ class DataSection(Section):
     chest monitor's file."""
     average: Annotated[bool, Switch()] = False
     """Make one image, of the mean of `frames`."""
-    calibration: Annotated[str, Name(["auto", "difference", "ratio"])] = "auto"
+    calibration: Annotated[str, Name(METHODS)] = "auto"
     """How readings are set against their reference. `auto` is the ratio unless they pass
     through zero or include driven electrodes."""
     part: Annotated[str, Name(PARTS)] | None = None
@@ -123,61 +114,14 @@ class NoiseSection(Section):
     """ℓ, relative to the background. With `data`, this describes their noise and adds none."""
 
 
-class EstimatorSection(Section):
-    parametrization: Annotated[str, _PARAMETRIZATION] = "network"
-    """What the parameters s stand for."""
-    solver: Annotated[str, Name(SOLVERS)] = "gauss-newton"
-    """How s is found. `gauss-newton` reaches the minimiser. `paper` has the paper's fixed damping
-    and early stop. Peeling is direct, for a network without regularisation."""
-    prior: Annotated[str, Name(PRIORS)] | None = None
-    """Default: `field` for a network fitted to readings or to a noisy response, unless a key here
-    (for a response, `alpha` too) is meant for another;
-    otherwise the paper's, which is Gaussian on ln s for the network and on σ for the grids."""
-    alpha: Annotated[float | Literal["auto"], Number(0, 1e12, word="auto")] = 0.0
-    """The prior's weight, relative to 1/C₁₁.
-    Default: `auto`; but 0 for a critical network and a whole response without noise."""
-    background: Annotated[float | Literal["auto"], Number(1e-12, 1e12, word="auto")] = "auto"
-    """The conductivity along the wall, in the image's unit. Bounds and priors are relative to it.
-    With a measured reference, a number is that tank's too, in S/m.
-    Default: 1 for the built-in phantoms; otherwise `auto`."""
-    correlation_length: Annotated[float, Number(1e-9, 1e9)] | None = None
-    """Of the field prior, in the body's lengths. Default: 0.25 radii, or 0.3 for level sets."""
-    materials: Annotated[list[float], Several(Number(1e-12, 1e12), most=4)] | None = None
-    """`level-set`: the conductivities of the objects, in the image's unit.
-    Default: one resistive and one conductive, both estimated."""
-    lower: Annotated[float, Number(0, 1)] = 0.0
-    """A bound on s, or on σ under total variation. Default: 0.1 for Gauss-Newton
-    with `prior: bounds`; otherwise 0."""
-    upper: Annotated[float, Number(1, 1e12)] | None = None
-    """The same from above. Default: 10 for Gauss-Newton with `prior: bounds`; otherwise none."""
-    tolerance: Annotated[float, Number(1e-12, 0.1)] = 1e-4
-    """The fit has converged when a step would move no parameter by more.
-    Under `solver: paper`, it is the gradient over the first.
-    Default: 1e-4; for readings 1e-2, or 1e-3 on a grid; 1e-3 under the field prior, or 0.02
-    for several frames."""
-    max_iterations: Annotated[int, Number(1, 100_000, whole=True)] | None = None
-    """A fit that needs more has failed.
-    Default: 300; 50 for several frames under the field prior; 70 for a grid under `solver: paper`;
-    5 for the network that merely starts total variation on readings."""
-    steps: Annotated[int | Literal["converge"], Number(0, 1000, whole=True, word="converge")] = 1
-    """How often the image is corrected with the PDE; 0 keeps the initial guess. Default: 1;
-    `converge` under total variation; 2 under the field prior, or 0 for several frames."""
-    interpolation: Annotated[str, Name(["linear", "log"])] = "linear"
-    """Whether σ° interpolates s or ln s. Default: `log` for readings; otherwise `linear`."""
-    depth_weighting: Annotated[bool, Switch()] = False
-    """Weight the image step by 1 − r². Default: true for readings; otherwise false."""
-    triangulation: Annotated[str, Name(["symmetric", "delaunay"])] = "symmetric"
-    """Where grid points lie on one circle, interpolate on a fan about its centre, or on one of
-    their lopsided Delaunay triangulations."""
-    weights: Annotated[str, Name(["noise", "size"])] = "noise"
-    """Weight readings by their noise where it is stated, or always by their size."""
-
-
 class Spec(Section):
     """An experiment of eitcli."""
 
     kind: Annotated[str, Name(KINDS)] = "invert"
     """The command to run. `run` needs it. Default: the command that is given."""
+    version: Annotated[str, Text()] | None = None
+    """The eitcli that stored this spec, so that a later one runs it as the same experiment. It is
+    written for you."""
     title: Annotated[str, Text()] | None = None
     """A heading for the plot."""
     domain: DomainSection | None = None
@@ -211,13 +155,14 @@ class Spec(Section):
     """`montecarlo`: how many single images to keep."""
     bias_factor: Annotated[bool, Switch()] = False
     """`montecarlo`: estimate it by finite differences, at one more fit for each parameter."""
-    parametrizations: Annotated[list[str], Several(_PARAMETRIZATION)] = []
-    """`linearized-study` and `lcurve`. Default: all, but no uniform grid for partial data."""
+    parametrizations: Annotated[list[str], Several(PARAMETRIZATION)] = []
+    """`linearized-study` and `lcurve`. Default: the network and both grids, but no uniform grid for
+    partial data."""
     condition_sizes: Annotated[list[int], Several(COUNT)] = []
     """`linearized-study`: the n at which to find condition numbers. Default: n, n − 2, … to 4;
     for readings, n alone."""
     alphas: Annotated[
-        dict[str, list[float]], ByName(_PARAMETRIZATION, Several(Number(1e-30, 1e12)))
+        dict[str, list[float]], ByName(PARAMETRIZATION, Several(Number(1e-30, 1e12)))
     ] = {}
     """`lcurve`: one list, or one for each parametrization.
     Default: 10^(−j/2), with j up to 12 for the network and up to 6 for the grids; under the

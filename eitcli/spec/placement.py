@@ -8,7 +8,8 @@ from eitcli.core.arrays import Array, wrap_angle
 from eitcli.core.estimators.topologies import Topology
 from eitcli.core.forward.domain import DISK, Domain
 from eitcli.core.forward.electrodes import Electrodes
-from eitcli.spec.electrode_models import ELECTRODE_MODELS, Keys, PlacementError
+from eitcli.spec.electrode_models import ELECTRODE_MODELS, Keys
+from eitcli.spec.problems import KeyProblem
 
 _FURTHEST_OFF = 0.05  # in radii: an electrode this near the wall is moved onto it
 _TOUCHING = np.radians(1e-3)
@@ -18,7 +19,7 @@ def place_electrodes(keys: Keys, topology: Topology, domain: Domain = DISK) -> E
     """The model lays them on a circle, which stands for the outline unrolled; then they are mapped.
 
     Raises:
-        PlacementError: if they are off the outline, out of order, or overlap.
+        KeyProblem: if they are off the outline, out of order, or overlap.
     """
     model = ELECTRODE_MODELS[keys["model"]]
     electrodes = model.place(keys, topology)
@@ -50,8 +51,8 @@ def along_wall(positions: list[list[float]], domain: Domain) -> Array:
         number = int(distances.argmax())
         x, y = positions[number]
         outline = "the unit circle; add a domain" if domain is DISK else "the outline"
-        raise PlacementError(
-            "positions",
+        raise KeyProblem(
+            "electrodes.positions",
             f"electrode {number + 1}, at ({x:g}, {y:g}), is {distances.max():.3g} off {outline}; "
             "give both in one unit, about one origin",
         )
@@ -70,11 +71,15 @@ def _spacings(centers: Array) -> Array:
 def _check_order(electrodes: Electrodes, key: str) -> None:
     turns = np.roll(electrodes.centers, -1) - electrodes.centers
     if min(np.sum(sign * turns % (2 * np.pi)) for sign in (1, -1)) > 3 * np.pi:
-        raise PlacementError(key, "list them in order round the tank")
+        raise KeyProblem(f"electrodes.{key}", "list them in order round the tank")
     if key == "positions" and least_spacing(electrodes.centers) < _TOUCHING:
-        raise PlacementError(key, "two electrodes overlap, being at one place; give each once")
+        raise KeyProblem(
+            f"electrodes.{key}", "two electrodes overlap, being at one place; give each once"
+        )
     if not electrodes.accessible(electrodes.centers).all():
-        raise PlacementError(key, "one is off the accessible arcs; move it, or lengthen them")
+        raise KeyProblem(
+            f"electrodes.{key}", "one is off the accessible arcs; move it, or lengthen them"
+        )
 
 
 def _check_gaps(electrodes: Electrodes, perimeter: float | None) -> None:
@@ -85,13 +90,13 @@ def _check_gaps(electrodes: Electrodes, perimeter: float | None) -> None:
         return
     first = int(gaps.argmin())
     if perimeter is None:
-        raise PlacementError(
-            "width",
+        raise KeyProblem(
+            "electrodes.width",
             "the electrodes touch; make them narrower than their spacing of "
             f"{np.degrees(spacings[first]):g} degrees",
         )
-    raise PlacementError(
-        "length",
+    raise KeyProblem(
+        "electrodes.length",
         f"electrodes {first + 1} and {(first + 1) % len(gaps) + 1} overlap or touch; their centres "
         f"are {spacings[first] * perimeter / (2 * np.pi):.3g} apart along the wall",
     )

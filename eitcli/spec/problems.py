@@ -14,6 +14,11 @@ class KeyProblem(InputError):
         self.key = key
 
 
+def require(condition: object, key: str, message: str) -> None:
+    if not condition:
+        raise KeyProblem(key, message)
+
+
 @contextmanager
 def blame(key: str) -> Iterator[None]:
     try:

@@ -1,13 +1,14 @@
 """Which keys a run would not look at. They draw a warning and leave the resolved spec."""
 
-from eitcli.core.estimators.methods import estimator_class
 from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.formats.registry import FORMATS
 from eitcli.spec.body_models import ElectrodesSection
 from eitcli.spec.electrode_models import ELECTRODE_MODELS
-from eitcli.spec.models import DataSection, EstimatorSection, ProtocolSection, Spec
+from eitcli.spec.estimators.choice import LINEAR_KEYS, estimators_of, given_keys
+from eitcli.spec.estimators.section import every_key
+from eitcli.spec.models import DataSection, ProtocolSection, Spec
 
-_ALWAYS = "kind title domain network mesh electrodes "
+_ALWAYS = "kind version title domain network mesh electrodes "
 _SIMULATION = "protocol conductivity noise seed "
 _STUDY = "estimator samples max_failures "
 _TOP_LEVEL = {
@@ -18,18 +19,11 @@ _TOP_LEVEL = {
     "montecarlo": _ALWAYS + _SIMULATION + _STUDY + "data_mesh images realisations bias_factor",
     "lcurve": _ALWAYS + _SIMULATION + _STUDY + "data_mesh parametrizations alphas mark_alpha",
 }
-_LINEAR_KEYS = {"prior", "alpha", "lower", "upper", "correlation_length", "depth_weighting"}
 
 
 def used_by(kind: str) -> list[str]:
     """The top-level keys that a command reads."""
     return _TOP_LEVEL[kind].split()
-
-
-def parametrizations_of(spec: Spec) -> list[str]:
-    """Those that the command runs."""
-    several = "parametrizations" in used_by(spec.kind)
-    return spec.parametrizations if several else [spec.estimator.parametrization]
 
 
 def ignored_keys(spec: Spec) -> dict[str, str]:
@@ -81,27 +75,25 @@ def _electrodes(spec: Spec) -> dict[str, str]:
 
 
 def _estimator(spec: Spec) -> dict[str, str]:
-    keys, used = spec.estimator.model_dump(), {"parametrization", "background"}
-    for name in parametrizations_of(spec):
-        kind = estimator_class(name, keys["prior"])
-        used |= kind.used_keys(keys | {"parametrization": name})
-        if spec.kind == "montecarlo" and not spec.images:
-            used -= kind.image_keys
+    ignored, used = {}, {"parametrization", "background"}
+    without_images = spec.kind == "montecarlo" and not spec.images
+    reasons = dict.fromkeys(every_key().model_fields, "this estimator does not use it")
+    for keys in estimators_of(spec).values():
+        used |= type(keys).model_fields.keys() - keys.unused()
+        if without_images:
+            used -= set(keys.image_keys)
+            ignored["realisations"] = "images is false"
+        if not keys.alpha:
+            reasons["prior"] = "with alpha: 0 it has no weight"
     if spec.protocol and (spec.noise or spec.data):
         used.add("weights")
-    reasons = dict.fromkeys(EstimatorSection.model_fields, "this estimator does not use it")
     if spec.kind == "linearized-study":
-        used = (used & {*_LINEAR_KEYS, "triangulation", "weights"}) | {"lower", "upper"}
+        used = (used & LINEAR_KEYS) | {"lower", "upper"}
     if spec.kind == "lcurve":
         used -= {"parametrization", "alpha"}
-        used -= {"solver"} if keys["solver"] == "layer-peeling" else set()
-    elif not keys["alpha"] and keys["prior"] not in ("bounds", "field"):
-        used -= {"prior", "correlation_length"}
-        reasons["prior"] = "with alpha: 0 it has no weight"
-    ignored = {f"estimator.{key}": why for key, why in reasons.items() if key not in used}
-    if spec.kind == "montecarlo" and not spec.images:
-        ignored["realisations"] = "images is false"
-    return ignored
+        if "solver" not in given_keys(spec):  # it cannot peel
+            used.discard("solver")
+    return ignored | {f"estimator.{key}": why for key, why in reasons.items() if key not in used}
 
 
 def _data(data: DataSection) -> dict[str, str]:

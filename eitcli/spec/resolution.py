@@ -12,6 +12,7 @@ from eitcli.formats.registry import announced_format
 from eitcli.spec import rules
 from eitcli.spec.defaults import complete, electrode_model
 from eitcli.spec.electrode_models import ELECTRODE_MODELS
+from eitcli.spec.estimators.choice import unexpected_prior
 from eitcli.spec.inputs import (
     ATTACHMENTS,
     DATA_KEYS,
@@ -27,7 +28,7 @@ from eitcli.spec.problems import KeyProblem, blame
 from eitcli.spec.relevance import ignored_keys, used_by
 from eitcli.spec.sizing import largest_job
 from eitcli.spec.source import Source
-from eitcli.spec.upgrades import is_from_first_release, upgraded
+from eitcli.spec.upgrades import upgraded, version_of
 from eitcli.spec.validation import validate
 
 _PATH_KEYS = [*ATTACHMENTS, *DATA_KEYS, *POINT_KEYS]
@@ -41,9 +42,12 @@ def resolve(source: Source, command: str | None = None) -> Job:
         kind = _kind(written, command)
         given = {key: value for key, value in written.items() if key in used_by(kind)}
         given = _with_format(_with_located_files(source, given | {"kind": kind}), notes.append)
-        stored = source.is_result or is_from_first_release(written)
-        job = _build(with_points_read(upgraded(given), notes.append), notes.append)
+        given = upgraded(given, version := version_of(written))
+        job = _build(with_points_read(given, notes.append), notes.append)
         notes += rules.cautions(job)
+        if "estimator" in used_by(kind):
+            notes += unexpected_prior(given.get("estimator", {}), job.spec, job.facts)
+    stored = source.is_result or version == "0.1.0"  # which kept keys that it did not use
     paths = (lookup(job.resolved, key) for key in _PATH_KEYS)
     inputs = {path: sha256(Path(path)) for path in paths if isinstance(path, str)}
     warnings = [

@@ -6,13 +6,13 @@ import numpy as np
 
 from eitcli import limits
 from eitcli.core.estimators.estimator import ParametricEstimator
-from eitcli.core.estimators.methods import estimator_class
 from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.spec.bodies import build_inclusion
+from eitcli.spec.estimators.choice import given_keys
 from eitcli.spec.job import Job
 from eitcli.spec.models import STUDIES, MeshSection, Spec
-from eitcli.spec.problems import KeyProblem, blame
-from eitcli.spec.relevance import parametrizations_of, used_by
+from eitcli.spec.problems import blame, require
+from eitcli.spec.relevance import used_by
 
 
 def check(job: Job) -> None:
@@ -25,8 +25,9 @@ def check(job: Job) -> None:
         _check_mesh(job, "data_mesh", spec.data_mesh)
     if spec.kind in STUDIES:
         _check_study(job)
-    if "estimator" in used_by(spec.kind):
-        _check_estimator(job)
+    if "estimator" in used_by(spec.kind) and spec.kind != "lcurve":
+        for keys in job.estimators.values():
+            keys.check(job.facts)
 
 
 def cautions(job: Job) -> Iterator[str]:
@@ -42,17 +43,12 @@ def cautions(job: Job) -> Iterator[str]:
         yield f"the phantom {keys.phantom} is drawn for a body of radius 1 about the origin"
 
 
-def _require(condition: object, key: str, message: str) -> None:
-    if not condition:
-        raise KeyProblem(key, message)
-
-
 def _check_subject(spec: Spec) -> None:
     if "conductivity" not in used_by(spec.kind):
         return
     data = spec.kind == "invert" and spec.data
-    _require(not (data and spec.conductivity), "data", "give data or conductivity, not both")
-    _require(
+    require(not (data and spec.conductivity), "data", "give data or conductivity, not both")
+    require(
         data or spec.conductivity,
         "conductivity",
         "is missing; add conductivity: {phantom: chest} or your own"
@@ -67,7 +63,7 @@ def _check_inclusions(job: Job) -> None:
     for number, shape in enumerate((keys.inclusions or []) if keys else []):
         if shape.center:
             x, y = shape.center[0] - (left + right) / 2, shape.center[1] - (bottom + top) / 2
-            _require(
+            require(
                 abs(x) <= right - left and abs(y) <= top - bottom,
                 f"conductivity.inclusions.{number}.center",
                 f"is far outside the body, whose x runs from {left:.3g} to {right:.3g} and y from "
@@ -77,23 +73,21 @@ def _check_inclusions(job: Job) -> None:
 
 def _check_electrodes(job: Job) -> None:
     spec, keys = job.spec, job.spec.electrodes
-    _require(
+    require(
         spec.network.n == keys.count == len(keys.positions or keys.angles or range(keys.count)),
         "network.n",
         "network.n, electrodes.count and the length of electrodes.angles or positions must agree",
     )
     arcs = TOPOLOGIES[spec.network.topology].arcs
-    _require(arcs * keys.arc <= 360, "electrodes.arc", "the arcs overlap; shorten them")
-    _ = job.electrodes
+    require(arcs * keys.arc <= 360, "electrodes.arc", "the arcs overlap; shorten them")
+    _ = job.electrodes, job.graph
     if spec.protocol and not job.dataset and "protocol" in used_by(spec.kind):
         skip = max(spec.protocol.drive_skip, spec.protocol.sense_skip)
-        _require(skip < keys.count - 1, "protocol", "a skip must be under the count minus one")
-        _require(len(job.quadruples), "protocol", "leaves no readings; set driven: true")
-        _require(
-            job.quadruples.max() < job.n, "protocol.file", f"there are only {job.n} electrodes"
-        )
+        require(skip < keys.count - 1, "protocol", "a skip must be under the count minus one")
+        require(len(job.quadruples), "protocol", "leaves no readings; set driven: true")
+        require(job.quadruples.max() < job.n, "protocol.file", f"there are only {job.n} electrodes")
     cells = spec.mesh.angular * spec.mesh.radial
-    _require(
+    require(
         4 * job.frame_count * cells < 0.9 * limits.RESULT_BYTES,
         "data.frames",
         f"{job.frame_count:,} images are too many for a result; choose fewer, or a coarser mesh",
@@ -104,7 +98,7 @@ def _check_mesh(job: Job, key: str, size: MeshSection) -> None:
     data, cells = job.n * (job.n - 1) // 2, size.angular * size.radial
     jacobians = 3 * data * cells if key == "mesh" and job.spec.kind != "forward" else 0
     needed = 8 * (size.angular * cells + 2 * job.n * cells + jacobians)
-    _require(
+    require(
         needed <= limits.WORKING_BYTES,
         key,
         f"would need {needed / 2**30:.0f} GiB at n = {job.n}, and the limit is "
@@ -116,35 +110,22 @@ def _check_mesh(job: Job, key: str, size: MeshSection) -> None:
 
 def _check_study(job: Job) -> None:
     spec = job.spec
-    _require(job.noise, "noise", "a study needs some, as in noise: {model: additive, level: 1%}")
-    _require(parametrizations_of(spec), "parametrizations", "name at least one")
+    require(job.noise, "noise", "a study needs some, as in noise: {model: additive, level: 1%}")
+    require(job.estimators, "parametrizations", "name at least one")
     if spec.kind == "montecarlo":
-        _require(spec.realisations <= spec.samples, "realisations", "must not exceed samples")
-        kind = estimator_class(spec.estimator.parametrization, spec.estimator.prior)
-        if not issubclass(kind, ParametricEstimator):
+        require(spec.realisations <= spec.samples, "realisations", "must not exceed samples")
+        if not issubclass(job.estimator.estimator, ParametricEstimator):
             reason = "this estimator has no parameters apart from its image; remove it"
-            _require(spec.images, "images", reason)
-            _require(not spec.bias_factor, "bias_factor", reason)
+            require(spec.images, "images", reason)
+            require(not spec.bias_factor, "bias_factor", reason)
     if spec.kind == "lcurve":
-        _require(
-            spec.estimator.prior != "bounds", "estimator.prior", "needs a prior that α weights"
+        require(spec.estimator.prior != "bounds", "estimator.prior", "needs a prior that α weights")
+        require(all(spec.alphas.values()), "alphas", "give at least one")
+        bounds = given_keys(spec)
+        require(
+            bounds.get("lower", 0) != bounds.get("upper"), "estimator.upper", "must be above lower"
         )
-        _require(all(spec.alphas.values()), "alphas", "give at least one")
     if spec.kind == "linearized-study":
         for n in spec.condition_sizes:
             with blame("condition_sizes"):
                 _ = job.resized(n).setup, job.resized(n).protocol
-
-
-def _check_estimator(job: Job) -> None:
-    spec, keys = job.spec, job.spec.estimator.model_dump()
-    _require(keys["lower"] != keys["upper"], "estimator.upper", "must be above lower")
-    _require(keys["materials"] != [], "estimator.materials", "name at least one")
-    if spec.kind == "lcurve":
-        return
-    if spec.kind == "linearized-study":
-        keys["solver"] = "gauss-newton"
-    for name in parametrizations_of(spec):
-        kind = estimator_class(name, keys["prior"])
-        if objection := kind.objection(keys | {"parametrization": name}, job.situation):
-            raise KeyProblem(*objection)

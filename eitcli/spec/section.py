@@ -5,9 +5,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from eitcli import limits
-from eitcli.spec.values import (
-    Number,
-)
+from eitcli.spec.values import Number
 
 POSITIVE = Number(1e-6, 1e6)
 ANGLE = Number(-720, 720)
@@ -17,7 +15,7 @@ COUNT = Number(3, limits.ELECTRODES, whole=True)
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -44,7 +44,8 @@ class Source:
             result = read_result(path)
             inputs = result.provenance.get("inputs")
             recorded = inputs if isinstance(inputs, dict) else {}
-            source = cls(path, result.settings, recorded_inputs=recorded, is_result=True)
+            keys = {"version": result.provenance.get("version")} | result.settings
+            source = cls(path, keys, recorded_inputs=recorded, is_result=True)
         else:
             document = parse_yaml(read_text(path, limits.SPEC_BYTES, "utf-8"), str(path))
             if not isinstance(document.data, dict):

@@ -1,26 +1,33 @@
 """A stored spec runs again as the same experiment, whichever release stored it."""
 
 from eitcli.files.trees import Tree, lookup, overlay
+from eitcli.spec.estimators.section import PAPERS_PRIOR
+from eitcli.spec.models import COMPARING
 
-# 0.1.0 wrote all of these into every spec that has an estimator, and one of the next two.
+# Before 0.3.0, a spec from `check` did not say which version wrote it. 0.1.0 wrote all of these
+# into every one that has an estimator, and one of the next two.
 _ALWAYS_STORED = ["kind", "network.topology", "mesh.radial", "electrodes.model", "estimator.lower"]
 _STORED_BY_KIND = ["segment", "max_failures"]
 _ADDED_SINCE = ["estimator.background", "estimator.triangulation"]
 
 
-def is_from_first_release(spec: Tree) -> bool:
-    """Whether 0.1.0 resolved this spec, for a result or for `check`."""
+def version_of(spec: Tree) -> str | None:
+    """The release that stored a spec; None for one that a person wrote."""
 
     def has(key: str) -> bool:
         return lookup(spec, key) is not None
 
     complete = all(map(has, _ALWAYS_STORED)) and any(map(has, _STORED_BY_KIND))
-    return complete and not any(map(has, _ADDED_SINCE))
+    return spec.get("version") or (
+        "0.1.0" if complete and not any(map(has, _ADDED_SINCE)) else None
+    )
 
 
-def upgraded(spec: Tree) -> Tree:
-    """The spec with the choices that its release made without a key."""
-    if not is_from_first_release(spec):
+def upgraded(spec: Tree, version: str | None) -> Tree:
+    """The spec with the choices that its `version` made without a key."""
+    if version in ("0.1.0", "0.2.0") and spec["kind"] in COMPARING:
+        spec = overlay({"estimator": {"prior": PAPERS_PRIOR}}, spec)
+    if version != "0.1.0":
         return spec
     choices: Tree = {"triangulation": "delaunay", "weights": "size"}
     # It took the background for 1 unless it had readings alone. Where the spec itself shows that to

@@ -1,13 +1,13 @@
 """Validation, with pydantic's complaints turned into one plain message."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
-from pydantic_core import ErrorDetails
 
 from eitcli.files.trees import Tree
+from eitcli.spec.estimators.section import EstimatorSection, every_key
 from eitcli.spec.models import Spec
 from eitcli.spec.problems import KeyProblem
 from eitcli.spec.values import nearest, shown
@@ -26,7 +26,7 @@ def validate(data: Tree) -> Spec:
 def section_of(annotation: Any) -> type[BaseModel] | None:
     """The model inside a field's type, if there is one."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return annotation
+        return every_key() if annotation is EstimatorSection else annotation
     return next(filter(None, map(section_of, get_args(annotation))), None)
 
 
@@ -52,7 +52,7 @@ def unknown_key_message(key: str) -> str:
     return f"unknown key; {f'did you mean {guess}?' if guess else _listing(parent)}"
 
 
-def _message(key: str, details: ErrorDetails) -> str:
+def _message(key: str, details: Mapping[str, Any]) -> str:
     match details["type"]:
         case "extra_forbidden" if "." in str(details["loc"][-1]):
             return "unknown key; in a file, nest the keys instead of joining them with dots"

@@ -4,7 +4,7 @@ import difflib
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import pairwise
@@ -12,7 +12,7 @@ from numbers import Integral, Real
 from os import PathLike
 from typing import Any
 
-from pydantic_core import core_schema
+from pydantic import GetCoreSchemaHandler, PlainValidator
 
 _NUMERAL = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,4})?"
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -38,8 +38,8 @@ class _Value(ABC):
     @abstractmethod
     def schema(self) -> dict[str, Any]: ...
 
-    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
-        return core_schema.no_info_plain_validator_function(self.parse)
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
+        return PlainValidator(self.parse).__get_pydantic_core_schema__(Any, handler)
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> Any:
         return self.schema()
@@ -89,7 +89,7 @@ class Number(_Value):
 
     def __str__(self) -> str:
         kind = "a whole number" if self.whole else "a number"
-        style = ",.0f" if self.whole else "g"
+        style = "," if self.whole else "g"
         words = [f"{kind} from {self.least:{style}} to {self.most:{style}}"]
         if self.percent:
             words.append("a percentage")
@@ -100,10 +100,14 @@ class Number(_Value):
 
 @dataclass(frozen=True, eq=False)
 class Name(_Value):
-    """One of `options`, in any letter case."""
+    """One of `choices`, in any letter case. A function gives those of a table that may grow."""
 
-    options: Collection[str]
+    choices: Collection[str] | Callable[[], Collection[str]]
     synonyms: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def options(self) -> Collection[str]:
+        return self.choices() if callable(self.choices) else self.choices
 
     def parse(self, value: Any) -> str:
         name = re.sub(r"[\s_]+", "-", str(value).strip().lower())

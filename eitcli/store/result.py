@@ -22,12 +22,14 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """What one run produced.
+    """What one run produced. `result[path]` is an array; docs/file-format.md lists the paths.
 
     Attributes:
+        kind: the command that made it.
         arrays: by their path in the file, without the leading slash.
         summary: the figures that a person would quote.
         spec: the resolved spec, as YAML text.
+        provenance: the command, versions and inputs that made it.
         name: what messages call this result.
     """
 
@@ -69,7 +71,7 @@ def is_hdf5(path: Path) -> bool:
 
 
 def write_result(result: Result, path: Path | str, replace: bool = False) -> None:
-    """Write a result so that the file appears whole or not at all.
+    """Write a `result` so that the file at `path` appears whole or not at all.
 
     It is built in memory, so HDF5 never meets a lock or a full disk. Only the frames of a recording
     are too large for that, and are streamed.
@@ -106,7 +108,9 @@ def _write(result: Result, stream: BinaryIO) -> None:
 
 
 def read_result(path: Path | str) -> Result:
-    """Read a whole result of this or any earlier release into memory.
+    """Read the whole result at `path`, of this or any earlier release.
+
+    The frames of a long recording are a read-only array that stays in a temporary file.
 
     Raises:
         InputError: if the file is missing, damaged, too large, or not a result.

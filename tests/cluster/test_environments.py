@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 from eitcli.store import read_result
 from tests.shell import NOISY, ROOT, SMOOTH, assert_identical
 
-STUDY = NOISY + "estimator: {alpha: 1e-4, steps: 0}\nsamples: 40\n"
+STUDY = NOISY + "estimator: {prior: paper, alpha: 1e-4, steps: 0}\nsamples: 40\n"
 LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
 KERNEL = """
 from eitcli.core.forward.compiled.cache import kernel

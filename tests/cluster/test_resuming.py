@@ -15,7 +15,7 @@ from tests.shell import NOISY, assert_identical, wait_for
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
-SPEC = NOISY + "kind: montecarlo\nestimator: {alpha: 1e-4, steps: 0}\nsamples: 8000\n"
+SPEC = NOISY + "kind: montecarlo\nestimator: {prior: paper, alpha: 1e-4, steps: 0}\nsamples: 8000\n"
 COMMAND = "run spec.yaml -o out.h5 --jobs 2"
 
 

@@ -14,7 +14,7 @@ from tests.shell import NOISY, ROOT, assert_identical
 
 # A script that runs its arguments against a throw-away Slurm, in a network namespace of its own.
 WITH_SLURM = Path(os.environ.get("EITCLI_WITH_SLURM") or "no-such-script")
-SPEC = NOISY + "kind: montecarlo\nestimator: {alpha: 1e-4, steps: 0}\nsamples: 100\n"
+SPEC = NOISY + "kind: montecarlo\nestimator: {prior: paper, alpha: 1e-4, steps: 0}\nsamples: 100\n"
 AWKWARD = "a b; $(touch pwned) '%j' *"
 
 

@@ -19,7 +19,7 @@ from eitcli.store import read_result
 from tests.shell import NOISY, ROOT, SMALL, assert_identical, wait_for
 
 STUDIES = {
-    "montecarlo": NOISY + "estimator: {alpha: 1e-4}\nsamples: 210\nrealisations: 1",
+    "montecarlo": NOISY + "estimator: {prior: paper, alpha: 1e-4}\nsamples: 210\nrealisations: 1",
     "linearized-study": SMALL + "noise: {level: 2%}\nsamples: 200",
     "lcurve": NOISY + "alphas: [1e-1, 1e-3]\nsamples: 50",
 }

@@ -152,7 +152,7 @@ OTHER_VALUES = {
     "noise.level": 1e-3,
     "seed": 1,
 }
-NAME_THE_EXPERIMENT = {"kind", "segment", "network", "mesh", "conductivity"}
+NAME_THE_EXPERIMENT = {"kind", "version", "segment", "network", "mesh", "conductivity"}
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)

@@ -50,7 +50,7 @@ def test_readings_converge_to_those_of_finite_elements(shape, tmp_path):
     tank = Tank(vertices, middles, lengths)
 
     def sigma(x, y):
-        return 1 + np.exp(-4 * ((x - 0.4) ** 2 + (y - 0.2) ** 2))
+        return 0.3 * (1 + (1 - 3 * ((x - 0.4) ** 2 + (y - 0.2) ** 2)).clip(0) ** 3)
 
     axis = np.linspace(-2, 2, 2001)[1::2]
     np.save(tmp_path / "sigma.npy", sigma(axis, -axis[:, None]))
@@ -65,7 +65,8 @@ def test_readings_converge_to_those_of_finite_elements(shape, tmp_path):
         },
     }
     results = [run(spec | {"mesh": {"angular": 64 * k, "radial": 12 * k}}) for k in (2, 4, 8)]
-    exact = tank.readings(sigma, impedances, results[0]["readings/electrodes"] - 1)
+    # A spec's contact impedance is z·σ, for the σ of 0.3 along most of the wall.
+    exact = tank.readings(sigma, impedances / 0.3, results[0]["readings/electrodes"] - 1)
     errors = [
         np.linalg.norm(r["readings/voltage"] - exact) / np.linalg.norm(exact) for r in results
     ]

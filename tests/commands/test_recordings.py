@@ -1,6 +1,7 @@
 """Recordings as people have them: frames, protocols and formats."""
 
 import tracemalloc
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -130,7 +131,7 @@ def test_jobs_give_the_same_bits_and_images_are_not_held_in_memory(shell):
 def test_a_protocol_is_found_from_the_data(shell, n, scheme):
     save_pair(devices.device(n, scheme.table(n), (128, 20)))
     result = shell.run("invert", PAIR)
-    assert (result.summary["n"], result.settings["protocol"]) == (n, scheme.keys)
+    assert (result.summary["n"], result.settings["protocol"]) == (n, asdict(scheme))
     assert "is read as" in warnings_of(shell)
     assert abs(place_of_insulator(result, result["conductivity/estimate"]) - 0.5 * np.e**1j) < 0.07
 

@@ -83,7 +83,7 @@ def test_hopeless_problems_say_what_to_do(shell):
     chest = "conductivity: {phantom: chest}\n"
     message = shell.refuses("invert", chest + "noise: {level: 5%}\nestimator: {alpha: 0}", status=1)
     assert "gauss-newton" not in message  # which is the solver already
-    assert "smaller n" in message
+    assert "network.n: 9" in message
     assert "alpha" in message
     huge = chest + "network: {n: 45}\nmesh: {angular: 180, radial: 30}"
     assert "double precision" in shell.refuses("invert", huge, status=1)

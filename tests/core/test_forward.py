@@ -12,7 +12,7 @@ from eitcli.core import (
     response_matrix,
     vec,
 )
-from eitcli.core.data.readings import effective_resistances
+from eitcli.core.data.resistances import effective_resistances
 from eitcli.core.forward.compiled.model import CompiledForwardModel
 from eitcli.core.forward.conductivity import from_cells, from_pixels
 from eitcli.errors import InputError

@@ -15,8 +15,8 @@ from eitcli.core import (
     peel,
 )
 from eitcli.core.estimators.evidence import most_likely_alpha
-from eitcli.core.estimators.methods import PARAMETRIZATIONS
 from eitcli.errors import ComputationError
+from eitcli.spec.estimators.section import ESTIMATORS
 from tests.core.derivatives import assert_derivative
 
 PENALIZED = ["network", "optimal-grid", "uniform-grid"]
@@ -78,7 +78,7 @@ def test_sensitivities_and_grid(topology, n):
 
 @pytest.mark.parametrize("name", PENALIZED)
 def test_linearization_and_penalty_of_each_parametrization(name):
-    estimator = PARAMETRIZATIONS[name](problem()[0])
+    estimator = ESTIMATORS[name].estimator(problem()[0])
     s = np.exp(0.1 * np.random.default_rng(0).standard_normal(estimator.size))
     for function in estimator.linearize, estimator.penalty:
         assert_derivative(lambda x, f=function: f(x[None])[0][0], function(s[None])[1][0], s)
@@ -94,7 +94,7 @@ def test_each_estimate_minimises_its_objective_within_its_bounds(name, prior):
     setup, _, data = problem(n=5, phantom="chest", size=(30, 8))
     alpha = 0 if prior == "bounds" else 1e-4
     settings = Settings(alpha=alpha, prior=prior, lower=0.7, upper=1.1, tolerance=1e-8)
-    estimator = PARAMETRIZATIONS[name](setup, settings)
+    estimator = ESTIMATORS[name].estimator(setup, settings)
     (s,), (status,), _ = estimator.fit(data)
 
     def residual(x):
@@ -110,7 +110,7 @@ def test_each_estimate_minimises_its_objective_within_its_bounds(name, prior):
 
 def test_gaussian_prior_on_the_conductivity_is_its_l2_norm():
     setup = problem()[0]
-    estimator = PARAMETRIZATIONS["optimal-grid"](setup)
+    estimator = ESTIMATORS["optimal-grid"].estimator(setup)
     s = 1 + np.random.default_rng(0).random((1, estimator.size))
     expected = setup.model.mesh.norm(estimator.images(s) - 1)
     np.testing.assert_allclose(np.linalg.norm(estimator.penalty(s)[0]), expected)

@@ -10,8 +10,9 @@ from eitcli.core import (
     with_inclusions,
 )
 from eitcli.core.data.diagnosis import diagnose, silent_electrodes
-from eitcli.core.data.readings import Readings, skip_protocol
+from eitcli.core.data.readings import Readings
 from eitcli.core.data.readings_observation import ReadingsObservation
+from eitcli.core.data.schemes import skip_protocol
 from eitcli.core.forward.rings import RingSweep
 from eitcli.core.images.segmentation import segment
 from tests.core.derivatives import assert_derivative

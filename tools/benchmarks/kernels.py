@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from eitcli.core import Settings, Setup
-from eitcli.core.estimators.methods import PARAMETRIZATIONS
 from eitcli.core.forward.compiled.model import CompiledForwardModel
 from eitcli.core.forward.compiled.pattern import analyze
-from eitcli.experiments.registry import STUDIES
+from eitcli.experiments.montecarlo import MonteCarlo
 from eitcli.runner.chunks import chunk_size, compute_chunk, reproducibly
 from eitcli.runner.sums import PartialSums
+from eitcli.spec.estimators.section import ESTIMATORS
 from tools.benchmarks.measuring import MODEL, SIGMA, in_turns, plain, shipped_job
 
 _CONVERGED = "estimator.solver=gauss-newton"
@@ -66,7 +66,7 @@ def samples():
 
 
 def outlines():
-    studies = [STUDIES["montecarlo"](shipped_job(f"montecarlo-{n}")) for n in ("n11", "chest")]
+    studies = [MonteCarlo(shipped_job(f"montecarlo-{n}")) for n in ("n11", "chest")]
     disk, chest = in_turns(*(lambda s=s: s.tally(np.arange(64)) for s in studies))
     yield "A sample on a chest, against one on the disk", f"{chest / disk:.2f} times"
 
@@ -83,7 +83,7 @@ def parametrizations():
         setup = Setup(CompiledForwardModel(job.model.mesh, job.electrodes), job.graph)
         data = job.clean_response + job.noise_model.draw(1, range(32))
         estimators = [
-            PARAMETRIZATIONS[name](setup, Settings(alpha=alpha))
+            ESTIMATORS[name].estimator(setup, Settings(alpha=alpha))
             for name, alpha in zip(["network", "optimal-grid"], alphas, strict=True)
         ]
         estimates = (lambda e=e, d=data: e.images(e.fit(d).parameters) for e in estimators)
@@ -98,7 +98,7 @@ def solvers():
         Setup(job.model, job.graph),
         job.clean_response + job.noise_model.draw(1, range(256)),
     )
-    estimator = PARAMETRIZATIONS["network"](setup)
+    estimator = ESTIMATORS["network"].estimator(setup)
     direct, iterated = in_turns(
         lambda: estimator.fit(data), lambda: estimator.fit(data, np.ones(1))
     )

@@ -1,26 +1,16 @@
 """`make reference`: docs/spec.md and the JSON Schema, from the models."""
 
-import ast
-import inspect
 import json
-from itertools import pairwise
+from itertools import chain
 from typing import get_args
 
 from eitcli import limits
-from eitcli.spec import body_models, models
+from eitcli.spec import models
+from eitcli.spec.estimators.base import EstimatorKeys
+from eitcli.spec.estimators.section import ESTIMATORS, CommonKeys, every_key
 from eitcli.spec.relevance import used_by
 from eitcli.spec.validation import section_of
 from tools.reports.pages import DOCS, ROOT, table, with_blocks
-
-
-def descriptions(model):
-    """The string under each field."""
-    body = ast.parse(inspect.getsource(model)).body[0].body
-    return {
-        field.target.id: " ".join(after.value.value.split())
-        for field, after in pairwise(body)
-        if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr)
-    }
 
 
 def accepted(field):
@@ -34,19 +24,39 @@ def accepted(field):
     return "a list of sections" if "list" in str(field.annotation) else "a section"
 
 
+def meaning(field):
+    note = " ".join((field.description or "").split())
+    if field.is_required():
+        note += " Required."
+    elif "Default" not in note and isinstance(field.default, str | int | float):
+        note += f" Default: `{str(field.default).lower()}`."
+    return note.strip() or "See below."
+
+
+def key_table(title, fields):
+    rows = [[f"`{key}`", accepted(field), meaning(field)] for key, field in fields.items()]
+    return f"{title}\n\n{table(['Key', 'Value', 'Meaning'], rows)}"
+
+
 def key_tables(model=models.Spec, name="top level"):
-    notes, rows = descriptions(model), []
+    yield key_table(f"### {name}", model.model_fields)
     for key, field in model.model_fields.items():
-        note = notes.get(key, "")
-        if field.is_required():
-            note += " Required."
-        elif "Default" not in note and isinstance(field.default, str | int | float):
-            note += f" Default: `{str(field.default).lower()}`."
-        rows.append([f"`{key}`", accepted(field), note.strip() or "See below."])
-    yield f"### {name}\n\n{table(['Key', 'Value', 'Meaning'], rows)}"
-    for key, field in model.model_fields.items():
-        if (section := section_of(field.annotation)) and key != "data_mesh":
+        if key == "estimator":
+            yield from estimator_tables()
+        elif (section := section_of(field.annotation)) and key != "data_mesh":
             yield from key_tables(section, key if model is models.Spec else f"{name}.{key}")
+
+
+def estimator_tables():
+    """The keys of all estimators, and then those that each model adds."""
+    shared = CommonKeys.model_fields | {"alpha": EstimatorKeys.model_fields["alpha"]}
+    yield key_table("### estimator", shared)
+    lineages = (reversed(model.__mro__) for model in ESTIMATORS.values())
+    for model in dict.fromkeys(chain.from_iterable(lineages)):
+        own = [key for key in vars(model).get("__annotations__", {}) if key not in shared]
+        if issubclass(model, EstimatorKeys) and set(own) & set(model.model_fields):
+            fields = {key: model.model_fields[key] for key in own if key in model.model_fields}
+            yield key_table(f"#### {model.__doc__}", fields)
 
 
 def spec_page():
@@ -79,15 +89,16 @@ def spec_page():
 
 def schema():
     whole = models.Spec.model_json_schema()
-    for name, part in {**whole["$defs"], "Spec": whole}.items():
-        notes = descriptions(getattr(models, name, None) or getattr(body_models, name))
-        for key, entry in part["properties"].items():
-            dropped = ["title"] + ["default"] * (
-                "Default" in notes.get(key, "") or "$ref" in entry or "allOf" in entry
-            )
-            part["properties"][key] = {k: v for k, v in entry.items() if k not in dropped}
-            if key in notes:
-                part["properties"][key]["description"] = notes[key]
+    whole["$defs"]["EstimatorSection"] = every_key().model_json_schema()
+    for part in *whole["$defs"].values(), whole:
+        for entry in part["properties"].values():
+            entry.pop("title", None)
+            if "description" in entry:
+                entry["description"] = " ".join(entry["description"].split())
+            if "Default" in entry.get("description", "") or entry.keys() & {"$ref", "allOf"}:
+                entry.pop("default", None)
+    for key in every_key().model_fields.keys() - CommonKeys.model_fields.keys():
+        whole["$defs"]["EstimatorSection"]["properties"][key].pop("default", None)
     return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | whole
 
 

@@ -11,7 +11,7 @@ from eitcli.core.data.readings_observation import ReadingsObservation
 from eitcli.core.data.weights import typical_ratio, weights_by_size
 from eitcli.core.forward.solver import ForwardModel
 
-LEAST_LIKENESS = 0.25  # of readings that hold a body
+LEAST_CORRELATION = 0.25  # of readings that hold a body
 
 _MOST_SUSPECTS = 3
 _TELLING_DROP = 2.5  # in the inconsistency, when an electrode's readings are set aside
@@ -48,7 +48,7 @@ def signs_are_lost(voltages: Array, model: Array) -> bool:
     return bool((voltages >= 0).all() and (model[clear] > 0).any() and (model[clear] < 0).any())
 
 
-def likeness(readings: Readings, model: Array, magnitudes: bool = False) -> float:
+def rank_correlation(readings: Readings, model: Array, magnitudes: bool = False) -> float:
     """The rank correlation of the readings with those of a uniform body, (m,), in either polarity.
 
     Any body gives nearly 1, and still about 0.4 with very uneven gains. Numbers at random give 0.

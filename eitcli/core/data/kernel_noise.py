@@ -22,13 +22,7 @@ def sample_generator(seed: int, sample: int) -> np.random.Generator:
 
 
 class NoiseModel(ABC):
-    """ε = vec(WᵀEW) with W = hχ, where E is made from a symmetric Gaussian matrix η.
-
-    Args:
-        mesh: η has a row for each of its accessible boundary nodes, which are h apart.
-        electrodes: give χ.
-        level: ℓ, as a fraction.
-    """
+    """ε = vec(WᵀEW) with W = hχ, where E is made from a symmetric Gaussian matrix η."""
 
     def __init__(self, mesh: PolarMesh, electrodes: ContinuumElectrodes, level: float) -> None:
         self.level = level
@@ -42,7 +36,7 @@ class NoiseModel(ABC):
         self._entry_number = np.maximum(upper, upper.T)
 
     def draw(self, seed: int, samples: Iterable[int]) -> Array:
-        """ε for each of the numbered samples, (S, g)."""
+        """ε, (S, g), of the S numbered `samples`. Each depends on `seed` and its number."""
         numbers, batch = list(samples), max(1, _BATCH_ENTRIES // self._kernel.size)
         etas = (self._eta(seed, numbers[i : i + batch]) for i in range(0, len(numbers), batch))
         return self.level * np.concatenate([self._unit_noise(eta) for eta in etas])
@@ -71,7 +65,12 @@ class NoiseModel(ABC):
 
 
 class MultiplicativeNoise(NoiseModel):
-    """Equation (37): E = ℓ M_N(Λ₁)·η, entry by entry."""
+    """Noise on the response by equation (37): E = ℓ·M_N(Λ₁)∘η, for a symmetric Gaussian η.
+
+    Args:
+        mesh, electrodes: η has a row for each accessible boundary node, and χ lumps it.
+        level: ℓ, as a fraction.
+    """
 
     @cached_property
     def relative_variances(self) -> Array:
@@ -86,10 +85,16 @@ class MultiplicativeNoise(NoiseModel):
 
 
 class AdditiveNoise(NoiseModel):
-    """Equation (38): E = ℓ η/‖η‖, in the norm of operators from H^½ to H^−½."""
+    """Noise on the response by equation (38): E = ℓ·η/‖η‖, in the norm from H^½ to H^−½.
+
+    Args:
+        mesh, electrodes: the symmetric Gaussian η has a row for each accessible boundary node.
+        level: ℓ, as a fraction.
+    """
 
     @cached_property
     def norm(self) -> OperatorNorm:
+        """Takes a stack of matrices η to their norms."""
         return OperatorNorm(self._kernel, self._step)
 
     @cached_property

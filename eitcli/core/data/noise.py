@@ -1,8 +1,9 @@
 """The noise models by name. Each is relative to the data, and so to the background."""
 
+import typing
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from eitcli.core.data.protocol import WHOLE_RESPONSE, Acquisition
 from eitcli.core.forward.electrodes import ContinuumElectrodes
 
 
-class Noise(Protocol):
+class Noise(typing.Protocol):
     """Errors that are independent from one value to the next."""
 
     @property
@@ -43,12 +44,16 @@ class Signal(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class GaussianNoise:
-    """Independent and normal, with given `variances`, (values,)."""
+    """Independent normal errors of mean zero.
+
+    Attributes:
+        variances: of each of the m values, (m,).
+    """
 
     variances: Array
 
     def draw(self, seed: int, samples: Iterable[int]) -> Array:
-        """(S, values), for the numbered samples."""
+        """The errors, (S, m), of the S numbered `samples`. Each is fixed by `seed` and number."""
         draws = [sample_generator(seed, i).standard_normal(len(self.variances)) for i in samples]
         return np.sqrt(self.variances) * np.array(draws)
 

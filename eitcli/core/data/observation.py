@@ -13,6 +13,7 @@ class Observation(ABC):
     """Takes data and predictions to one space of m numbers, in which the noise is white."""
 
     is_response: ClassVar[bool] = False  # whether the data are vec Λ itself
+    degree: ClassVar[int] = -1  # the data are proportional to this power of σ
 
     @property
     @abstractmethod
@@ -27,6 +28,14 @@ class Observation(ABC):
     def contact_effects(self) -> Array:
         """(k, m): how the whitened data move with a resistance in series with each electrode."""
         return np.empty((0, 0))
+
+    def without_contacts(self) -> "Observation":
+        """This observation, but blind to a resistance in series with each electrode."""
+        return self
+
+    def implied_response(self, near: Array, data: Array) -> Array:
+        """The vec Λ that fits one data vector best. What it leaves open is taken from `near`."""
+        return data
 
     @abstractmethod
     def whiten(self, data: Array) -> Array:
@@ -54,12 +63,13 @@ class ResponseObservation(Observation):
     """Every entry of the response matrix, with `weights` (g,)."""
 
     is_response: ClassVar[bool] = True
+    degree: ClassVar[int] = 1
     weights: Array
 
     @classmethod
-    def with_variances(cls, variances: Array) -> Self:
-        """Weights √(C₁₁/C_kk), which make α relative to 1/C₁₁."""
-        return cls(np.sqrt(variances[0] / variances))
+    def with_variances(cls, variances: Array | None) -> Self:
+        """Weights √(C₁₁/C_kk), which make α relative to 1/C₁₁. Without variances, C ∝ I."""
+        return cls(np.ones(1) if variances is None else np.sqrt(variances[0] / variances))
 
     @property
     def is_complete(self) -> bool:

@@ -1,26 +1,50 @@
-"""A body with its electrodes, and what is read from them."""
+"""What is read of a body: the whole response as in the paper, or a device's `Readings`."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Protocol as Interface
+
+import numpy as np
 
 from eitcli.core.arrays import Array
+from eitcli.core.data.data import Data
+from eitcli.core.data.observation import ResponseObservation
 from eitcli.core.forward.solver import ForwardModel
 
 
-class Protocol(Interface):
-    """What is read of a body's response. `Readings` is one, and `WholeResponse` the other."""
+class Protocol(ABC):
+    """Takes a body's response vec Λ, of g entries, to the m values that are measured."""
 
+    @abstractmethod
     def simulate(self, response: Array) -> Array:
-        """The values that a body with response vec Λ would give: (g,) → (values,)."""
+        """The values that a body with this response would give: (g,) → (m,)."""
 
+    @abstractmethod
     def derivative(self, response: Array, jacobian: Array) -> Array:
-        """The Jacobian of those from that of vec Λ: (g, p) → (values, p)."""
+        """The Jacobian of `simulate`, from that of the response: (g, p) → (m, p)."""
 
+    @abstractmethod
     def implied_response(self, near: Array, values: Array) -> Array:
-        """The vec Λ that fits the values best. What they leave open is taken from `near`."""
+        """The response that fits the values best. What they leave open is taken from `near`."""
+
+    @abstractmethod
+    def calibrate(
+        self,
+        values: Array,
+        homogeneous: Array,
+        reference: Array | None = None,
+        variances: Array | None = None,
+    ) -> Data:
+        """Raw values in the model's units, with the empty body for a background.
+
+        Args:
+            values: (m,).
+            homogeneous: the model's F(1), (g,).
+            reference: the values of the empty body, (m,), if they were measured.
+            variances: of `values`, (m,), if they are known.
+        """
 
 
-class WholeResponse:
+class WholeResponse(Protocol):
     """The paper's data: every entry of M_n(Λ) above the diagonal, equation (25)."""
 
     def simulate(self, response: Array) -> Array:
@@ -32,31 +56,50 @@ class WholeResponse:
     def implied_response(self, near: Array, values: Array) -> Array:
         return values
 
+    def calibrate(
+        self,
+        values: Array,
+        homogeneous: Array,
+        reference: Array | None = None,
+        variances: Array | None = None,
+    ) -> Data:
+        empty = homogeneous if reference is None else reference
+        # The largest entries are between neighbours, which see little but the wall.
+        near = np.abs(empty) >= np.quantile(np.abs(empty), 0.8)
+        return Data(
+            values=values,
+            observation=ResponseObservation.with_variances(variances),
+            noise=None if variances is None else float(np.sqrt(variances[0])),
+            calibration=empty,
+            rough_background=float(np.median(np.abs(values[near] / empty[near]))),
+        )
+
 
 WHOLE_RESPONSE = WholeResponse()
 
 
 @dataclass(frozen=True, eq=False)
 class Acquisition:
-    """σ → data.
+    """A simulated device, which takes a conductivity σ to its m noiseless values.
 
     Attributes:
         model: the body's mesh, with the electrodes on it.
+        protocol: `Readings`, or by default the whole response.
     """
 
     model: ForwardModel
     protocol: Protocol = WHOLE_RESPONSE
 
     def measure(self, sigma: Array) -> Array:
-        """The noiseless data of a conductivity: (cells,) → (values,)."""
+        """The values, (m,), of σ on the cells, (cells,)."""
         return self.protocol.simulate(self.model.solve(sigma).data)
 
     def jacobian(self, sigma: Array) -> Array:
-        """Their derivative by σ, (values, cells)."""
+        """The derivative of `measure` by σ, (m, cells)."""
         solution = self.model.solve(sigma)
         return self.protocol.derivative(solution.data, solution.jacobian())
 
     @property
     def empty(self) -> Array:
-        """The data of σ = 1."""
+        """The values of σ = 1, (m,)."""
         return self.protocol.simulate(self.model.homogeneous.data)

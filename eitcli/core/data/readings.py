@@ -8,11 +8,19 @@ from typing import Self
 import numpy as np
 from scipy import linalg, sparse
 
-from eitcli.core.arrays import Array, Indices, Mask, Sparse, pairs, response_matrix, vec
+from eitcli.core.arrays import Array, Indices, Mask, Sparse, pairs
+from eitcli.core.data.calibration import calibrate_readings
+from eitcli.core.data.data import Data
+from eitcli.core.data.protocol import Protocol
+from eitcli.core.data.resistances import (
+    effective_resistances,
+    resistance_matrix,
+    response_of_resistances,
+)
 
 
 @dataclass(frozen=True, eq=False)
-class Readings:
+class Readings(Protocol):
     """m readings. Reading k is senseₖ·U, where U is the electrode potentials under driveₖ.
 
     Attributes:
@@ -46,6 +54,7 @@ class Readings:
 
     @property
     def electrode_count(self) -> int:
+        """n."""
         return int(self.drive.shape[1])
 
     @cached_property
@@ -66,6 +75,7 @@ class Readings:
 
     @cached_property
     def currents(self) -> Array:
+        """(m,): the total current that each reading drives in."""
         return np.abs(self.drive).sum(axis=1) / 2
 
     @cached_property
@@ -86,7 +96,7 @@ class Readings:
         return sparse.csr_array(-(drive[:, i] * sense[:, j] + drive[:, j] * sense[:, i]) / 2)
 
     def simulate(self, response: Array) -> Array:
-        """The voltages that a body with response vec Λ would give."""
+        """The voltages, (m,), that a body with response vec Λ, (g,), would give."""
         return np.vecdot(self.drive @ resistance_matrix(response), self.sense)
 
     def derivative(self, response: Array, jacobian: Array) -> Array:
@@ -105,60 +115,34 @@ class Readings:
         change += linalg.cho_solve(factor, gap - self.design.T @ (self.design @ change))
         return response_of_resistances(effective_resistances(near) + change)
 
+    def calibrate(
+        self,
+        values: Array,
+        homogeneous: Array,
+        reference: Array | None = None,
+        variances: Array | None = None,
+        method: str = "auto",
+        weigh_by_size: bool = False,
+    ) -> Data:
+        """Raw voltages in the model's units; `calibrate_readings` explains each argument."""
+        target = self.with_voltages(values)
+        return calibrate_readings(target, homogeneous, reference, variances, method, weigh_by_size)
+
     def with_voltages(self, voltages: Array) -> Self:
-        """The same readings with other values, (m,)."""
+        """A copy with other voltages, (m,)."""
         return type(self)(self.drive, self.sense, voltages)
 
     def avoiding(self, electrodes: Sequence[int]) -> Mask:
         """(m,): the readings that involve none of these electrodes."""
         named = np.isin(np.arange(self.electrode_count), electrodes)
-        return ~self.involved[:, named].any(axis=1)
+        return np.asarray(~self.involved[:, named].any(axis=1))
 
     def select(self, kept: Array) -> Self:
-        """Those that a mask, (m,), or a list of indices picks."""
+        """The readings that a mask, (m,), or a list of indices picks."""
         return type(self)(self.drive[kept], self.sense[kept], self.voltages[kept])
 
     def per_unit_current(self) -> Self:
+        """These readings as a current of one would give them."""
         return type(self)(
             self.drive / self.currents[:, None], self.sense, self.voltages / self.currents
         )
-
-
-def resistance_matrix(response: Array) -> Array:
-    """R, (..., n, n): Λ's inverse on currents that sum to zero."""
-    matrix = response_matrix(response)
-    return np.linalg.inv(matrix + matrix[..., :1, :1] / matrix.shape[-1])
-
-
-def effective_resistances(response: Array) -> Array:
-    """The resistance between each pair of electrodes, (..., g)."""
-    matrix = resistance_matrix(response)
-    own = np.diagonal(matrix, axis1=-2, axis2=-1)
-    return vec(own[..., :, None] + own[..., None, :] - 2 * matrix)
-
-
-def response_of_resistances(resistances: Array) -> Array:
-    """The inverse of `effective_resistances`: (..., g) → vec Λ, (..., g)."""
-    n = response_matrix(resistances).shape[-1]
-    centring = np.eye(n) - 1 / n
-    matrix = centring @ (response_matrix(resistances) * (np.eye(n) - 1) / 2) @ centring
-    return vec(np.linalg.pinv(matrix, 1e-10, hermitian=True))
-
-
-def skip_protocol(
-    n: int, drive_skip: int = 0, sense_skip: int = 0, driven: bool = False, rotate: bool = False
-) -> Indices:
-    """Source, sink, plus and minus of each reading, (m, 4), counted from 0.
-
-    Args:
-        n: the number of electrodes.
-        drive_skip: current enters at each electrode i in turn, and leaves at i + 1 + this.
-        sense_skip: each drive reads the potential of j + 1 + this, less that of j, for every j.
-        driven: whether to keep the readings on electrodes that carry current.
-        rotate: start each drive's readings at j = i, and not at j = 0.
-    """
-    source, minus = np.divmod(np.arange(n * n), n)
-    minus = minus + rotate * source
-    table = np.column_stack([source, source + 1 + drive_skip, minus + 1 + sense_skip, minus]) % n
-    touches = (table[:, :2, None] == table[:, None, 2:]).any(axis=(1, 2))
-    return table[driven | ~touches]

@@ -1,17 +1,22 @@
 """Any set of readings, reduced to the independent numbers that it holds."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg import lapack
 
 from eitcli.core.arrays import Array, pairs, response_matrix, rough_product, vec
 from eitcli.core.data.observation import Observation
-from eitcli.core.data.readings import (
-    Readings,
+from eitcli.core.data.resistances import (
     effective_resistances,
     resistance_matrix,
     response_of_resistances,
 )
+from eitcli.errors import InputError
+
+if TYPE_CHECKING:  # which calibrate themselves through this module
+    from eitcli.core.data.readings import Readings
 
 # Readings leave a network open in ways that its image then shows as ripples. That error is the
 # model's, so more readings do not average it away.
@@ -27,8 +32,9 @@ class ReadingsObservation(Observation):
         free_contacts: ignore whatever a resistance in series with each electrode could explain.
     """
 
-    def __init__(self, readings: Readings, weights: Array, free_contacts: bool = False) -> None:
-        self.weights, self._pairs = weights, pairs(readings.electrode_count)
+    def __init__(self, readings: "Readings", weights: Array, free_contacts: bool = False) -> None:
+        self.readings, self.weights = readings, weights
+        self._pairs = pairs(readings.electrode_count)
         # With D the weighted design, pivoted Cholesky gives DᵀD = UᵀU for a U of full row rank. The
         # columns of Q = D[:, pivots]·U[:, pivots]⁻¹ are then an orthonormal basis of all readings
         # that a body could give. Squaring D is safe: it is rank-deficient, but not ill conditioned.
@@ -66,8 +72,19 @@ class ReadingsObservation(Observation):
         shares = linalg.solve_triangular(self._triangle, self._along_basis(weighted).T)
         return weighted - (self._columns @ shares).T
 
+    def revealed_noise(self, voltages: Array) -> float | None:
+        """The whitened noise that the inconsistency of one frame shows, if it has redundancy."""
+        squares = np.sum(self.inconsistency(voltages) ** 2)
+        return float(np.sqrt(squares / self.redundancy)) if self.redundancy else None
+
     def contact_effects(self) -> Array:
         return self.whiten(self._contacts.T)
+
+    def without_contacts(self) -> Observation:
+        return ReadingsObservation(self.readings, self.weights, free_contacts=True)
+
+    def implied_response(self, near: Array, data: Array) -> Array:
+        return self.readings.implied_response(near, data)
 
     def whiten(self, data: Array) -> Array:
         along = self._along_basis(self.weights * data)
@@ -94,6 +111,8 @@ class ReadingsObservation(Observation):
         return vec(own[..., :, None] + own[..., None, :] - 2 * form)
 
     def response(self, data: Array) -> Array:
+        if not self.is_complete:
+            raise InputError("these readings do not fix the whole response, so they need α > 0")
         return response_of_resistances(np.linalg.solve(self._map, self.whiten(data).T).T)
 
     def _along_basis(self, weighted: Array) -> Array:

@@ -1,19 +1,45 @@
 """The usual protocols: pairs of electrodes a fixed distance apart, stepped round the body."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from eitcli.core.arrays import Array, Indices, pairs
-from eitcli.core.data.readings import Readings, skip_protocol
+from eitcli.core.data.readings import Readings
 
 _ELECTRODE_RADIUS = 0.02  # of the spacing; it matters only to readings on driven electrodes
 
 
+def skip_protocol(
+    n: int, drive_skip: int = 0, sense_skip: int = 0, driven: bool = False, rotate: bool = False
+) -> Indices:
+    """Source, sink, plus and minus of each reading, (m, 4), counted from 0.
+
+    Args:
+        n: the number of electrodes.
+        drive_skip: current enters at each electrode i in turn, and leaves at i + 1 + this.
+        sense_skip: each drive reads the potential of j + 1 + this, less that of j, for every j.
+        driven: whether to keep the readings on electrodes that carry current.
+        rotate: start each drive's readings at j = i, and not at j = 0.
+    """
+    source, minus = np.divmod(np.arange(n * n), n)
+    minus = minus + rotate * source
+    table = np.column_stack([source, source + 1 + drive_skip, minus + 1 + sense_skip, minus]) % n
+    touches = (table[:, :2, None] == table[:, None, 2:]).any(axis=(1, 2))
+    return table[driven | ~touches]
+
+
 @dataclass(frozen=True)
 class Scheme:
-    """A protocol for any number of electrodes. The fields are a spec's `protocol` keys."""
+    """A protocol for any number of electrodes.
+
+    Attributes:
+        drive_skip, sense_skip, driven: as for `skip_protocol`.
+        order: `fixed`, or `rotating` if each drive's readings start at its source.
+        neighbours: also leave out the readings this near to a driven electrode.
+        reciprocal: whether both of two readings with drive and sense swapped are taken.
+        two_wire: instead, drive each pair of electrodes and read that same pair.
+    """
 
     drive_skip: int = 0
     sense_skip: int = 0
@@ -22,15 +48,6 @@ class Scheme:
     neighbours: int = 0
     reciprocal: bool = True
     two_wire: bool = False
-
-    @property
-    def keys(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @property
-    def unusual_keys(self) -> dict[str, Any]:
-        """Those in which it differs from adjacent pairs."""
-        return {key: value for key, value in self.keys.items() if value != getattr(Scheme, key)}
 
     def table(self, n: int) -> Indices:
         """Source, sink, plus and minus of each reading, (m, 4), counted from 0."""

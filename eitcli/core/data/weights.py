@@ -1,9 +1,13 @@
 """How much each reading counts."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from eitcli.core.arrays import Array
-from eitcli.core.data.readings import Readings
+
+if TYPE_CHECKING:  # which calibrate themselves through this module
+    from eitcli.core.data.readings import Readings
 
 _UNUSUAL = 3.0  # a channel's variance over the median, beyond which it counts for less
 _ROUNDING = 1e-9
@@ -26,7 +30,7 @@ def weights_by_noise(model: Array, variances: Array) -> Array:
     return _normalized(np.maximum(variances, floor) ** -0.5, model)
 
 
-def excess_noise(readings: Readings, inconsistency: Array) -> Array:
+def excess_noise(readings: "Readings", inconsistency: Array) -> Array:
     """(m,): how much noisier than usual each reading's drive or sense channel is; at least 1."""
     squares = np.where(np.abs(inconsistency) > _ROUNDING, inconsistency**2, 0)
     excess = np.ones(len(squares))
@@ -37,7 +41,7 @@ def excess_noise(readings: Readings, inconsistency: Array) -> Array:
     return np.sqrt(excess)
 
 
-def typical_ratio(readings: Readings, model: Array) -> float:
+def typical_ratio(readings: "Readings", model: Array) -> float:
     """The median of voltage/model, over the readings that contact resistance does not touch."""
     usable = ~readings.on_driven if (~readings.on_driven).any() else readings.on_driven
     usable = usable & (np.abs(model) >= 0.5 * np.median(np.abs(model[usable]))) & (model != 0)

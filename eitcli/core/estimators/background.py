@@ -1,13 +1,17 @@
-"""What a first, smooth image says of the data: their background, and their noise."""
+"""From raw values to `Data`, with the background and the noise that a first, smooth image shows."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from eitcli.core.arrays import Array
-from eitcli.core.data.calibration import Calibrator, Data
-from eitcli.core.estimators.evidence import Evidence
+from eitcli.core.data.calibrators import Calibrator
+from eitcli.core.data.data import Data
+from eitcli.core.data.protocol import Protocol
 from eitcli.core.estimators.field import FieldEstimator
 from eitcli.core.estimators.setup import Setup
 from eitcli.core.forward.solver import ForwardModel
+from eitcli.errors import InputError
 
 _ROUNDS = 5
 _LEAST_ALPHA = 1e-5  # of the largest entry of JᵀJ, which admits the large scales alone
@@ -16,51 +20,84 @@ _SETTLED = 0.01  # in ln σ
 _NEAR_WALL = 0.2  # the depth of the cells that count
 
 
+def calibrate(
+    setup: Setup,
+    protocol: Protocol,
+    values: Array,
+    reference: Array | None = None,
+    variances: Array | None = None,
+) -> Data:
+    """Measured values, ready for any estimator, with their background and their noise estimated.
+
+    With a reference, images of them are relative to that empty body. Without one they are σ ×
+    height, in the unit of the current over that of the voltage.
+
+    Args:
+        setup: the body and its electrodes.
+        protocol: the `Readings` that were taken, or `WHOLE_RESPONSE`.
+        values: one for each of its m readings, (m,).
+        reference: the values of the empty body, (m,), in which the device's errors cancel.
+        variances: of `values`, (m,), if they are known.
+
+    Raises:
+        InputError: if they do not fit the protocol, or are not finite.
+    """
+    homogeneous = setup.model.homogeneous.data
+    shape, arrays = protocol.simulate(homogeneous).shape, []
+    for name, given in {"values": values, "reference": reference, "variances": variances}.items():
+        arrays.append(array := None if given is None else np.asarray(given))
+        if array is not None and not (array.shape == shape and np.isrealobj(array)):
+            raise InputError(
+                f"{name} must be {shape[0]} real numbers, not {array.dtype} {array.shape}"
+            )
+        if array is not None and not (np.isfinite(array).all() and array.any()):
+            raise InputError(f"{name} must be finite, and not all zero")
+    data = protocol.calibrate(np.asarray(values), homogeneous, *arrays[1:])
+    if data.conductance < 0:
+        raise InputError("the values have the wrong sign for their protocol; swap plus and minus")
+    data = data.relative_to(estimate_background(setup, data))
+    return data if data.noise is not None else replace(data, noise=estimate_noise(setup, data))
+
+
+def estimate_background(setup: Setup, calibrator: Data | Calibrator) -> float:
+    """The median of σ along the wall, relative to the empty body. It scales exactly as σ does.
+
+    Args:
+        setup: the model and network for a quick fit with the field prior.
+        calibrator: the data, or a calibrator that holds them.
+    """
+    data = calibrator if isinstance(calibrator, Data) else calibrator.data
+    data = data.relative_to(data.rough_background)
+    if np.any(getattr(setup.model.electrodes, "contact_impedance", 0)):
+        # It is known only as z times the background, so its share is wrong until that is right.
+        data = replace(data, observation=data.observation.without_contacts())
+    problem = FieldEstimator(setup).for_data(data).problem
+    z, noise = np.zeros((1, problem.modes.size)), data.noise or 0.0
+    for _ in range(_ROUNDS):
+        # One Gauss-Newton step of the field prior, with the most likely weight.
+        linear = problem.linear_problem(z, data.whitened[None])
+        alpha = linear.evidence(noise).most_likely_alpha()
+        step = linear.solution(max(alpha, _LEAST_ALPHA * linear.largest_curvature)) - z
+        z = z + step / max(1, np.abs(step).max() / _LONGEST_STEP)
+        level = wall_level(setup.model, problem.images(z)[0])
+        if not 0.1 < level < 10:  # no body fits these data, which the verdict will say
+            break
+        data = data.relative_to(data.background * level)
+        if abs(np.log(level)) < _SETTLED:
+            break
+    return data.background
+
+
+def estimate_noise(setup: Setup, data: Data) -> float:
+    """The whitened noise under which data without redundancy are most probable."""
+    pilot = FieldEstimator(setup).for_data(data)
+    alpha, z = pilot.choose_alpha(data.values)
+    return pilot.problem.linear_problem(z, data.whitened[None]).evidence(0.0).noise_at(alpha)
+
+
 def wall_level(model: ForwardModel, image: Array) -> float:
     """The median of an image, (cells,), along the part of the wall that has electrodes."""
     mesh = model.mesh
     near = mesh.depth <= max(_NEAR_WALL, mesh.depth.min())
     near &= model.electrodes.accessible(np.tile(mesh.cell_angles, mesh.shape[0]))
     return float(np.quantile(image[near], 0.5, weights=mesh.area[near], method="inverted_cdf"))
-
-
-def estimate_background(setup: Setup, calibrator: Calibrator) -> float:
-    """The conductivity along the wall, relative to the empty body. It scales exactly as σ does.
-
-    Args:
-        setup: the model and network for a quick fit with the field prior.
-        calibrator: holds the data; give the result to its `calibrate`.
-    """
-    background = calibrator.rough_background
-    data = calibrator.calibrate(background)
-    problem = _pilot(setup, data).problem
-    z = np.zeros((1, problem.modes.size))
-    for _ in range(_ROUNDS):
-        # One Gauss-Newton step of the field prior, with the most likely weight.
-        (predicted,), (jacobian,) = problem.observe(z)
-        observed = data.observation.whiten(calibrator.values_at(background))
-        linear_data, hessian = observed - predicted + jacobian @ z[0], jacobian.T @ jacobian
-        likely = Evidence.of(jacobian, linear_data, data.noise or 0.0).most_likely_alpha()
-        hessian[np.diag_indices_from(hessian)] += max(likely, _LEAST_ALPHA * hessian.max())
-        previous, z = z, np.linalg.solve(hessian, linear_data @ jacobian)[None]
-        z = previous + (z - previous) / max(1, np.abs(z - previous).max() / _LONGEST_STEP)
-        level = wall_level(setup.model, problem.images(z)[0])
-        if not 0.1 < level < 10:  # no body fits these data, which the verdict will say
-            break
-        background *= level
-        if abs(np.log(level)) < _SETTLED:
-            break
-    return background
-
-
-def estimate_noise(setup: Setup, data: Data) -> float:
-    """The whitened noise under which data without redundancy are most probable."""
-    pilot, observed = _pilot(setup, data), data.observation.whiten(data.values[None])
-    alpha, z = pilot.choose_alpha(data.values)
-    return pilot.problem.evidence(z, observed, 0.0).noise_at(alpha)
-
-
-def _pilot(setup: Setup, data: Data) -> FieldEstimator:
-    return FieldEstimator(
-        setup, observation=data.observation, calibration=data.calibration, noise=data.noise or 0.0
-    )

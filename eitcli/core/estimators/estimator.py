@@ -1,103 +1,44 @@
-"""What every estimator does: from data, in units where the background is 1, to images."""
+"""What every estimator does: from data to images."""
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
+from dataclasses import fields, replace
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
 from eitcli.core.arrays import Array
+from eitcli.core.data.data import Data
 from eitcli.core.data.observation import Observation, ResponseObservation
+from eitcli.core.estimators.estimate import Estimate, Fit, ReducedModel
 from eitcli.core.estimators.linearized import LinearModel
-from eitcli.core.estimators.settings import Objection, Settings, Situation
+from eitcli.core.estimators.settings import Settings, Unchosen
 from eitcli.core.estimators.setup import Setup
-from eitcli.core.optimization.status import Status
+from eitcli.errors import InputError
 
-Keys: TypeAlias = Mapping[str, Any]  # a spec's `estimator` section
-
-
-class Fit(NamedTuple):
-    """For each of S data vectors: the parameters, (S, p), their `Status`, and the iterations."""
-
-    parameters: Array
-    status: Array
-    iterations: Array
-
-
-class ReducedModel(NamedTuple):
-    """The few parameters s behind an image, or behind the guess that it started from.
-
-    Attributes:
-        values: s, (p,).
-        points: where each sits, (p, 2).
-        response: the vec Λ that they stand for, (g,).
-        reference: γ⁽¹⁾, (p,), if they are a network's.
-    """
-
-    values: Array
-    points: Array
-    response: Array
-    reference: Array | None
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Estimate:
-    """All that one data vector tells. Images are (cells,).
-
-    Attributes:
-        initial: the image before any correction with the PDE.
-        response: the vec Λ that was fitted to the data, (g,).
-        spread: the standard deviation of the image under whitened noise of size one; None if
-            the data have no noise.
-        uncertainty: its posterior standard deviation, if the prior gives one.
-        labels: 0 background, 1 resistive, 2 conductive, if the estimator finds objects itself.
-        probabilities: of each label, (3, cells).
-        materials: the conductivity of each material that it found.
-        figures: further numbers for the summary.
-    """
-
-    image: Array
-    initial: Array
-    response: Array
-    reduced: ReducedModel
-    status: Status
-    alpha: float
-    iterations: int
-    spread: Array | None = None
-    uncertainty: Array | None = None
-    labels: Array | None = None
-    probabilities: Array | None = None
-    materials: Array | None = None
-    figures: dict[str, Any] = field(default_factory=dict)
-
-
-class EstimateFailed(Exception):
-    """There is no image. `status` says why."""
-
-    def __init__(self, status: int) -> None:
-        super().__init__(status)
-        self.status = Status(status)
+_Kind = TypeVar("_Kind", bound="Estimator")
 
 
 class Estimator(ABC):
     """A parametrization, a prior and a solver.
 
-    The class methods describe it to specs, so that nothing else needs to know its kind.
+    `estimate`, `tuned` and `near` take `Data` whole. The other methods take stacks of S bare
+    vectors of m values in the model's units, which are a whole response unless the estimator came
+    from `tuned` or `for_data`. Their images are relative to the background, which is `scale`.
 
     Args:
-        observation: what was observed; by default the whole response, with C ∝ I.
-        calibration: F(1), (g,), as the data's own mesh or device gives it, if not `setup`'s.
-        noise: the standard deviation of the whitened data, as far as it is known.
+        setup: the model and the network.
+        settings: all its choices at once; by default the estimator's own `usual` ones.
+        observation, calibration, noise: those of a `Data`, in place of `for_data`.
+        changes: single fields of `Settings`, such as `alpha=1e-4`.
+
+    Raises:
+        InputError: if it cannot honour a setting.
     """
 
-    parametrizations: ClassVar[tuple[str, ...]]  # the names under which a spec finds it
-    default_prior: ClassVar[str]
-    smallest_alpha: ClassVar[float] = 1e-3  # where an L-curve ends by default
-    paper_iterations: ClassVar[int] = 300  # the limit under `solver: paper`
+    usual: ClassVar[Settings] = Settings()
+    honours: ClassVar[set[str]] = {"alpha"}  # the settings that may differ from those
     stack_size: ClassVar[int] = 32  # data vectors that are worth fitting together
-    image_keys: ClassVar[frozenset[str]] = frozenset()  # those that leave the parameters alone
 
     def __init__(
         self,
@@ -107,71 +48,95 @@ class Estimator(ABC):
         observation: Observation | None = None,
         calibration: Array | None = None,
         noise: float = 0.0,
+        **changes: Any,
     ) -> None:
-        self.setup = setup
-        self.settings = settings or Settings()
-        self.observation = observation or ResponseObservation(np.ones(1))
+        # A program that passes an observation was written for the defaults of `Settings` itself.
+        settings = settings or (type(self.usual)() if observation else self.usual)
+        if unknown := changes.keys() - vars(settings).keys():
+            raise InputError(f"there is no setting {unknown.pop()}; {self._offer()}")
+        self.setup, self.settings = setup, replace(settings, **changes)
+        self.observation = observation or ResponseObservation.with_variances(None)
         self.calibration = setup.model.homogeneous.data if calibration is None else calibration
-        self.noise = noise
+        self.noise, self.scale = noise, 1.0
+        self._check_settings()
 
-    @classmethod
-    def takes_prior(cls, prior: str) -> bool:
-        return prior == cls.default_prior
+    def estimate(self, data: Data | Array, choose_alpha: bool | None = None) -> Estimate:
+        """One image, with all that is known about it.
 
-    @classmethod
-    @abstractmethod
-    def defaults(cls, given: Keys, situation: Situation) -> dict[str, Any]:
-        """Those that differ from the defaults of `Settings`."""
+        Args:
+            data: from `calibrate`; or bare values, (m,).
+            choose_alpha: whether to take the α under which the data are most probable (MacKay,
+                Neural Computation 4, 1992). By default, if `Data` need a prior and no α is set.
 
-    @classmethod
-    @abstractmethod
-    def used_keys(cls, keys: Keys) -> set[str]:
-        """Those that have an effect."""
+        Raises:
+            EstimateFailed: if the data give no image.
+        """
+        if not isinstance(data, Data):
+            return self._estimate(data, bool(choose_alpha))
+        choose_alpha = self._wants_alpha(data) if choose_alpha is None else choose_alpha
+        return self.for_data(data)._estimate(data.values, choose_alpha).for_data(data)
 
-    @classmethod
-    def objection(cls, keys: Keys, situation: Situation) -> Objection | None:
-        if not keys["alpha"]:
-            return Objection("estimator.alpha", f"{cls.default_prior} needs auto, or more than 0")
-        return None
+    def near(self, data: Data | Array, start: Array | None = None) -> "RepeatedFits":
+        """Prepare for many fits of data that lie near these, such as other draws of their noise.
+
+        Args:
+            data: from `calibrate`; or bare values, (m,).
+            start: parameters, (p,), near those of `data`.
+        """
+        if not isinstance(data, Data):
+            return self._near(data, start)
+        estimator = self.tuned(data) if self._wants_alpha(data) else self.for_data(data)
+        return estimator._near(data.values, start)
+
+    def tuned(self, data: Data | Array) -> Self:
+        """This estimator `for_data`, with the α under which `data` are most probable."""
+        if isinstance(data, Data):
+            return self.for_data(data).tuned(data.values)
+        return self.with_alpha(self._likeliest_alpha(data))
+
+    def for_data(self, data: Data) -> Self:
+        """This estimator for the device, the noise and the unit of `data`."""
+        other = type(self)(
+            self.setup,
+            self.settings,
+            observation=data.observation,
+            calibration=data.calibration,
+            noise=data.noise or 0.0,
+        )
+        other.scale = data.scale
+        return other
+
+    def with_settings(self, settings: Settings) -> Self:
+        """This estimator under other `settings`."""
+        return self._sibling(type(self), settings)
+
+    def with_alpha(self, alpha: float) -> Self:
+        """This estimator under another α, with all the work that does not depend on it."""
+        return self._changed(alpha=alpha)
 
     @abstractmethod
     def fit(self, data: Array, start: Array | None = None) -> Fit:
-        """Estimate the parameters from a stack of data vectors, (S, data).
+        """The parameters s, (S, p), that fit each of a stack of bare values best.
 
         Args:
+            data: d, (S, m).
             start: parameters to iterate from; by default those of σ = 1.
         """
 
     @abstractmethod
     def images_with_status(self, parameters: Array) -> tuple[Array, Array]:
-        """𝒮(s): (S, p) → (S, cells), and the `Status` of each."""
+        """The images 𝒮(s), (S, cells), of `parameters`, (S, p), and the `Status` of each."""
 
-    @abstractmethod
-    def estimate(self, data: Array, choose_alpha: bool = False) -> Estimate:
-        """One image from one data vector, with all that is known about it.
-
-        Raises:
-            EstimateFailed: if there is none.
-        """
+    def images(self, parameters: Array) -> Array:
+        """The images 𝒮(s), (S, cells), of `parameters`, (S, p). One that fails is NaN."""
+        return self.images_with_status(np.atleast_2d(parameters))[0]
 
     @abstractmethod
     def linearized(self) -> LinearModel:
-        """The estimator's problem, linearised about σ = 1."""
-
-    def images(self, parameters: Array) -> Array:
-        """𝒮(s): (S, p) → (S, cells). An image that cannot be made is NaN."""
-        return self.images_with_status(np.atleast_2d(parameters))[0]
-
-    def tuned(self, data: Array) -> Self:
-        """The estimator with the α under which this data vector is most probable."""
-        return self.with_alpha(self.estimate(data, choose_alpha=True).alpha)
-
-    def near(self, data: Array, start: Array | None = None) -> "RepeatedFits":
-        """Prepare to fit many data vectors that lie near this one."""
-        return RepeatedFits(self, data)
+        """The estimator's problem, linearised about σ = 1: equation (40)."""
 
     def series(self, uniform: Array) -> "RepeatedFits":
-        """The same for the frames of a recording, which may lie far from the data of σ = 1."""
+        """`near` for the frames of a recording, which may lie far from `uniform`, σ = 1's data."""
         return RepeatedFits(self, uniform)
 
     @property
@@ -179,37 +144,65 @@ class Estimator(ABC):
         """Whether an image costs forward solves."""
         return True
 
-    def with_settings(self, settings: Settings) -> Self:
-        """The same parametrization and data under other settings."""
-        other = copy.copy(self)
-        other.settings = settings
-        return other
-
-    def with_alpha(self, alpha: float) -> Self:
-        return self.with_settings(replace(self.settings, alpha=alpha))
-
     def response_of(self, image: Array) -> Array:
-        """The vec Λ of an image, (g,), as the data's own mesh would give it."""
+        """The vec Λ, (g,), of an `image`, (cells,), as the data's own mesh would give it."""
         return self.setup.model.responses(image[None])[0] * self._mesh_correction
 
     def misfit(self, response: Array, data: Array) -> float:
-        """The norm of the whitened residual that a vec Λ leaves of one data vector."""
+        """The norm of the whitened residual that a `response`, (g,), leaves of `data`, (m,)."""
         predicted = self.observation.predict(response[None])
         return float(np.linalg.norm(predicted - self.observation.whiten(data[None])))
+
+    @abstractmethod
+    def _estimate(self, data: Array, choose_alpha: bool) -> Estimate: ...
+
+    def _near(self, data: Array, start: Array | None) -> "RepeatedFits":
+        return RepeatedFits(self, data)
+
+    def _likeliest_alpha(self, data: Array) -> float:
+        return self._estimate(data, choose_alpha=True).alpha
+
+    def _wants_alpha(self, data: Data) -> bool:
+        exact = data.observation.is_response and self.setup.graph.critical and not data.noise
+        weightless = self.settings.solver == "layer-peeling" or self.settings.prior == "bounds"
+        return isinstance(self.settings.alpha, Unchosen) and not (exact or weightless)
+
+    def _check_settings(self) -> None:
+        for setting in fields(self.settings):
+            name, value = setting.name, getattr(self.settings, setting.name)
+            allowed: Any = setting.default, getattr(self.usual, name, setting.default)
+            if name not in self.honours and not any(np.array_equal(value, a) for a in allowed):
+                self._cannot_honour(name)
+
+    def _cannot_honour(self, name: str) -> None:
+        value = getattr(self.settings, name)
+        raise InputError(f"{name}={value!r} cannot be honoured; {self._offer()}")
+
+    def _offer(self) -> str:
+        return f"{type(self).__name__} takes {', '.join(sorted(self.honours))}"
 
     @property
     def _mesh_correction(self) -> Array:
         return self.calibration / self.setup.model.homogeneous.data
 
-    def _sibling(self, kind: type["Estimator"], settings: Settings) -> Any:
-        """Another kind of estimator for the same data."""
-        return kind(
+    def _changed(self, **changes: Any) -> Self:
+        """A copy that shares what has been computed, for changes which that does not depend on."""
+        other = copy.copy(self)
+        other.settings = replace(self.settings, **changes)
+        other._check_settings()
+        return other
+
+    def _sibling(self, kind: type[_Kind], settings: Settings) -> _Kind:
+        """A new estimator of any kind, for the same data."""
+        other = kind(
             self.setup,
             settings,
             observation=self.observation,
             calibration=self.calibration,
             noise=self.noise,
         )
+        other.scale = self.scale
+        return other
 
 
 class RepeatedFits:
@@ -232,7 +225,7 @@ class RepeatedFits:
 
 
 class ParametricEstimator(Estimator):
-    """One with about as many parameters as there are data, each with a place in the body."""
+    """An estimator with about as many parameters as data, each with a place in the body."""
 
     @property
     @abstractmethod
@@ -251,14 +244,14 @@ class ParametricEstimator(Estimator):
 
     @abstractmethod
     def linearize(self, parameters: Array) -> tuple[Array, Array]:
-        """F(𝒮(s)), (S, g), and its Jacobian with respect to s, (S, g, p)."""
+        """F(𝒮(s)), (S, g), and its Jacobian by s, (S, g, p), at `parameters`, (S, p)."""
 
     @abstractmethod
     def true_parameters(self, data: Array, at_points: Array) -> Array:
-        """s⋆ of a body, (p,), from its noiseless data and its conductivity at `points`."""
+        """s⋆ of a body, (p,), from its noiseless `data`, (m,), and its σ `at_points`, (p,)."""
 
     def initial_images(self, parameters: Array) -> Array:
-        """σ°, the image before any Gauss-Newton step on it: (S, p) → (S, cells)."""
+        """σ°, (S, cells): the images of `parameters`, (S, p), before any step (35)."""
         return self.images(parameters)
 
     def _reduced(self, parameters: Array) -> ReducedModel:

@@ -1,68 +1,37 @@
 """The network under a field prior: a Gaussian prior on ln σ, and the network as forward model."""
 
-from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
 
 import numpy as np
 
 from eitcli.core.arrays import Array, Indices
-from eitcli.core.estimators.estimator import (
-    Estimate,
-    EstimateFailed,
-    Fit,
-    Keys,
-    ParametricEstimator,
-    RepeatedFits,
-)
+from eitcli.core.estimators.estimate import Estimate, EstimateFailed, Fit
+from eitcli.core.estimators.estimator import ParametricEstimator, RepeatedFits
 from eitcli.core.estimators.field_modes import FieldModes
 from eitcli.core.estimators.field_problem import FieldProblem
 from eitcli.core.estimators.gaussian_field import usual_length
 from eitcli.core.estimators.linearized import LinearModel
-from eitcli.core.estimators.priors import PRIORS
-from eitcli.core.estimators.settings import Objection, Settings, Situation
+from eitcli.core.estimators.settings import Settings
 from eitcli.core.networks.peeling import peel
 from eitcli.core.optimization.gauss_newton import Minimum
 from eitcli.core.optimization.status import Status, usable
 
-_FOR_A_RECORDING = {"steps": 0, "tolerance": 0.02, "max_iterations": 50}
 _MAX_STEPS = 20
 _MAX_HALVINGS = 2
 _WORTHWHILE_GAIN = 1e-3  # the share of the misfit by which a step must lower it
 
 
 class FieldEstimator(ParametricEstimator):
-    """Minimises ‖whitened (𝔽(γ⁽¹⁾·exp(Lz)) − d)‖² + α‖z‖²; see `FieldModes` for L, B and z.
+    """The network under a Gaussian prior on κ = ln σ: the default for noisy data.
 
-    Its parameters are the network's s = exp(Lz), and their image is exp(Bz). Each of the `steps`
-    solves the PDE at that image, takes the network's error there off the data, and fits again.
+    It minimises ‖whitened (𝔽(γ⁽¹⁾·exp(Sκ)) − d)‖² + α·κᵀΓ⁻¹κ, where S holds the sensitivities and
+    Γ is a Matérn covariance; see "The field prior" in docs/method.md. Its parameters are the
+    network's s = exp(Sκ). Each of the `steps` solves the PDE at the image, takes the network's
+    error there off the data, and fits again. It takes the arguments of every `Estimator`.
     """
 
-    parametrizations = ("network",)
-    default_prior = "field"
-
-    @classmethod
-    def defaults(cls, given: Keys, situation: Situation) -> dict[str, Any]:
-        exact = situation.critical and not (situation.readings or situation.noisy)
-        return (
-            PRIORS["field"].defaults(situation.radius)
-            | {
-                "alpha": 0 if exact else "auto",
-                "steps": 2,
-                "tolerance": 1e-3,
-            }
-            | (_FOR_A_RECORDING if situation.frames > 1 else {})
-        )
-
-    @classmethod
-    def used_keys(cls, keys: Keys) -> set[str]:
-        return {"prior", "alpha", "correlation_length", "steps", "tolerance", "max_iterations"}
-
-    @classmethod
-    def objection(cls, keys: Keys, situation: Situation) -> Objection | None:
-        if situation.critical and not situation.readings:
-            return None  # without a weight, the network is peeled
-        return super().objection(keys, situation)
+    usual = Settings(prior="field", steps=2, tolerance=1e-3)
+    honours = {"alpha", "correlation_length", "steps", "tolerance", "max_iterations"}
 
     @property
     def points(self) -> Array:
@@ -82,16 +51,11 @@ class FieldEstimator(ParametricEstimator):
 
     @cached_property
     def problem(self) -> FieldProblem:
+        """The least-squares problem, in the coordinates z of the field's modes."""
         length = self.settings.correlation_length or usual_length(self.setup.model.mesh.radius)
         modes = self.setup.shared(("field", length), lambda: FieldModes.of(self.setup, length))
         reference = self.setup.reference_for(self.calibration)
         return FieldProblem(self.setup.graph, modes, reference, self.calibration, self.observation)
-
-    def with_settings(self, settings: Settings) -> Self:
-        other = super().with_settings(settings)
-        if settings.correlation_length != self.settings.correlation_length:
-            vars(other).pop("problem", None)
-        return other
 
     def linearize(self, parameters: Array) -> tuple[Array, Array]:
         return self.problem.linearize_in_network(parameters)
@@ -115,20 +79,20 @@ class FieldEstimator(ParametricEstimator):
                 return self.problem.parameters(peeled.x)[0]
         return self.fit(data).parameters[0]
 
-    def tuned(self, data: Array) -> Self:
-        return self.with_alpha(self.choose_alpha(data)[0])
+    def _likeliest_alpha(self, data: Array) -> float:
+        return self.choose_alpha(data)[0]
 
     def choose_alpha(self, data: Array) -> tuple[float, Array]:
-        """The α under which the data are most probable, and a z, (1, p), near the fit at that α."""
+        """The α under which `data`, (m,), are most probable, and a z, (1, p), near that fit."""
         return self.problem.choose_alpha(self.observation.whiten(data[None]), self.noise)
 
-    def estimate(self, data: Array, choose_alpha: bool = False) -> Estimate:
+    def _estimate(self, data: Array, choose_alpha: bool) -> Estimate:
         if not choose_alpha:
             return self._estimate_from(data, None)
         alpha, start = self.choose_alpha(data)
         return self.with_alpha(alpha)._estimate_from(data, start)
 
-    def near(self, data: Array, start: Array | None = None) -> RepeatedFits:
+    def _near(self, data: Array, start: Array | None) -> RepeatedFits:
         return _FrozenJacobian(self, data, start, exact=True)
 
     def series(self, uniform: Array) -> RepeatedFits:
@@ -255,7 +219,7 @@ class _FrozenJacobian(RepeatedFits):
     ) -> None:
         super().__init__(estimator, data)
         problem, alpha, self._exact = estimator.problem, estimator.settings.alpha, exact
-        plain = estimator.with_settings(replace(estimator.settings, steps=0))
+        plain = estimator._changed(steps=0)
         (s,), (status,), _ = plain.fit(data, start)
         if usable(status) and alpha:
             self._near = problem.linearization(problem.coordinates(s[None]), alpha)

@@ -44,6 +44,22 @@ class Linearization(NamedTuple):
     gain: Array
 
 
+class LinearProblem:
+    """min ‖Jz − y‖² + α‖z‖², for a `jacobian` J, (m, p), and `data` y, (m,)."""
+
+    def __init__(self, jacobian: Array, data: Array) -> None:
+        self._jacobian, self._data, self._hessian = jacobian, data, jacobian.T @ jacobian
+        self.largest_curvature = float(self._hessian.max())
+
+    def solution(self, alpha: float) -> Array:
+        """z, (1, p)."""
+        system = self._hessian + alpha * np.eye(len(self._hessian))
+        return np.linalg.solve(system, self._data @ self._jacobian)[None]
+
+    def evidence(self, least_noise: float) -> Evidence:
+        return Evidence.of(self._jacobian, self._data, least_noise)
+
+
 class FieldProblem:
     """min ‖predict(F(z)) − observed‖² + α‖z‖², where F(z) = 𝔽(γ⁽¹⁾·exp(Lz)) + Rz + a constant.
 
@@ -102,7 +118,13 @@ class FieldProblem:
         return self._observation.predict(response), self._observation.chain(response, jacobian)
 
     def minimize(self, observed: Array, start: Array, settings: Settings) -> Minimum:
-        """By Gauss-Newton, for whitened data (S, m)."""
+        """The z, (S, p), that minimise the objective above, by Gauss-Newton.
+
+        Args:
+            observed: the whitened data, (S, m).
+            start: z to iterate from, (S, p).
+            settings: give α, and when to stop.
+        """
         weight, identity = np.sqrt(settings.alpha), np.eye(self.modes.size)
 
         def linearize(z: Array, samples: Indices) -> tuple[Array, Array]:
@@ -165,10 +187,10 @@ class FieldProblem:
             found.iterations[left] += more
         return found
 
-    def evidence(self, z: Array, observed: Array, noise: float) -> Evidence:
-        """Of one whitened data vector, (1, m), in the problem linearised at z, (1, p)."""
+    def linear_problem(self, z: Array, observed: Array) -> LinearProblem:
+        """The problem of one whitened data vector, (1, m), linearised at z, (1, p)."""
         (predicted,), (jacobian,) = self.observe(z)
-        return Evidence.of(jacobian, observed[0] - predicted + jacobian @ z[0], noise)
+        return LinearProblem(jacobian, observed[0] - predicted + jacobian @ z[0])
 
     def choose_alpha(self, observed: Array, noise: float) -> tuple[float, Array]:
         """The most likely α at which the network still serves as a model, and a z near its fit.
@@ -182,22 +204,26 @@ class FieldProblem:
             observed: one whitened data vector, (1, m).
             noise: its standard deviation, as far as that is known.
         """
-        z, alpha, taken = np.zeros((1, self.modes.size)), 0.0, 0
-        settled: tuple[float, Array] | None = None
+        z, alpha = np.zeros((1, self.modes.size)), 0.0
+        last_stage: tuple[float, Array] | None = None
+        steps_in_stage = 0
         for _ in range(_MOST_STEPS):
-            (predicted,), (jacobian,) = self.observe(z)
-            data, hessian = observed[0] - predicted + jacobian @ z[0], jacobian.T @ jacobian
-            end = _ridge_solution(hessian, data @ jacobian, alpha) if alpha else z
-            if self._length(end - z) < _SETTLED:
-                likely = Evidence.of(jacobian, data, noise).most_likely_alpha()
-                if 2 / 3 < alpha / likely < 3 / 2:
-                    return likely, end
-                settled, taken = (alpha, end) if alpha else None, 0
-                alpha = max(likely, alpha / _FASTEST_FALL or _FIRST_ALPHA * hessian.max())
-                end = _ridge_solution(hessian, data @ jacobian, alpha)
-            elif settled and taken >= _PROMPT:
-                return settled
-            z, taken = z + (end - z) / max(1, self._length(end - z) / _LONGEST_STEP), taken + 1
+            linear = self.linear_problem(z, observed)
+            target = linear.solution(alpha) if alpha else z
+            if self._length(target - z) < _SETTLED:
+                likeliest = linear.evidence(noise).most_likely_alpha()
+                if 2 / 3 < alpha / likeliest < 3 / 2:
+                    return likeliest, target
+                if alpha:
+                    last_stage, lowest_next = (alpha, target), alpha / _FASTEST_FALL
+                else:
+                    lowest_next = _FIRST_ALPHA * linear.largest_curvature
+                alpha, steps_in_stage = max(likeliest, lowest_next), 0
+                target = linear.solution(alpha)
+            elif last_stage and steps_in_stage >= _PROMPT:
+                return last_stage
+            z = z + (target - z) / max(1, self._length(target - z) / _LONGEST_STEP)
+            steps_in_stage += 1
         return alpha, z
 
     def prior_variance(self, z: Array, observed: Array, alpha: float) -> Array:
@@ -238,7 +264,3 @@ class FieldProblem:
 
     def _completed(self, data: Array, z: Array) -> Array:
         return data + self._offset + z @ self.modes.remainder.T
-
-
-def _ridge_solution(hessian: Array, gradient: Array, alpha: float) -> Array:
-    return np.linalg.solve(hessian + alpha * np.eye(len(hessian)), gradient)[None]

@@ -3,67 +3,39 @@
 import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from eitcli.core.arrays import Array
-from eitcli.core.estimators.estimator import Fit, Keys, RepeatedFits
+from eitcli.core.estimators.estimate import Fit
+from eitcli.core.estimators.estimator import RepeatedFits
 from eitcli.core.estimators.image_step import ImageStep
 from eitcli.core.estimators.interpolation import interpolate
 from eitcli.core.estimators.penalized import PenalizedEstimator
 from eitcli.core.estimators.reductions import ExactReduction, Reduction, RegularizedReduction
-from eitcli.core.estimators.settings import Objection, Situation
 from eitcli.core.networks.peeling import peel
 from eitcli.core.networks.response import linearize_network, network_data
 from eitcli.core.optimization.status import Status, usable
-from eitcli.errors import ComputationError, InputError
+from eitcli.errors import ComputationError
 
 _ALPHA_FOR_SPARE_EDGES = 1e-8  # the least that settles them
 _UNCHECKED_MARGIN = 2.0
 
 
 class NetworkEstimator(PenalizedEstimator):
-    """Fits a network to the data, then finds a conductivity that has that network."""
+    """The paper's method: fits a network to the data, then finds a σ that has that network.
 
-    parametrizations = ("network",)
+    Its p parameters are s = γ/γ⁽¹⁾, one for each edge. They minimise equation (39), by default
+    under the prior ‖ln s‖². σ° interpolates them on the optimal grid, and each of the `steps` is
+    one of equation (35). It takes the arguments of every `Estimator`.
+    """
+
+    honours = PenalizedEstimator.honours | {"steps", "interpolation", "depth_weighting"}
     default_prior = "gaussian-log-parameters"
-    smallest_alpha = 1e-6
-    image_keys = frozenset({"steps", "interpolation", "depth_weighting", "triangulation"})
     nodal = False
     _logarithmic = True
     _paper_damping = 1e-4
     _unchecked_step = 0.0
-
-    @classmethod
-    def defaults(cls, given: Keys, situation: Situation) -> dict[str, Any]:
-        defaults = super().defaults(given, situation)
-        exact = situation.critical and not (situation.readings or situation.noisy)
-        if given.get("solver") == "layer-peeling":
-            defaults = {"alpha": 0, "prior": "bounds"}
-        elif exact and "prior" not in given:
-            defaults["alpha"] = 0
-        if situation.readings:
-            defaults |= {"interpolation": "log", "depth_weighting": True}
-        return defaults
-
-    @classmethod
-    def used_keys(cls, keys: Keys) -> set[str]:
-        used = super().used_keys(keys) | {"steps", "interpolation"}
-        if keys["steps"] != 0:
-            used.add("depth_weighting")
-        if keys["solver"] == "layer-peeling":
-            used -= {"tolerance", "max_iterations"}
-        return used
-
-    @classmethod
-    def objection(cls, keys: Keys, situation: Situation) -> Objection | None:
-        if keys["solver"] == "layer-peeling":
-            return _objection_to_peeling(keys, situation)
-        if not (keys["alpha"] or situation.critical or keys.get("prior") == "bounds"):
-            message = "an even n leaves the parameters open; use auto, or more than 0"
-            return Objection("estimator.alpha", message)
-        return super().objection(keys, situation)
 
     @property
     def points(self) -> Array:
@@ -102,8 +74,6 @@ class NetworkEstimator(PenalizedEstimator):
         peeling = settings.solver == "layer-peeling"
         if not peeling and (start is not None or not self.is_direct):
             return super().fit(data, start)
-        if not self.observation.is_complete:
-            raise InputError("layer peeling needs the whole response, which these readings lack")
         # An admissible peeled network has zero misfit: without a penalty, it is the minimiser.
         s = peel(self.setup.graph, self.observation.response(data)) / self.reference
         admissible = ((s > settings.lower) & (s < settings.upper)).all(axis=1)
@@ -120,9 +90,9 @@ class NetworkEstimator(PenalizedEstimator):
         critical, settings = self.setup.graph.critical, self.settings
         if not self.observation.is_response and settings.alpha:
             return self.fit(data).parameters[0]
-        alpha = 0 if critical else _ALPHA_FOR_SPARE_EDGES
-        free = replace(settings, alpha=alpha, lower=0, upper=np.inf, solver="gauss-newton")
-        (s,), (status,), _ = self.with_settings(free).fit(data)
+        alpha = 0 if critical or settings.prior == "bounds" else _ALPHA_FOR_SPARE_EDGES
+        free = self._changed(alpha=alpha, lower=0, upper=np.inf, solver="gauss-newton")
+        (s,), (status,), _ = free.fit(data)
         if critical and not usable(status):
             n = self.setup.graph.n
             raise ComputationError(
@@ -130,9 +100,9 @@ class NetworkEstimator(PenalizedEstimator):
             )
         return s
 
-    def near(self, data: Array, start: Array | None = None) -> RepeatedFits:
+    def _near(self, data: Array, start: Array | None) -> RepeatedFits:
         """If the central image's step is sound, steps of about its size go unchecked."""
-        fits = super().near(data, start)
+        fits = super()._near(data, start)
         if fits.center is not None and self.settings.steps == 1:
             fits.estimator = trusting = copy.copy(self)
             trusting._unchecked_step = _UNCHECKED_MARGIN * self._sound_step(fits.center)
@@ -225,22 +195,3 @@ class NetworkEstimator(PenalizedEstimator):
             return ExactReduction(self.setup)
         uncalibrated = NetworkEstimator(self.setup, self.settings, observation=self.observation)
         return RegularizedReduction(uncalibrated)
-
-
-def _objection_to_peeling(keys: Keys, situation: Situation) -> Objection | None:
-    if not situation.critical:
-        return Objection(
-            "network.n",
-            f"layer peeling needs an odd n for a circular network, not {situation.electrodes}; "
-            "use an odd n, or estimator.solver: gauss-newton",
-        )
-    if not situation.complete:
-        return Objection(
-            "estimator.solver",
-            "layer peeling needs the whole response, which these readings do not fix; "
-            "use gauss-newton",
-        )
-    if keys["alpha"]:
-        message = "layer peeling cannot regularise; remove alpha, or use solver: gauss-newton"
-        return Objection("estimator.alpha", message)
-    return None

@@ -3,26 +3,20 @@
 from abc import abstractmethod
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
 from eitcli.core.arrays import Array, Indices, Mask
-from eitcli.core.estimators.estimator import (
-    Estimate,
-    EstimateFailed,
-    Fit,
-    Keys,
-    ParametricEstimator,
-    RepeatedFits,
-)
+from eitcli.core.estimators.estimate import Estimate, EstimateFailed, Fit
+from eitcli.core.estimators.estimator import ParametricEstimator, RepeatedFits
 from eitcli.core.estimators.evidence import Evidence
 from eitcli.core.estimators.linearized import LinearModel
 from eitcli.core.estimators.priors import PRIORS, Geometry, Penalty
-from eitcli.core.estimators.settings import Objection, Settings, Situation
 from eitcli.core.optimization.fixed_damping import FixedDamping
 from eitcli.core.optimization.gauss_newton import GaussNewton
 from eitcli.core.optimization.status import Status, usable
+from eitcli.errors import InputError
 
 _SAFE_ALPHA = 1e-10  # from here up, the prior keeps normal equations well conditioned
 _MOST_FOR_SECOND_ORDER = 210  # parameters; it takes one linearisation for each
@@ -35,42 +29,24 @@ _LEAST_PRIOR_STD = 0.1
 class PenalizedEstimator(ParametricEstimator):
     """Minimises C₁₁·(F(𝒮(s)) − d)ᵀC⁻¹(F(𝒮(s)) − d) + α‖p(s)‖² within the bounds."""
 
+    honours = {
+        "alpha",
+        "prior",
+        "solver",
+        "lower",
+        "upper",
+        "tolerance",
+        "max_iterations",
+        "correlation_length",
+    }
+    default_prior: ClassVar[str]
     nodal: ClassVar[bool]  # whether s is the image's values at `points`
     _logarithmic: ClassVar[bool]  # whether Gauss-Newton works on ln s
     _paper_damping: ClassVar[float]
 
-    @classmethod
-    def takes_prior(cls, prior: str) -> bool:
-        return PRIORS[prior].penalty is not None
-
-    @classmethod
-    def defaults(cls, given: Keys, situation: Situation) -> dict[str, Any]:
-        prior = given.get("prior", cls.default_prior)
-        defaults = {"alpha": "auto"} | PRIORS[prior].defaults(situation.radius)
-        if situation.readings and given.get("solver") != "paper":
-            defaults["tolerance"] = 1e-3 if cls.nodal else 1e-2
-        return defaults
-
-    @classmethod
-    def used_keys(cls, keys: Keys) -> set[str]:
-        common = {"solver", "prior", "alpha", "lower", "upper", "tolerance", "max_iterations"}
-        return {*common, "triangulation", *PRIORS[keys.get("prior") or cls.default_prior].keys}
-
-    @classmethod
-    def objection(cls, keys: Keys, situation: Situation) -> Objection | None:
-        if keys["solver"] == "layer-peeling":
-            return Objection("estimator.solver", "only a network can be peeled; use gauss-newton")
-        if keys.get("prior") == "bounds":
-            message = "bounds alone have no weight; remove alpha, or choose a Gaussian prior"
-            return Objection("estimator.alpha", message) if keys["alpha"] else None
-        if not (keys["alpha"] or situation.complete):
-            message = "these readings leave the parameters open; use auto, or more than 0"
-            return Objection("estimator.alpha", message)
-        return None
-
     @abstractmethod
     def image_jacobian(self, parameters: Array, image: Array) -> Array:
-        """D_s𝒮 at one s whose `image` is known, (cells, p)."""
+        """D_s𝒮, (cells, p), at `parameters`, (p,), whose `image`, (cells,), is known."""
 
     @abstractmethod
     def basis_functions(self) -> Array:
@@ -87,7 +63,7 @@ class PenalizedEstimator(ParametricEstimator):
     def fit_whitened(
         self, observed: Array, start: Array | None = None, second_order: Array | None = None
     ) -> Fit:
-        """`fit`, for data that are already in the observation's space, (S, m)."""
+        """`fit` for `observed` data that are whitened already, with any `second_order` term."""
         solver, initial = self._solver(observed), np.ones((len(observed), self.size))
         if self._reaches_minimizer:
             solver = replace(solver, second_order=second_order)
@@ -95,17 +71,18 @@ class PenalizedEstimator(ParametricEstimator):
         x, status, iterations = solver.minimize(np.log(initial) if self._logarithmic else initial)
         return Fit(np.exp(x) if self._logarithmic else x, status, iterations)
 
-    def estimate(self, data: Array, choose_alpha: bool = False) -> Estimate:
+    def _estimate(self, data: Array, choose_alpha: bool) -> Estimate:
         if choose_alpha:
             alpha, start = self.choose_alpha(data)
             return self.with_alpha(alpha)._estimate_from(data, start)
         return self._estimate_from(data, None)
 
-    def tuned(self, data: Array) -> Self:
-        return self.with_alpha(self.choose_alpha(data)[0])
+    def _likeliest_alpha(self, data: Array) -> float:
+        return self.choose_alpha(data)[0]
 
     def choose_alpha(self, data: Array, rounds: int = 5) -> tuple[float, Array]:
-        """The most likely α, linearised afresh until it settles, and the last estimate of s."""
+        """The likeliest α for `data`, (m,), linearised afresh up to `rounds` times; and s, (p,)."""
+        self.with_alpha(1.0)  # refuses a prior or a solver that has no weight
         observed, s = self.observation.whiten(data[None]), np.ones((1, self.size))
         alpha = self._most_likely_alpha(observed, s)
         for _ in range(rounds - 1):
@@ -115,7 +92,7 @@ class PenalizedEstimator(ParametricEstimator):
                 break
         return alpha, s[0]
 
-    def near(self, data: Array, start: Array | None = None) -> RepeatedFits:
+    def _near(self, data: Array, start: Array | None) -> RepeatedFits:
         return _WarmStarts(self, data, start)
 
     def linearized(self) -> LinearModel:
@@ -129,21 +106,12 @@ class PenalizedEstimator(ParametricEstimator):
             nodal=self.nodal,
         )
 
-    def with_settings(self, settings: Settings) -> Self:
-        other, before = super().with_settings(settings), self.settings
-        if (settings.prior, settings.correlation_length) != (
-            before.prior,
-            before.correlation_length,
-        ):
-            vars(other).pop("penalty", None)
-        return other
-
     @cached_property
     def penalty(self) -> Penalty:
-        make = PRIORS[self.settings.prior or self.default_prior].penalty
-        assert make, "this prior has an estimator of its own"
-        length = self.settings.correlation_length
-        return make(Geometry(self.setup.model.mesh, lambda: self.points, self._prior_basis, length))
+        """Takes s, (S, p), to p(s) and its Jacobian."""
+        mesh, length = self.setup.model.mesh, self.settings.correlation_length
+        make = PRIORS[self.settings.prior or self.default_prior]
+        return make(Geometry(mesh, lambda: self.points, self._prior_basis, length))
 
     def observe(self, parameters: Array) -> tuple[Array, Array]:
         """The whitened prediction, (S, m), and its Jacobian with respect to s, (S, m, p)."""
@@ -177,6 +145,18 @@ class PenalizedEstimator(ParametricEstimator):
             hessian += second_order
         inverse = self._solver(np.empty(0)).inverse_hessian(hessian, iterations)
         return slope[:, None] * inverse @ system[: len(jacobian)].T
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        prior, solver = self.settings.prior or self.default_prior, self.settings.solver
+        if prior not in PRIORS:
+            raise InputError(f"prior={prior!r} is no penalty on s; use TotalVariationEstimator")
+        if self.settings.correlation_length and prior != "field":
+            raise InputError("correlation_length needs prior='field'")
+        if solver == "layer-peeling" and (self.nodal or not self.setup.graph.critical):
+            raise InputError("only a critical network can be peeled; use solver='gauss-newton'")
+        if self.settings.alpha and (prior == "bounds" or solver == "layer-peeling"):
+            raise InputError("bounds alone and layer peeling have no weight, so alpha must be 0")
 
     def _estimate_from(self, data: Array, start: Array | None) -> Estimate:
         (s,), (status,), (iterations,) = self.fit(data, start)

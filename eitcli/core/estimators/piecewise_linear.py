@@ -1,5 +1,6 @@
 """The conventional parametrizations: σ piecewise linear between its values s on a grid."""
 
+import warnings
 from abc import abstractmethod
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from eitcli.core.arrays import Array, Sparse
 from eitcli.core.estimators.grids import uniform_grid
 from eitcli.core.estimators.interpolation import interpolate
 from eitcli.core.estimators.penalized import PenalizedEstimator
+from eitcli.core.estimators.settings import Settings
 from eitcli.core.optimization.status import Status
 
 _POSITIVE = 1e-3  # the forward problem needs σ strictly above zero
@@ -19,7 +21,6 @@ class _PiecewiseLinearEstimator(PenalizedEstimator):
     nodal = True
     _logarithmic = False
     _paper_damping = 1e-8
-    paper_iterations = 70
 
     @property
     @abstractmethod
@@ -36,6 +37,12 @@ class _PiecewiseLinearEstimator(PenalizedEstimator):
     @property
     def size(self) -> int:
         return len(self.points)
+
+    def _cannot_honour(self, name: str) -> None:
+        if name not in ("steps", "interpolation", "depth_weighting"):
+            super()._cannot_honour(name)
+        # One `Settings` may serve a network and the grids that it is compared with.
+        warnings.warn(f"{name} has no effect on a grid, whose s is its image", stacklevel=4)
 
     @property
     def _bounds(self) -> tuple[float, float]:
@@ -66,9 +73,13 @@ class _PiecewiseLinearEstimator(PenalizedEstimator):
 
 
 class OptimalGridEstimator(_PiecewiseLinearEstimator):
-    """Piecewise linear on the optimal grid."""
+    """σ is piecewise linear between its values s on the optimal grid: equation (16).
 
-    parametrizations = ("optimal-grid",)
+    s minimises equation (39), by default under the prior ‖σ − 1‖² in L². It takes the arguments
+    of every `Estimator`.
+    """
+
+    usual = Settings(parametrization="optimal-grid")
 
     @property
     def _disk_points(self) -> Array:
@@ -76,9 +87,9 @@ class OptimalGridEstimator(_PiecewiseLinearEstimator):
 
 
 class UniformGridEstimator(_PiecewiseLinearEstimator):
-    """Piecewise linear on evenly spaced rings."""
+    """`OptimalGridEstimator`, but with its n(n − 1)/2 points on evenly spaced rings."""
 
-    parametrizations = ("uniform-grid",)
+    usual = Settings(parametrization="uniform-grid")
 
     @property
     def _disk_points(self) -> Array:

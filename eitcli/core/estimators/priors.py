@@ -1,13 +1,12 @@
-"""The priors by name. Most are a penalty ‖p(s)‖², as in the paper's equations (42) to (44)."""
+"""The priors on s by name. Each is a penalty ‖p(s)‖², as in the paper's equations (42) to (44)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from eitcli.core.arrays import Array
-from eitcli.core.estimators.gaussian_field import covariance_at, usual_length
+from eitcli.core.estimators.gaussian_field import covariance_at
 from eitcli.core.forward.mesh import PolarMesh
 
 # Takes s, (S, p), to p(s), (S, k), and its Jacobian, (S, k, p).
@@ -26,23 +25,6 @@ class Geometry(NamedTuple):
     points: Callable[[], Array]
     basis: Callable[[], Array]
     correlation_length: float | None
-
-
-@dataclass(frozen=True)
-class Prior:
-    """A prior as specs and estimators see it.
-
-    Attributes:
-        penalty: makes p; None for a prior that only an estimator of its own can serve.
-        keys: the spec keys that it reads, beyond α and the bounds.
-        defaults: gives spec keys, from the body's radius.
-        likely_alpha: α over the square of the noise's level, if that tells it roughly.
-    """
-
-    penalty: Callable[[Geometry], Penalty] | None
-    keys: tuple[str, ...] = ()
-    defaults: Callable[[float], dict[str, Any]] = lambda radius: {}
-    likely_alpha: float | None = None
 
 
 def _bounds_alone(_: Geometry) -> Penalty:
@@ -70,15 +52,9 @@ def _field_at_points(geometry: Geometry) -> Penalty:
     return lambda s: ((root @ np.log(s)[..., None])[..., 0], root / s[:, None])
 
 
-PRIORS: dict[str, Prior] = {
-    "bounds": Prior(_bounds_alone, defaults=lambda _: {"alpha": 0, "lower": 0.1, "upper": 10}),
-    "gaussian-conductivity": Prior(_gaussian_on_conductivity),
-    "gaussian-log-parameters": Prior(_gaussian_on_log_parameters),
-    "field": Prior(
-        _field_at_points,
-        keys=("correlation_length",),
-        defaults=lambda radius: {"correlation_length": usual_length(radius)},
-        likely_alpha=3,
-    ),
-    "total-variation": Prior(None, likely_alpha=10),
+PRIORS: dict[str, Callable[[Geometry], Penalty]] = {
+    "bounds": _bounds_alone,
+    "gaussian-conductivity": _gaussian_on_conductivity,
+    "gaussian-log-parameters": _gaussian_on_log_parameters,
+    "field": _field_at_points,
 }

@@ -12,6 +12,7 @@ from eitcli.core.estimators.grids import finite_volume_grid, layered_optimal_gri
 from eitcli.core.estimators.interpolation import hat_functions
 from eitcli.core.estimators.reference import reference_conductances
 from eitcli.core.estimators.topologies import TOPOLOGIES
+from eitcli.core.forward.electrodes import CompleteElectrodes
 from eitcli.core.forward.mesh import PolarMesh
 from eitcli.core.forward.solver import ForwardModel
 from eitcli.core.networks.graphs import Graph
@@ -27,6 +28,8 @@ class Setup:
     """A forward model paired with the graph of its reduced model. Parts are made on first use.
 
     Args:
+        model: the mesh and its n electrodes.
+        graph: a network with n boundary nodes.
         symmetric: how to interpolate among points that lie on one circle; see `hat_functions`.
     """
 
@@ -42,26 +45,39 @@ class Setup:
 
     @classmethod
     def standard(cls, topology: str, n: int, mesh: PolarMesh | None = None) -> Self:
-        """One of the paper's set-ups, with the default electrodes and, unless given, mesh."""
+        """One of the paper's set-ups, with its continuum electrodes.
+
+        Args:
+            topology: `circular`, `pyramidal` or `two-sided`.
+            n: the number of electrodes.
+            mesh: by default one that resolves them.
+        """
         if topology not in TOPOLOGIES:
             raise InputError(f"topology must be one of {list(TOPOLOGIES)}, not {topology!r}")
         kind = TOPOLOGIES[topology]
         mesh = mesh or PolarMesh.uniform(*kind.mesh_size(n))
         return cls(ForwardModel(mesh, kind.electrodes(n)), kind.graph(n))
 
+    @classmethod
+    def for_device(cls, electrodes: CompleteElectrodes, mesh: PolarMesh | None = None) -> Self:
+        """The circular network for `electrodes` all round a body, by default on a fitted `mesh`."""
+        kind, n = TOPOLOGIES["circular"], electrodes.count
+        mesh = mesh or electrodes.fitted_mesh(*kind.device_mesh_size(n))
+        return cls(ForwardModel(mesh, electrodes), kind.graph(n))
+
     def with_model(self, model: ForwardModel) -> Self:
-        """The same set-up, and the parts made so far, on another implementation of its model."""
+        """This set-up, with the parts made so far, on a `model` that computes the same map."""
         other = copy.copy(self)
         other.model = model
         return other
 
     @cached_property
     def reference(self) -> Array:
-        """γ⁽¹⁾, (edges,)."""
+        """γ⁽¹⁾, (edges,): the conductances of the network that has the response of σ = 1."""
         return reference_conductances(self.graph, self.model.homogeneous.data, self.peels)
 
     def reference_for(self, homogeneous: Array) -> Array:
-        """γ⁽¹⁾ for F(1) as another mesh or a device gives it."""
+        """γ⁽¹⁾, (edges,), for the F(1), (g,), that another mesh or a device gives."""
         if np.array_equal(homogeneous, self.model.homogeneous.data):
             return self.reference
         return reference_conductances(self.graph, homogeneous, self.peels)
@@ -78,13 +94,13 @@ class Setup:
         return self.graph.critical and not self._has_gaps
 
     def shared(self, key: Hashable, make: Callable[[], _Part]) -> _Part:
-        """A part that several estimators may need, made once for each `key`."""
+        """A part that several estimators may need, which `make` makes once for each `key`."""
         if key not in self._shared:
             self._shared[key] = make()
         return self._shared[key]
 
     def sensitivities(self) -> Array:
-        """The densities of D_σ ln γ at σ = 1, (edges, cells). Each integrates to one."""
+        """Equation (31): the densities of D_σ ln γ at σ = 1, (edges, cells), of integral one."""
         slope = log_sensitivities(self.graph, self.reference)
         densities: Array = slope @ self.model.homogeneous.jacobian()
         densities /= self.model.mesh.area
@@ -92,12 +108,12 @@ class Setup:
 
     @cached_property
     def points(self) -> Array:
-        """The optimal grid, (edges, 2), in the body."""
+        """The optimal grid of equation (30), (edges, 2), in the body."""
         return self.model.electrodes.domain.to_body(self.disk_points)
 
     @cached_property
     def disk_points(self) -> Array:
-        """The same on the disk, where it is found and where images are interpolated."""
+        """The optimal grid on the disk, where it is found and where images are interpolated."""
         mesh, layers = self.model.mesh.disk, self.graph.layers
         if layers is None:
             densities = self.sensitivities() * (self.model.mesh.area / mesh.area)
@@ -114,7 +130,7 @@ class Setup:
         return self.hat_functions_on(self.disk_points)
 
     def hat_functions_on(self, points: Array) -> Sparse:
-        """The same for any grid on the disk, (p, 2) → (cells, p)."""
+        """Linear interpolation from any `points` of the disk, (p, 2) → (cells, p)."""
         return hat_functions(points, self.model, self._symmetric)
 
     @cached_property

@@ -38,6 +38,10 @@ class Topology:
             return max(200, 25 * n), 50 if n <= 10 else 100
         return 100 if n <= 12 else 10 * n, 50 if n <= 15 else 100
 
+    def device_mesh_size(self, n: int) -> tuple[int, int]:
+        """`mesh_size` for complete electrodes. Whole cells for each keep a device symmetric."""
+        return n * max(12 if self.arcs else 4, round(128 / n)), 28
+
 
 TOPOLOGIES = {
     "circular": Topology(circular_graph, range(3, 30, 2)),

@@ -2,23 +2,24 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from eitcli.core.arrays import Array, Mask
-from eitcli.core.estimators.estimator import Estimate, EstimateFailed, Fit, Keys
+from eitcli.core.estimators.estimate import Estimate, EstimateFailed, Fit
 from eitcli.core.estimators.evidence import most_likely_alpha
 from eitcli.core.estimators.linearized import LinearModel
 from eitcli.core.estimators.network import NetworkEstimator
 from eitcli.core.estimators.penalized import PenalizedEstimator
 from eitcli.core.estimators.piecewise_linear import OptimalGridEstimator, UniformGridEstimator
-from eitcli.core.estimators.settings import Objection, Situation
+from eitcli.core.estimators.settings import Settings
 from eitcli.core.estimators.variation import Variation
 from eitcli.core.estimators.whole_image import WholeImageEstimator
 from eitcli.core.optimization.status import Status
+from eitcli.errors import InputError
 
 _STARTS: dict[str, type[PenalizedEstimator]] = {
     "network": NetworkEstimator,
@@ -53,48 +54,30 @@ class _Iterate(NamedTuple):
 
 
 class TotalVariationEstimator(WholeImageEstimator):
-    """Minimises ‖whitened (F(σ) − d)‖² + 2α∫|∇κ|, within bounds on σ. Its parameters are σ itself.
+    """Keeps edges: minimises ‖whitened (F(σ) − d)‖² + 2α∫|∇κ| over κ = ln σ, within bounds on σ.
 
-    It starts from the image of `settings.parametrization`. Each step bounds the prior by a
-    quadratic κᵀQκ, and works through the m × m matrix JQ⁻¹Jᵀ (Vogel and Oman, SIAM
-    J. Sci. Comput. 17, 1996).
+    Its parameters are σ itself. It starts from the σ° of `settings.parametrization`, which the
+    solver, the tolerance and the interpolation are for. Each of the `steps` bounds the prior by a
+    quadratic κᵀQκ, and works through the m × m matrix JQ⁻¹Jᵀ (Vogel and Oman, SIAM J. Sci.
+    Comput. 17, 1996). It takes the arguments of every `Estimator`.
     """
 
-    parametrizations = tuple(_STARTS)
-    default_prior = "total-variation"
-
-    @classmethod
-    def defaults(cls, given: Keys, situation: Situation) -> dict[str, Any]:
-        defaults: dict[str, Any] = {"alpha": "auto", "steps": "converge"}
-        if situation.readings:
-            defaults |= {"max_iterations": 5, "tolerance": 1e-2, "interpolation": "log"}
-        return defaults
-
-    @classmethod
-    def used_keys(cls, keys: Keys) -> set[str]:
-        start = _STARTS[keys["parametrization"]].used_keys({**keys, "prior": None, "steps": 0})
-        return start | {"steps"}
-
-    @classmethod
-    def objection(cls, keys: Keys, situation: Situation) -> Objection | None:
-        if keys["solver"] == "layer-peeling":
-            start = _STARTS[keys["parametrization"]]
-            if objection := start.objection({**keys, "alpha": 0}, situation):
-                return objection
-        return super().objection(keys, situation)
+    usual = Settings(prior="total-variation", steps=None)
+    honours = NetworkEstimator.honours - {"prior", "depth_weighting", "correlation_length"}
+    honours |= {"parametrization"}
 
     def _fit_one(self, data: Array, start: Array | None) -> tuple[Array, Status, int]:
         initial = self._start(data)[1] if start is None else start
         if self.settings.steps == 0:
             return initial, Status.OK, 0
-        last = self._iterate(data, initial, self.settings.alpha)
+        last = self._iterate(data, initial, self._fixed_alpha())
         return np.exp(last.kappa), last.status, last.steps
 
     def sharpened(self, data: Array, start: Array) -> Array:
-        """The image, (cells,), from another one, with α chosen from the data."""
+        """The image of `data`, (m,), from the image `start`, (cells,), with α chosen from them."""
         return np.exp(self._iterate(data, start, None).kappa)
 
-    def estimate(self, data: Array, choose_alpha: bool = False) -> Estimate:
+    def _estimate(self, data: Array, choose_alpha: bool) -> Estimate:
         fit, initial = self._start(data)
         reduced = self._starter._reduced(fit.parameters[0])
         start = Estimate(
@@ -108,7 +91,7 @@ class TotalVariationEstimator(WholeImageEstimator):
         )
         if self.settings.steps == 0:
             return start
-        last = self._iterate(data, initial, None if choose_alpha else self.settings.alpha)
+        last = self._iterate(data, initial, self._fixed_alpha(choose_alpha))
         image = np.exp(last.kappa)
         return replace(
             start,
@@ -133,7 +116,9 @@ class TotalVariationEstimator(WholeImageEstimator):
 
     @cached_property
     def _starter(self) -> PenalizedEstimator:
-        settings = replace(self.settings, prior=None, alpha=0.0, steps=0)
+        settings = replace(self.settings, prior=None, alpha=0.0, steps=1)
+        if settings.parametrization not in _STARTS:
+            raise InputError(f"parametrization must be one of {list(_STARTS)}")
         return self._sibling(_STARTS[settings.parametrization], settings)
 
     @property

@@ -5,13 +5,17 @@ from abc import abstractmethod
 import numpy as np
 
 from eitcli.core.arrays import Array
-from eitcli.core.estimators.estimator import EstimateFailed, Estimator, Fit
+from eitcli.core.estimators.estimate import EstimateFailed, Fit
+from eitcli.core.estimators.estimator import Estimator
+from eitcli.core.estimators.settings import Unchosen
 from eitcli.core.forward.solver import Solution
 from eitcli.core.optimization.status import Status
-from eitcli.errors import ComputationError
+from eitcli.errors import ComputationError, InputError
 
 
 class WholeImageEstimator(Estimator):
+    """Its data always need a prior, so an α that was left to them is always chosen."""
+
     stack_size = 2
 
     @abstractmethod
@@ -31,15 +35,23 @@ class WholeImageEstimator(Estimator):
                 status[i] = Status.IMAGE_FAILED
         return Fit(images, status, iterations)
 
+    def _fixed_alpha(self, choose_alpha: bool = False) -> float | None:
+        """None if α is to be chosen from the data."""
+        if choose_alpha or isinstance(self.settings.alpha, Unchosen):
+            return None
+        if not self.settings.alpha:
+            raise InputError(f"{type(self).__name__} needs its prior; alpha must be above 0")
+        return self.settings.alpha
+
     def images_with_status(self, parameters: Array) -> tuple[Array, Array]:
         return parameters, np.full(len(parameters), Status.OK.value)
 
     def predict(self, solution: Solution) -> Array:
-        """The whitened data of a solved image, (m,)."""
+        """The whitened data, (m,), of an image whose `solution` is known."""
         return self.observation.predict(self._mesh_correction * solution.data[None])[0]
 
     def whitened(self, solution: Solution, jacobian: Array) -> Array:
-        """The derivative of those, from that of the solution's data: (g, p) → (m, p)."""
+        """The Jacobian of `predict`, from the `jacobian` of the solution: (g, p) → (m, p)."""
         correction = self._mesh_correction
         if (correction != 1).any():
             jacobian = jacobian * correction[:, None]

@@ -17,7 +17,10 @@ Box: TypeAlias = tuple[float, float, float, float]  # left, right, bottom, top
 
 @dataclass(frozen=True)
 class Ellipse:
-    """An inclusion of conductivity `value`, its semi-axes turned anticlockwise by `angle` (°)."""
+    """An inclusion of conductivity `value` about `center`, (x, y), for `with_inclusions`.
+
+    Its semi-axes `axes` lie along x and y, and are then turned anticlockwise by `angle` degrees.
+    """
 
     center: tuple[float, float]
     axes: tuple[float, float]
@@ -25,6 +28,7 @@ class Ellipse:
     angle: float = 0.0
 
     def contains(self, x: Array, y: Array) -> Mask:
+        """Which of the points (x, y) lie in it."""
         offset = x - self.center[0] + 1j * (y - self.center[1])
         local = offset * np.exp(-1j * np.radians(self.angle))
         return np.hypot(local.real / self.axes[0], local.imag / self.axes[1]) <= 1
@@ -81,7 +85,7 @@ def from_pixels(pixels: Array, extent: Box = (-1, 1, -1, 1)) -> Conductivity:
 
 
 def fitted_extent(shape: tuple[int, ...], box: Box) -> Box:
-    """That of the largest picture of (rows, columns) square pixels in the middle of `box`."""
+    """The extent of the largest picture of (rows, columns) square pixels in the middle of `box`."""
     left, right, bottom, top = box
     pixel = min((top - bottom) / shape[0], (right - left) / shape[1])
     x, y = (left + right) / 2, (bottom + top) / 2

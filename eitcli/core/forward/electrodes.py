@@ -34,15 +34,16 @@ class Electrodes(ABC):
 
     @property
     def count(self) -> int:
+        """n."""
         return len(self.centers)
 
     @property
     def widths(self) -> Array:
-        """(n,)."""
+        """The angle that each electrode covers, (n,)."""
         return np.broadcast_to(self.width, self.count)
 
     def mapped(self, domain: Domain) -> Self:
-        """These on `domain`, if their angles say how far along its outline they lie."""
+        """These electrodes on `domain`, if their angles say how far along its outline they lie."""
         if domain is DISK:
             return self
         centers, width = domain.arcs_on_disk(self.centers, self.width)
@@ -52,6 +53,7 @@ class Electrodes(ABC):
         return replace(self, centers=centers, width=width, arcs=arcs, domain=domain)
 
     def accessible(self, angles: Array) -> Mask:
+        """Which of `angles` lie on an accessible arc."""
         inside = np.full(angles.shape, not self.arcs)
         for start, length in self.arcs:
             inside |= (angles - start + _ANGLE_SLACK) % (2 * np.pi) < length
@@ -66,7 +68,7 @@ class Electrodes(ABC):
         return float(self.centers[0])
 
     def fitted_mesh(self, angular: int, radial: int) -> PolarMesh:
-        """A mesh of this size that suits the electrodes.
+        """A mesh of `radial` rings, each of `angular` nodes, that suits the electrodes.
 
         Raises:
             InputError: if it is too coarse for them.
@@ -79,7 +81,7 @@ class Electrodes(ABC):
         return None
 
     def variants(self) -> list[Self]:
-        """Others that a device described like this might really have."""
+        """Other electrodes that a device described like this might really have."""
         return []
 
     def _distances(self, angles: Array) -> Array:
@@ -100,16 +102,20 @@ class Electrodes(ABC):
 
 @dataclass(frozen=True, eq=False)
 class ContinuumElectrodes(Electrodes):
-    """The paper's electrodes: functions χ that prescribe the potential, which is zero elsewhere."""
+    """The paper's electrodes (24): functions χ that prescribe the potential, zero between them.
+
+    Attributes:
+        centers, width, arcs: as for all `Electrodes`, in radians.
+    """
 
     @classmethod
     def around(cls, n: int, fill: float = 0.9) -> Self:
-        """Evenly round the boundary, anticlockwise from angle 0."""
+        """n, anticlockwise from angle 0, each covering the share `fill` of their spacing."""
         return cls(2 * np.pi * np.arange(n) / n, fill * 2 * np.pi / n)
 
     @classmethod
     def on_arcs(cls, n: int, middles: list[float], length: float, fill: float = 0.9) -> Self:
-        """Shared evenly among arcs of one `length`, anticlockwise along each."""
+        """n, shared among arcs of one `length` about `middles`; each covers `fill` of its part."""
         per_arc = n // len(middles)
         starts = np.array(middles) - length / 2
         centers = starts[:, None] + (np.arange(per_arc) + 0.5) * length / per_arc
@@ -117,7 +123,7 @@ class ContinuumElectrodes(Electrodes):
         return cls(centers.ravel(), fill * length / per_arc, arcs)
 
     def functions(self, mesh: PolarMesh) -> Array:
-        """χ, (N, n): a box whose outer halves taper as sin², integrating to one."""
+        """χ on `mesh`, (N, n): a box whose outer halves taper as sin², of integral one."""
         taper = np.clip(2 * (1 - self._distances(mesh.angles)), 0, 1)
         chi = np.where(taper > _ANGLE_SLACK, np.sin(np.pi / 2 * taper) ** 2, 0)
         fewest = np.count_nonzero(chi, axis=0).min()
@@ -145,13 +151,20 @@ class ContinuumElectrodes(Electrodes):
 
 @dataclass(frozen=True, eq=False)
 class CompleteElectrodes(Electrodes):
-    """Conductors with insulated gaps.
+    """Conductors with insulated gaps (Somersalo, Cheney and Isaacson, SIAM J. Appl. Math. 52).
 
     Attributes:
-        contact_impedance: z in u + zσ∂u/∂n = U, in the body's lengths; or (n,). It may be 0.
+        centers, width, arcs: as for all `Electrodes`, in radians.
+        contact_impedance: z in u + zσ∂u/∂n = U; or (n,). It may be 0. Estimators solve for σ over
+            the background, so to them it is z times the background, in the body's lengths.
     """
 
     contact_impedance: Array | float = 0.0
+
+    @classmethod
+    def around(cls, n: int, width: float, first_angle: float = 0, clockwise: bool = False) -> Self:
+        """n electrodes of one `width`, evenly round the disk from the first at `first_angle`."""
+        return cls(first_angle + (-2 if clockwise else 2) * np.pi * np.arange(n) / n, width)
 
     def fitted_mesh(self, angular: int, radial: int) -> PolarMesh:
         """A mesh with a node on every electrode edge, its rings closing up towards the rim."""
@@ -178,7 +191,7 @@ class CompleteElectrodes(Electrodes):
         return self.domain.mesh(radii, self.domain.unspread(np.concatenate(nodes)))
 
     def variants(self) -> list[Self]:
-        """With more contact impedance, and narrower."""
+        """These electrodes with more contact impedance, and narrower."""
         impedance = 2 * self.contact_impedance + _TYPICAL_IMPEDANCE * self.domain.radius
         return [replace(self, contact_impedance=impedance), replace(self, width=0.7 * self.width)]
 

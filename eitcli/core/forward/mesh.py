@@ -28,48 +28,57 @@ class PolarMesh:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """(R, N), to which an image can be reshaped."""
         return len(self.radii) - 1, len(self.angles)
 
     @property
     def size(self) -> int:
+        """The number of cells, R·N."""
         return self.shape[0] * self.shape[1]
 
     @cached_property
     def angle_steps(self) -> Array:
+        """(N,): the angle that each sector spans."""
         return np.diff(self.angles, append=self.angles[0] + 2 * np.pi)
 
     @cached_property
     def cell_radii(self) -> Array:
+        """(R,): the middle of each ring."""
         return (self.radii[:-1] + self.radii[1:]) / 2
 
     @cached_property
     def cell_angles(self) -> Array:
+        """(N,): the middle of each sector."""
         return self.angles + self.angle_steps / 2
 
     @cached_property
     def x(self) -> Array:
+        """(cells,): the x of each cell's centre."""
         return np.outer(self.cell_radii, np.cos(self.cell_angles)).ravel()
 
     @cached_property
     def y(self) -> Array:
+        """(cells,): the y of each cell's centre."""
         return np.outer(self.cell_radii, np.sin(self.cell_angles)).ravel()
 
     @cached_property
     def r(self) -> Array:
+        """(cells,): each centre's distance from the middle of the disk."""
         return np.repeat(self.cell_radii, len(self.angles))
 
     @cached_property
     def area(self) -> Array:
+        """(cells,): the area of each cell."""
         return np.outer(self.cell_radii * np.diff(self.radii), self.angle_steps).ravel()
 
     @property
     def disk(self) -> "PolarMesh":
-        """The same cells on the unit disk, where the equations are solved."""
+        """These cells on the unit disk, where the equations are solved."""
         return self
 
     @property
     def radius(self) -> float:
-        """That of the disk with the body's area."""
+        """The radius of the disk with the body's area."""
         return 1.0
 
     @cached_property
@@ -83,7 +92,7 @@ class PolarMesh:
         return self.angle_steps
 
     def depth_at(self, points: Array) -> Array:
-        """The same at any points, (p, 2) → (p,)."""
+        """The `depth` at any `points`, (p, 2) → (p,)."""
         return np.asarray(1 - np.vecdot(points, points)).clip(0)
 
     @cached_property
@@ -101,7 +110,7 @@ class PolarMesh:
         )
 
     def norm(self, image: Array) -> Array:
-        """The L²(Ω) norm, over the last axis."""
+        """The L²(Ω) norm of an `image`, (..., cells)."""
         return np.sqrt(image**2 @ self.area)
 
     def relative_error(self, estimate: Array, truth: Array) -> float:

@@ -63,7 +63,12 @@ class Solutions(Protocol):
 
 
 class ForwardModel:
-    """A mesh with electrodes on it. One factorisation gives the data and their Jacobian."""
+    """The forward map F(σ) of equation (25). One factorisation gives it and its Jacobian.
+
+    Args:
+        mesh: σ has a value on each of its cells.
+        electrodes: n of them, whose response has g = n(n − 1)/2 entries above its diagonal.
+    """
 
     def __init__(self, mesh: PolarMesh, electrodes: Electrodes) -> None:
         self.mesh = mesh
@@ -87,12 +92,12 @@ class ForwardModel:
         return _SolutionList([self.solve(sigma) for sigma in sigmas])
 
     def responses(self, sigmas: Array) -> Array:
-        """F(σ) alone, which is cheaper: (S, cells) → (S, g)."""
+        """F(σ) alone, which is cheaper: `sigmas`, (S, cells) → (S, g)."""
         matrices = [self.electrodes.drive(self.mesh, self.schur_complement(s))[1] for s in sigmas]
         return np.array([vec(matrix + matrix.T) / 2 for matrix in matrices])
 
     def for_many_solves(self) -> "ForwardModel":
-        """The same map on compiled kernels, which take a second to load, if they can serve."""
+        """This map on compiled kernels, which take a second to load, if they can serve."""
         if self.electrodes.prescribed_potentials(self.mesh) is None:
             return self
         from eitcli.core.forward.compiled.model import CompiledForwardModel
@@ -100,12 +105,12 @@ class ForwardModel:
         return CompiledForwardModel(self.mesh, self.electrodes)
 
     def with_other_electrodes(self) -> list["ForwardModel"]:
-        """The same body with each of the electrodes' `variants`."""
+        """This body with each of the electrodes' `variants`."""
         rings, angular = self.mesh.shape
         return [ForwardModel(e.fitted_mesh(angular, rings), e) for e in self.electrodes.variants()]
 
     def schur_complement(self, sigma: Array) -> Array:
-        """S, (N, N): the response of the mesh's own network at its boundary nodes."""
+        """S, (N, N): the response at the mesh's boundary nodes, for `sigma`, (cells,)."""
         return self._eliminate(sigma)[0].schur
 
     @cached_property

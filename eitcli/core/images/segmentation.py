@@ -1,4 +1,6 @@
-"""From an image to labels: 0 background, 1 resistive, 2 conductive."""
+"""From an image to labels."""
+
+from enum import IntEnum
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +13,20 @@ _VISIBLE = 0.03  # the least contrast that counts as an object
 _OUTLINE = 0.3  # of the image's peak contrast
 _STRENGTH = 0.05  # of the strongest object's integrated contrast
 _EDGE = 0.65  # of the object's own peak contrast
+
+
+class Label(IntEnum):
+    BACKGROUND = 0
+    RESISTIVE = 1
+    CONDUCTIVE = 2
+
+
+OBJECTS = Label.RESISTIVE, Label.CONDUCTIVE
+
+
+def label_of(contrasts: Array) -> Array:
+    """The `Label` of objects that have these contrasts."""
+    return np.where(contrasts < 0, Label.RESISTIVE, Label.CONDUCTIVE)
 
 
 def background_level(mesh: PolarMesh, sigma: Array) -> float:
@@ -26,7 +42,7 @@ def segment(mesh: PolarMesh, sigma: Array, edge: float = _EDGE) -> Array:
     The contrast (σ − σ₀)/(σ + σ₀) is what the data respond to: it saturates for metal and plastic.
 
     Args:
-        sigma: the image on `mesh`, (cells,), in any unit.
+        mesh, sigma: the image σ, (cells,), in any unit, and its mesh.
         edge: that share.
 
     Returns:
@@ -37,7 +53,7 @@ def segment(mesh: PolarMesh, sigma: Array, edge: float = _EDGE) -> Array:
     outline = max(_VISIBLE, _OUTLINE * _peak(np.abs(contrast), mesh.area))
     objects = [
         (label, signed, cells)
-        for label, signed in [(1, -contrast), (2, contrast)]
+        for label, signed in [(Label.RESISTIVE, -contrast), (Label.CONDUCTIVE, contrast)]
         for cells in regions(mesh, signed > outline)
     ]
     strengths = [signed[cells] @ mesh.area[cells] for _, signed, cells in objects]

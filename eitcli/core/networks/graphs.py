@@ -39,7 +39,10 @@ class Graph:
 
 @cache
 def circular_graph(n: int) -> Graph:
-    """C(l, n) with l = ⌊n/2⌋: a star, a ring, radial edges, a ring… Critical for odd n."""
+    """The paper's graph C(⌊n/2⌋, n) for `n` electrodes all round the body. Critical for odd n.
+
+    From the centre outward: a star, a ring, radial edges, a ring, and so on.
+    """
     if n < 3:
         raise InputError("a circular network needs n of at least 3")
     layer_count = n // 2
@@ -64,7 +67,7 @@ def circular_graph(n: int) -> Graph:
 
 @cache
 def pyramidal_graph(n: int) -> Graph:
-    """Γ_n: row r holds the columns r … n−1−r, and its two ends are boundary nodes."""
+    """The paper's graph Γₙ for `n` electrodes on one arc. Row r holds the columns r … n−1−r."""
     if n < 3:
         raise InputError("a pyramidal network needs n of at least 3")
     sites = [(row, column) for row in range((n + 1) // 2) for column in range(row, n - row)]
@@ -74,7 +77,7 @@ def pyramidal_graph(n: int) -> Graph:
 
 @cache
 def two_sided_graph(n: int) -> Graph:
-    """T_n, n = 2m: m columns of m + 1 rows, the first and last rows being the boundary."""
+    """The paper's graph Tₙ for `n` = 2m electrodes on two arcs: m columns of m + 1 rows."""
     if n < 4 or n % 2:
         raise InputError("a two-sided network needs an even n of at least 4")
     m = n // 2

@@ -8,7 +8,7 @@ from eitcli.core.arrays import Array, Mask
 
 
 class Status(IntEnum):
-    """`STOPPED_EARLY` is an estimate too: an iteration that is meant to be cut short was."""
+    """How a fit ended. `OK` gives an estimate, and so does `STOPPED_EARLY`, at a limit on steps."""
 
     OK = 0
     NOT_CONVERGED = 1

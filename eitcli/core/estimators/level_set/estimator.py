@@ -1,17 +1,15 @@
-"""`parametrization: level-set`."""
+"""The level-set estimator: its starts, and what it reports of the best shapes."""
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import linalg
 from scipy.special import ndtr, softmax
 
 from eitcli.core.arrays import Array, Mask
-from eitcli.core.estimators.estimator import Estimate, Keys
+from eitcli.core.estimators.estimate import Estimate
 from eitcli.core.estimators.field import FieldEstimator
-from eitcli.core.estimators.gaussian_field import usual_length
 from eitcli.core.estimators.level_set.fitting import ShapeFit, Trial
 from eitcli.core.estimators.level_set.search import FINAL_WIDTH, Search
 from eitcli.core.estimators.level_set.shapes import (
@@ -24,15 +22,15 @@ from eitcli.core.estimators.level_set.shapes import (
     shares_of,
 )
 from eitcli.core.estimators.linearized import LinearModel
-from eitcli.core.estimators.settings import Settings, Situation
+from eitcli.core.estimators.settings import Settings
 from eitcli.core.estimators.total_variation import TotalVariationEstimator
 from eitcli.core.estimators.whole_image import WholeImageEstimator
 from eitcli.core.forward.conductivity import from_cells
 from eitcli.core.forward.solver import ForwardModel
-from eitcli.core.images.segmentation import segment
+from eitcli.core.images.segmentation import OBJECTS, label_of, segment
 from eitcli.core.optimization.status import Status
 
-_CORRELATION_LENGTH = 0.3  # in radii
+CORRELATION_LENGTH = 0.3  # in radii
 _START_STEPS = 6  # of total variation
 _LIKE_METAL = 0.65  # a contrast under total variation, which understates it
 _LINEAR_WIDTH = 0.45
@@ -42,35 +40,25 @@ _MOST_MIXED = 4  # candidates behind the probabilities
 
 
 class LevelSetEstimator(WholeImageEstimator):
-    """Finds objects of a few materials in a uniform background.
+    """Finds objects of a few materials in a uniform background, with a probability for each cell.
 
-    Without `settings.materials`, there is one resistive and one conductive material, and their
-    conductivities are estimated.
+    Objects are where a Gaussian field passes ±1; see "Level sets" in docs/method.md. Without
+    `materials`, there is one resistive and one conductive material, and both are estimated. Its
+    parameters are σ itself. It takes the arguments of every `Estimator`.
     """
 
-    parametrizations = ("level-set",)
-    default_prior = "field"
+    usual = Settings(parametrization="level-set", prior="field")
+    honours = {"alpha", "correlation_length", "materials"}
 
-    @classmethod
-    def defaults(cls, given: Keys, situation: Situation) -> dict[str, Any]:
-        length = usual_length(situation.radius, _CORRELATION_LENGTH)
-        return {"alpha": "auto", "correlation_length": length}
-
-    @classmethod
-    def used_keys(cls, keys: Keys) -> set[str]:
-        return {"alpha", "correlation_length", "materials"}
-
-    def estimate(self, data: Array, choose_alpha: bool = False) -> Estimate:
-        smooth, fit, search = self._search(data, None if choose_alpha else self.settings.alpha)
+    def _estimate(self, data: Array, choose_alpha: bool) -> Estimate:
+        smooth, fit, search = self._search(data, self._fixed_alpha(choose_alpha))
         best, shapes = search.best, search.best.shapes
-        kinds = np.where(shapes.contrasts < 0, 1, 2)
-        shares, values = (
-            self._shares(fit, search),
-            np.exp(shapes.level) * np.append(1, conductivity_of(shapes.contrasts)),
-        )
+        kinds, shares = label_of(shapes.contrasts), self._shares(fit, search)
+        values = np.exp(shapes.level) * np.append(1, conductivity_of(shapes.contrasts))
         chances = np.vstack([1 - shares.sum(axis=0), shares])
         deviations = np.sum(chances * (values[:, None] - shapes.image) ** 2, axis=0)
         objects = [kinds[material] for material, _ in search.objects(shapes)]
+        by_kind = [shares[kinds == kind].sum(axis=0) for kind in OBJECTS]
         return replace(
             smooth,
             image=shapes.image,
@@ -82,11 +70,9 @@ class LevelSetEstimator(WholeImageEstimator):
             spread=np.linalg.norm(self._gain(fit, best).T @ fit.image_derivative(shapes), axis=0),
             uncertainty=np.sqrt(deviations.clip(0)),
             labels=(kinds @ shapes.masks).astype(np.uint8),
-            probabilities=np.vstack(
-                [chances[0], *(shares[kinds == k].sum(axis=0) for k in (1, 2))]
-            ),
+            probabilities=np.vstack([chances[0], *by_kind]),
             materials=values[1:][shapes.masks.any(axis=1)],
-            figures={"resistive_objects": objects.count(1), "conductive_objects": objects.count(2)},
+            figures={f"{kind.name.lower()}_objects": objects.count(kind) for kind in OBJECTS},
         )
 
     def linearized(self) -> LinearModel:
@@ -97,7 +83,7 @@ class LevelSetEstimator(WholeImageEstimator):
         return LinearModel(jacobian, basis, np.eye(basis.shape[1]))
 
     def _fit_one(self, data: Array, start: Array | None) -> tuple[Array, Status, int]:
-        _, fit, search = self._search(data, self.settings.alpha)
+        _, fit, search = self._search(data, self._fixed_alpha())
         return search.best.shapes.image, Status.OK, fit.iterations
 
     def _search(self, data: Array, alpha: float | None) -> tuple[Estimate, ShapeFit, Search]:
@@ -124,26 +110,26 @@ class LevelSetEstimator(WholeImageEstimator):
     @property
     def _blank(self) -> Shapes:
         model, stated = self.setup.model, self.settings.materials
-        length = self.settings.correlation_length or _CORRELATION_LENGTH * model.mesh.radius
+        length = self.settings.correlation_length or CORRELATION_LENGTH * model.mesh.radius
         modes = self.setup.shared(
             ("level-set", length), lambda: leading_modes(model.mesh, length, model.electrodes.turn)
         )
-        contrasts = (
-            np.array([-EXTREME, EXTREME]) if stated is None else contrast_of(np.sort(stated))
-        )
-        contrasts = contrasts.clip(-_MOST_CONTRAST, _MOST_CONTRAST)
+        contrasts = np.array([-EXTREME, EXTREME])
+        if stated is not None:
+            contrasts = contrast_of(np.sort(stated) / self.scale).clip(
+                -_MOST_CONTRAST, _MOST_CONTRAST
+            )
         return Shapes.empty(modes, contrasts, FINAL_WIDTH)
 
     def _masks(self, image: Array) -> Mask:
         """The objects of an image, each cell with the nearest material on its side of 1."""
         labels, contrasts = segment(self.setup.model.mesh, image), self._blank.contrasts[:, None]
-        same_side = np.where(contrasts < 0, 1, 2) == labels
+        same_side = label_of(contrasts) == labels
         gaps = np.where(same_side, np.abs(contrasts - contrast_of(image)), np.inf)
         return same_side & (gaps == gaps.min(axis=0))
 
     def _nuisance(self, image: Array) -> Array:
-        """(k, m): what the contacts could do to the data, and other electrodes to
-        those of `image`."""
+        """(k, m): what the contacts, or other electrodes, could do to the data of `image`."""
         model, changes = self.setup.model, list(self.observation.contact_effects())
 
         def signal(one: ForwardModel) -> Array:
@@ -189,7 +175,7 @@ class LevelSetEstimator(WholeImageEstimator):
 
 
 def _likely_contrasts(image: Array) -> Array:
-    """Of the resistive and the conductive material, from an image under total variation."""
+    """The resistive and the conductive contrast, from an image under total variation."""
     seen = np.abs(contrast_of(np.quantile(image, [0.005, 0.995])))
     seen[seen < FAINTEST_SHARE * seen.max()] = seen.max()
     return np.array([-1, 1]) * np.where(seen > _LIKE_METAL, EXTREME, seen.clip(0.1))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from eitcli.core.arrays import Array
+from eitcli.core.arrays import Array, Indices
 from eitcli.core.estimators.level_set.shapes import EXTREME, Shapes
 from eitcli.core.estimators.variation import Variation
 from eitcli.core.estimators.whole_image import WholeImageEstimator
@@ -23,6 +23,7 @@ _MIXTURE_COST = 80.0  # one body seldom holds both kinds
 _LEVEL_STD = 1.0
 _LEAST_NOISE = 0.01  # of the data's change; the mesh cannot place an outline any better
 _LONGEST_STEP = 1.0  # in φ, near an outline
+_NEAR_OUTLINE = 2.5  # in |Φz|, which is 1 on an outline
 _IN_BAND = 5e-3  # of the largest derivative by φ
 _WORTHWHILE = 0.5  # the fall in the cost for which another step is taken
 _TRIES = 4  # each with more damping
@@ -94,7 +95,7 @@ class ShapeFit:
         return trial
 
     def jacobian(self, trial: Trial) -> Array:
-        """Of the residual by x, (m, x)."""
+        """The Jacobian of the residual by x, (m, x)."""
         by_sigma, (by_field, by_contrast) = trial.solution.jacobian(), trial.shapes.derivatives()
         columns, single = [], by_sigma.astype(np.float32)  # enough for a step, and twice as fast
         for slope in by_field:
@@ -106,7 +107,7 @@ class ShapeFit:
         return self.projected(self.estimator.whitened(trial.solution, np.hstack(columns)))
 
     def image_derivative(self, shapes: Shapes) -> Array:
-        """Of σ by x, (x, cells)."""
+        """The derivative of σ by x, (x, cells)."""
         by_field, by_contrast = shapes.derivatives()
         rows = [shapes.modes * slope for slope in by_field]
         return np.vstack([*rows, self._image_by_values(shapes, by_contrast)])
@@ -131,7 +132,7 @@ class ShapeFit:
         return Variation(self.estimator.setup.model.mesh, shapes.mixed)
 
     def _outline_gradient(self, shapes: Shapes) -> Array:
-        """Of the contrast's total variation by x. The damping stands in for its curvature."""
+        """The gradient by x of the contrast's total variation. Damping stands in for curvature."""
         by_sigma = self._variation(shapes).gradient() * (1 - shapes.mixed**2) / (2 * shapes.image)
         by_field, by_contrast = shapes.derivatives()
         values = self.free_contrasts * _CONTRAST_STD * by_contrast @ by_sigma
@@ -144,33 +145,39 @@ class ShapeFit:
         return np.append(shapes.coefficients, values)
 
     def _step(self, trial: Trial, damping: float, sharp: bool) -> tuple[Trial, float]:
-        """One Levenberg-Marquardt step, if any lowers the cost, and the damping for the next."""
+        """One Levenberg-Marquardt step, if any lowers the cost, and the damping μ for the next.
+
+        With r the residual and g half the gradient of the prior's cost, the step δ minimises
+        ‖r + Jδ‖² + 2α·gᵀδ + α(1 + μ)‖δ‖². Data are fewer than unknowns, so it goes through JJᵀ.
+
+        Args:
+            sharp: whether the outlines have their final width.
+        """
         self.iterations += 1
-        shapes, jacobian, x = trial.shapes, self.jacobian(trial), self._standardized(trial.shapes)
-        x += self._outline_cost / 2 * self._outline_gradient(shapes)
-        count, alpha = len(shapes.contrasts), self.weight(trial)
-        contrasts = slice(-count - 1, -1)
-        # A contrast that the data push beyond its limit takes no part.
-        outward = -np.sign(shapes.contrasts) * (trial.residual @ jacobian + alpha * x)[contrasts]
-        held = np.where(outward > 0, shapes.at_most, shapes.at_least)
-        held |= not sharp  # a soft outline would be made up for by a stronger material
-        jacobian[:, contrasts] *= ~held
-        x[contrasts] *= ~held
-        gram, near_outline = jacobian @ jacobian.T, np.abs(shapes.coefficients @ shapes.modes) < 2.5
+        shapes, alpha, jacobian = trial.shapes, self.weight(trial), self.jacobian(trial)
+        outline_gradient = self._outline_cost / 2 * self._outline_gradient(shapes)
+        prior_gradient = self._standardized(shapes) + outline_gradient
+        held = self._held(shapes, trial.residual @ jacobian + alpha * prior_gradient, sharp)
+        jacobian[:, held] = prior_gradient[held] = 0
+        gram = jacobian @ jacobian.T
         for _ in range(_TRIES):
-            pull = x / (1 + damping)
+            towards_prior = -prior_gradient / (1 + damping)
+            residual = trial.residual + jacobian @ towards_prior
             system = gram + alpha * (1 + damping) * np.eye(len(gram))
-            step = linalg.solve(system, jacobian @ pull - trial.residual, assume_a="pos") @ jacobian
-            step -= pull
-            coefficients = step[: contrasts.start].reshape(shapes.coefficients.shape)
-            reach = np.abs(coefficients @ shapes.modes)[near_outline].max(initial=0)
-            share = 1 / max(1, reach / _LONGEST_STEP, abs(step[-1]))
-            changes = coefficients, _CONTRAST_STD * step[contrasts], _LEVEL_STD * step[-1]
-            moved = self.trial(shapes.moved(*(share * change for change in changes)))
+            step = towards_prior - linalg.solve(system, residual, assume_a="pos") @ jacobian
+            moved = self.trial(_moved_within_reach(shapes, step))
             if self.cost(moved) < self.cost(trial):
                 return moved, damping / 3
             damping = 8 * max(damping, 1)
         return trial, damping
+
+    def _held(self, shapes: Shapes, gradient: Array, sharp: bool) -> Indices:
+        """The entries of x that take no part: contrasts that `gradient` pushes past a limit."""
+        contrasts = shapes.coefficients.size + np.arange(len(shapes.contrasts))
+        if not sharp:  # a soft outline would be made up for by a stronger material
+            return contrasts
+        growing = np.sign(shapes.contrasts) * gradient[contrasts] < 0
+        return contrasts[np.where(growing, shapes.at_most, shapes.at_least)]
 
     @cached_property
     def _floor(self) -> float:
@@ -178,3 +185,13 @@ class ShapeFit:
         uniform = self.estimator.predict(self.estimator.setup.model.homogeneous)
         change = _LEAST_NOISE**2 * np.mean((self.observed - uniform) ** 2)
         return float(change + (0.5 * self.estimator.noise) ** 2 + 1e-14 * np.mean(uniform**2))
+
+
+def _moved_within_reach(shapes: Shapes, step: Array) -> Shapes:
+    """The shapes after a step in x, shortened so that no outline and no level leaps."""
+    coefficients = step[: shapes.coefficients.size].reshape(shapes.coefficients.shape)
+    contrasts, level = _CONTRAST_STD * step[coefficients.size : -1], _LEVEL_STD * step[-1]
+    near_outline = np.abs(shapes.coefficients @ shapes.modes) < _NEAR_OUTLINE
+    reach = np.abs(coefficients @ shapes.modes)[near_outline].max(initial=0)
+    share = 1 / max(1, reach / _LONGEST_STEP, abs(step[-1]))
+    return shapes.moved(share * coefficients, share * contrasts, share * level)

@@ -19,9 +19,9 @@ _FROM_AN_IMAGE = np.geomspace(0.2, FINAL_WIDTH, 6).tolist()
 _AFTER_A_CHANGE = np.geomspace(0.16, FINAL_WIDTH, 3).tolist()
 _PATIENCE = 5
 _OBJECT_COST = 0.05  # for each datum: an object must lower the squared residual by this share
-_USUAL_HAZE = 0.45  # the share of the contrast that a small object's own edge accounts for
-_HAZE_COST = 4.0  # for each datum, of any further share
-_NO_HAZE = 1e-4  # a mean contrast that is too small to count
+_USUALLY_UNLABELLED = 0.45  # the share of the contrast that a small object's own edge accounts for
+_UNLABELLED_COST = 4.0  # for each datum, of any further share
+_NEGLIGIBLE_CONTRAST = 1e-4  # a mean contrast that is too small to count
 _MOST_ITERATIONS = 110
 _SEED_RADIUS = 0.11  # of an object that is tried, in radii
 _SEED_SPACING = 0.08
@@ -68,17 +68,19 @@ class Search:
     def _enter(self, trial: Trial) -> bool:
         """Whether it is the best so far."""
         penalty = _OBJECT_COST * len(self.objects(trial.shapes))
-        penalty += _HAZE_COST * max(0, self._haze(trial.shapes) - _USUAL_HAZE)
+        penalty += _UNLABELLED_COST * max(
+            0, self._unlabelled_share(trial.shapes) - _USUALLY_UNLABELLED
+        )
         penalty *= len(trial.residual)
         self.candidates.append(Candidate(trial, self._fit.cost(trial) + penalty))
         self.candidates.sort(key=lambda candidate: candidate.score)
         return self.best is trial
 
-    def _haze(self, shapes: Shapes) -> float:
+    def _unlabelled_share(self, shapes: Shapes) -> float:
         """The share of the contrast that the labels hide, where a field lingers near its level."""
         area = self._mesh.area
         hidden = np.abs(shapes.mixed - shapes.contrasts @ shapes.masks) @ area
-        return float(hidden / (np.abs(shapes.mixed) @ area + _NO_HAZE * area.sum()))
+        return float(hidden / (np.abs(shapes.mixed) @ area + _NEGLIGIBLE_CONTRAST * area.sum()))
 
     def _improve(self) -> bool:
         """Try changes to the best until one finds other objects that are better."""

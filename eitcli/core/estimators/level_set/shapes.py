@@ -108,16 +108,9 @@ class Shapes:
         """With these changes. A material keeps its side of the background."""
         signs = np.sign(self.contrasts)
         sizes = (signs * (self.contrasts + contrasts)).clip(self._faintest, EXTREME)
-        sizes = np.where(
-            contrasts == 0, np.abs(self.contrasts), sizes
-        )  # stated ones are free of limits
-        return type(self)(
-            self.modes,
-            self.coefficients + coefficients,
-            signs * sizes,
-            self.level + level,
-            self.width,
-        )
+        sizes = np.where(contrasts == 0, np.abs(self.contrasts), sizes)  # stated ones have no limit
+        moved = self.coefficients + coefficients, signs * sizes, self.level + level
+        return type(self)(self.modes, *moved, self.width)
 
     @property
     def _faintest(self) -> float:

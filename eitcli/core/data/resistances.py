@@ -1,0 +1,26 @@
+"""Between a response Λ and the effective resistances, in which readings are linear."""
+
+import numpy as np
+
+from eitcli.core.arrays import Array, response_matrix, vec
+
+
+def resistance_matrix(response: Array) -> Array:
+    """R, (..., n, n): Λ's inverse on currents that sum to zero."""
+    matrix = response_matrix(response)
+    return np.linalg.inv(matrix + matrix[..., :1, :1] / matrix.shape[-1])
+
+
+def effective_resistances(response: Array) -> Array:
+    """The resistance between each pair of electrodes, (..., g)."""
+    matrix = resistance_matrix(response)
+    own = np.diagonal(matrix, axis1=-2, axis2=-1)
+    return vec(own[..., :, None] + own[..., None, :] - 2 * matrix)
+
+
+def response_of_resistances(resistances: Array) -> Array:
+    """The inverse of `effective_resistances`: (..., g) → vec Λ, (..., g)."""
+    n = response_matrix(resistances).shape[-1]
+    centring = np.eye(n) - 1 / n
+    matrix = centring @ (response_matrix(resistances) * (np.eye(n) - 1) / 2) @ centring
+    return vec(np.linalg.pinv(matrix, 1e-10, hermitian=True))

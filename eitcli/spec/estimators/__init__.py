@@ -1,0 +1,1 @@
+"""A spec's `estimator` section: a model for each estimator, and the choice among them."""

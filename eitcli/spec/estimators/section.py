@@ -1,0 +1,87 @@
+"""The `estimator` section: the keys that choose an estimator, and any of that estimator's own."""
+
+from functools import cache
+from typing import Annotated, Any, Literal
+
+from pydantic import ConfigDict, create_model, model_validator
+
+from eitcli.core.estimators.priors import PRIORS
+from eitcli.spec.estimators import models
+from eitcli.spec.estimators.base import EstimatorKeys
+from eitcli.spec.problems import KeyProblem
+from eitcli.spec.section import Section
+from eitcli.spec.values import Name, Number
+
+# A parametrization's usual estimator is the first that has it; a prior's, the last that takes it.
+ESTIMATORS: dict[str, type[EstimatorKeys]] = {
+    "network": models.NetworkKeys,
+    "optimal-grid": models.OptimalGridKeys,
+    "uniform-grid": models.UniformGridKeys,
+    "level-set": models.LevelSetKeys,
+    "field": models.FieldKeys,
+    "total-variation": models.TotalVariationKeys,
+}
+PAPERS_PRIOR = "paper"  # stands for the usual one of each parametrization
+
+
+def _listed(names: str) -> list[str]:
+    return list(dict.fromkeys(n for model in ESTIMATORS.values() for n in getattr(model, names)))
+
+
+PARAMETRIZATION = Name(lambda: _listed("parametrizations"))
+_PRIOR = Name(lambda: dict.fromkeys([*PRIORS, *_listed("priors"), PAPERS_PRIOR]))
+
+
+class CommonKeys(Section):
+    parametrization: Annotated[str, PARAMETRIZATION] = "network"
+    """What the parameters s stand for."""
+    prior: Annotated[str, _PRIOR] | None = None
+    """`paper` is `gaussian-log-parameters` for the network and `gaussian-conductivity` for a grid.
+    Default: `field` for one network that is fitted to readings or to a noisy response; otherwise
+    `paper`. Some keys ask for [another](estimators.md#which-one-runs)."""
+    background: Annotated[float | Literal["auto"], Number(1e-12, 1e12, word="auto")] = "auto"
+    """The conductivity along the wall, in the image's unit. Bounds and priors are relative to it.
+    With a measured reference, a number is also that reference's conductivity, in S/m.
+    Default: 1 for the built-in phantoms; otherwise `auto`."""
+    weights: Annotated[str, Name(["noise", "size"])] = "noise"
+    """Weight readings by their noise where it is stated, or always by their size."""
+
+
+class EstimatorSection(CommonKeys):
+    """It holds the keys of any estimator, since a study may compare several."""
+
+    model_config = ConfigDict(extra="allow")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _parsed(cls, keys: Any) -> Any:
+        return every_key().model_validate(keys).model_dump(exclude_unset=True)
+
+
+def every_key() -> type[CommonKeys]:
+    """A model with the keys of all the estimators."""
+    return _union(*ESTIMATORS.values())
+
+
+@cache
+def _union(*members: type[EstimatorKeys]) -> type[CommonKeys]:
+    fields: dict[str, Any] = {}
+    for model in members:
+        for key, field in model.model_fields.items():
+            if key not in CommonKeys.model_fields:
+                fields.setdefault(key, (field.annotation, field))
+    return create_model("AnyEstimator", __base__=CommonKeys, **fields)
+
+
+def model_for(parametrization: str, prior: str | None) -> type[EstimatorKeys]:
+    """Without a `prior`, the parametrization's usual estimator."""
+    suited = [model for model in ESTIMATORS.values() if parametrization in model.parametrizations]
+    if prior is None:
+        return suited[0]
+    for model in reversed(suited):
+        if model.takes(prior):
+            return model
+    raise KeyProblem(
+        "estimator.prior",
+        f"the parametrization {parametrization} cannot take it; remove one of the two",
+    )
