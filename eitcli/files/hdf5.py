@@ -12,30 +12,27 @@ from numpy.typing import NDArray
 from eitcli import limits
 from eitcli.errors import InputError
 from eitcli.files.disk import require_file
-from eitcli.files.hdf5_probe import survives_reading
+from eitcli.files.guard import guarded
 from eitcli.files.spool import Spool, blocks
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _BUILT_IN_FILTERS = {1, 2, 3}  # deflate, shuffle, checksum; any other would load a plug-in
 _MAX_DEPTH = 16
 _SPOOLED_BYTES = 2**23
-_CPU_SECONDS, _BYTES_PER_SECOND = 10, 20_000_000
 
 
 @contextmanager
 def open_hdf5(path: Path, limit: int) -> Iterator[dict[str, Any]]:
     """The groups and datasets by path, the root under "". `limit` bounds their unpacked bytes."""
     require_file(path, limit)
-    seconds = _CPU_SECONDS + path.stat().st_size // _BYTES_PER_SECOND
-    if not survives_reading(path, limit, seconds):
-        raise InputError(f"{path}: is damaged, and HDF5 cannot read it; copy or make it again")
-    with _open(path, limit) as items:
+    guarded(_read_everything, path, limit)
+    with open_unguarded(path, limit) as items:
         yield items
 
 
-def read_everything(path: Path, limit: int) -> None:
+def _read_everything(path: Path, limit: int) -> None:
     """Touch all that a reader would, and keep none of it."""
-    with _open(path, limit) as items:
+    with open_unguarded(path, limit) as items:
         for item in items.values():
             list(item.attrs.values())
             if isinstance(item, h5py.Dataset):
@@ -44,7 +41,7 @@ def read_everything(path: Path, limit: int) -> None:
 
 
 @contextmanager
-def _open(path: Path, limit: int) -> Iterator[dict[str, Any]]:
+def open_unguarded(path: Path, limit: int) -> Iterator[dict[str, Any]]:
     try:
         # Through a stream, HDF5 takes no lock and does not mind who else has the file open.
         with path.open("rb") as stream, h5py.File(stream, "r") as file:

@@ -10,8 +10,7 @@ from eitcli.formats import (
     flat,
     fourier,
     goe_mf,
-    kit4,
-    ktc2023,
+    kuopio,
     matrix,
     openeit,
     potentials,
@@ -32,8 +31,8 @@ FORMATS = {
     "openeit": openeit.FORMAT,
     "potentials": potentials.FORMAT,
     "fourier": fourier.FORMAT,
-    "kit4": kit4.FORMAT,
-    "ktc2023": ktc2023.FORMAT,
+    "kit4": kuopio.KIT4,
+    "ktc2023": kuopio.KTC2023,
     "act3": act3.FORMAT,
 }
 

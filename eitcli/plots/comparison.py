@@ -126,6 +126,8 @@ def _against_the_key(
         heading(axes, name.replace("_", " "))
         if numeric or along is None:
             axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        else:
+            axes.tick_params("x", labelsize=7, labelrotation=20)
         _log_where_wide(axes)
     if any(series):
         entries = panels[0].get_legend_handles_labels()

@@ -5,7 +5,7 @@ import numpy as np
 from eitcli.core.arrays import Array
 from eitcli.core.forward.conductivity import from_cells, from_points
 from eitcli.core.forward.mesh import PolarMesh
-from eitcli.core.forward.outline import inside_polygon
+from eitcli.core.forward.outline import Outline
 from eitcli.store import Result
 
 
@@ -25,7 +25,7 @@ class PixelGrid:
         self.x, self.y = np.meshgrid(middle[0] + x, middle[1] - y)
         numbers = np.arange(result["mesh/x"].size)
         if mapped:
-            self._inside = inside_polygon(wall @ [1, 1j], self.x + 1j * self.y)
+            self._inside = Outline(wall @ [1, 1j]).contains(self.x + 1j * self.y)
             lookup = from_points(result["mesh/x"], result["mesh/y"], numbers)
         else:
             self._inside = np.hypot(self.x, self.y) < 1

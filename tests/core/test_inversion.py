@@ -14,7 +14,7 @@ from eitcli.core import (
     Status,
     peel,
 )
-from eitcli.core.estimators.evidence import most_likely_alpha
+from eitcli.core.estimators.evidence import Evidence
 from eitcli.errors import ComputationError
 from eitcli.spec.estimators.section import ESTIMATORS
 from tests.core.derivatives import assert_derivative
@@ -149,7 +149,7 @@ def test_warm_starts_reach_the_cold_minimiser_and_the_gain_is_its_derivative():
 def test_most_likely_alpha_finds_the_ratio_of_noise_to_prior_variance():
     eigenvalues = np.geomspace(1, 1e-10, 3000)
     data = np.sqrt(4 * eigenvalues + 4e-5) * np.random.default_rng(0).standard_normal(3000)
-    assert most_likely_alpha(eigenvalues, data) == pytest.approx(1e-5, rel=0.2)
+    assert Evidence(eigenvalues, data).most_likely_alpha() == pytest.approx(1e-5, rel=0.2)
 
 
 def test_a_network_beyond_double_precision_is_refused():

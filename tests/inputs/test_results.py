@@ -80,7 +80,7 @@ def test_truncated_and_incomplete_files(shell):
 
 
 def test_damage_that_would_hang_the_hdf5_library(shell, monkeypatch):
-    monkeypatch.setattr("eitcli.files.hdf5._CPU_SECONDS", 1)
+    monkeypatch.setattr("eitcli.files.guard._CPU_SECONDS", 1)
     content = bytearray((STORED / "forward.h5").read_bytes())
     heap = content.index(b"GCOL")
     content[heap + 16 : heap + 32] = bytes(16)  # a string of no length, which it never gets past

@@ -43,13 +43,8 @@ class NoiseModel(ABC):
 
     @property
     @abstractmethod
-    def relative_variances(self) -> Array:
-        """The diagonal of C, (g,), up to a factor. Supports are disjoint, so C is diagonal."""
-
-    @property
-    @abstractmethod
     def variances(self) -> Array:
-        """The diagonal of C, (g,)."""
+        """The diagonal of C, (g,), which is all of it since the supports are disjoint."""
 
     @abstractmethod
     def _unit_noise(self, eta: Array) -> Array:
@@ -74,6 +69,7 @@ class MultiplicativeNoise(NoiseModel):
 
     @cached_property
     def relative_variances(self) -> Array:
+        """`variances` up to a factor."""
         return vec(self._lumping.T**2 @ self._kernel**2 @ self._lumping**2)
 
     @property
@@ -99,6 +95,7 @@ class AdditiveNoise(NoiseModel):
 
     @cached_property
     def relative_variances(self) -> Array:
+        """`variances` up to a factor."""
         squares = (self._lumping**2).sum(axis=0)
         return vec(np.outer(squares, squares))
 

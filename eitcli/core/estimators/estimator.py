@@ -3,6 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from dataclasses import fields, replace
+from functools import cached_property
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -228,19 +229,28 @@ class ParametricEstimator(Estimator):
     """An estimator with about as many parameters as data, each with a place in the body."""
 
     @property
-    @abstractmethod
     def points(self) -> Array:
-        """(p, 2): where each parameter sits."""
+        """(p, 2): where each parameter sits; by default, on the optimal grid."""
+        return self.setup.points
 
     @property
-    @abstractmethod
     def size(self) -> int:
-        """p, the number of parameters."""
+        """p, the number of parameters; by default, one for each edge of the network."""
+        return len(self.setup.graph.edges)
+
+    @cached_property
+    def reference(self) -> Array:
+        """γ⁽¹⁾ of the data's own mesh or device, whose error then cancels in s = γ/γ⁽¹⁾."""
+        return self.setup.reference_for(self.calibration)
 
     @property
     def network_reference(self) -> Array | None:
-        """γ⁽¹⁾, if s stands for γ/γ⁽¹⁾."""
-        return None
+        """`reference`, or None if the parameters are no network's."""
+        return self.reference
+
+    @property
+    def solves_the_pde(self) -> bool:
+        return self.settings.steps != 0
 
     @abstractmethod
     def linearize(self, parameters: Array) -> tuple[Array, Array]:

@@ -56,8 +56,3 @@ class Evidence:
         """The most likely τ."""
         energy = np.mean(self.data**2 / (self.eigenvalues + alpha))
         return max(float(np.sqrt(alpha * energy)), self.least_noise, np.finfo(float).eps)
-
-
-def most_likely_alpha(eigenvalues: Array, data: Array, least_noise: float = 0.0) -> float:
-    """The α under which the data are most probable; see `Evidence`."""
-    return Evidence(eigenvalues, data, least_noise).most_likely_alpha()

@@ -33,29 +33,14 @@ class FieldEstimator(ParametricEstimator):
     usual = Settings(prior="field", steps=2, tolerance=1e-3)
     honours = {"alpha", "correlation_length", "steps", "tolerance", "max_iterations"}
 
-    @property
-    def points(self) -> Array:
-        return self.setup.points
-
-    @property
-    def size(self) -> int:
-        return len(self.setup.graph.edges)
-
-    @property
-    def network_reference(self) -> Array:
-        return self.problem.reference
-
-    @property
-    def solves_the_pde(self) -> bool:
-        return self.settings.steps != 0
-
     @cached_property
     def problem(self) -> FieldProblem:
         """The least-squares problem, in the coordinates z of the field's modes."""
         length = self.settings.correlation_length or usual_length(self.setup.model.mesh.radius)
         modes = self.setup.shared(("field", length), lambda: FieldModes.of(self.setup, length))
-        reference = self.setup.reference_for(self.calibration)
-        return FieldProblem(self.setup.graph, modes, reference, self.calibration, self.observation)
+        return FieldProblem(
+            self.setup.graph, modes, self.reference, self.calibration, self.observation
+        )
 
     def linearize(self, parameters: Array) -> tuple[Array, Array]:
         return self.problem.linearize_in_network(parameters)

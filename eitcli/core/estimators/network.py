@@ -12,7 +12,7 @@ from eitcli.core.estimators.estimator import RepeatedFits
 from eitcli.core.estimators.image_step import ImageStep
 from eitcli.core.estimators.interpolation import interpolate
 from eitcli.core.estimators.penalized import PenalizedEstimator
-from eitcli.core.estimators.reductions import ExactReduction, Reduction, RegularizedReduction
+from eitcli.core.estimators.reductions import Reduction, RegularizedReduction
 from eitcli.core.networks.peeling import peel
 from eitcli.core.networks.response import linearize_network, network_data
 from eitcli.core.optimization.status import Status, usable
@@ -37,23 +37,6 @@ class NetworkEstimator(PenalizedEstimator):
     _paper_damping = 1e-4
     _unchecked_step = 0.0
 
-    @property
-    def points(self) -> Array:
-        return self.setup.points
-
-    @property
-    def size(self) -> int:
-        return len(self.setup.graph.edges)
-
-    @cached_property
-    def reference(self) -> Array:
-        """γ⁽¹⁾ of the data's own mesh, so that its discretisation error cancels in s."""
-        return self.setup.reference_for(self.calibration)
-
-    @property
-    def network_reference(self) -> Array:
-        return self.reference
-
     def linearize(self, parameters: Array) -> tuple[Array, Array]:
         data, jacobian = linearize_network(self.setup.graph, parameters * self.reference)
         jacobian *= self.reference
@@ -64,10 +47,6 @@ class NetworkEstimator(PenalizedEstimator):
         settings = self.settings
         unregularized = not settings.alpha and self._is_exact and self._reaches_minimizer
         return settings.solver == "layer-peeling" or unregularized
-
-    @property
-    def solves_the_pde(self) -> bool:
-        return self.settings.steps != 0
 
     def fit(self, data: Array, start: Array | None = None) -> Fit:
         data, settings = np.atleast_2d(data), self.settings
@@ -192,6 +171,6 @@ class NetworkEstimator(PenalizedEstimator):
 
     def _reduction(self) -> Reduction:
         if self._is_exact:
-            return ExactReduction(self.setup)
+            return Reduction(self.setup)
         uncalibrated = NetworkEstimator(self.setup, self.settings, observation=self.observation)
         return RegularizedReduction(uncalibrated)

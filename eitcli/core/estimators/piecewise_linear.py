@@ -18,7 +18,8 @@ _POSITIVE = 1e-3  # the forward problem needs σ strictly above zero
 
 class _PiecewiseLinearEstimator(PenalizedEstimator):
     default_prior = "gaussian-conductivity"
-    nodal = True
+    nodal = solves_the_pde = True
+    network_reference = None
     _logarithmic = False
     _paper_damping = 1e-8
 

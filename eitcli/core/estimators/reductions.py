@@ -1,7 +1,5 @@
 """The reconstruction mapping ln ℚ of the paper's equation (33): from a response to its network."""
 
-from typing import Protocol
-
 import numpy as np
 
 from eitcli.core.arrays import Array
@@ -14,45 +12,35 @@ from eitcli.core.optimization.status import usable
 _GRAM_RIDGE = 0.1
 
 
-class Reduction(Protocol):
-    def reduce(self, response: Array, near: Array) -> Array:
-        """ln ℚ, (S, g) → (S, edges), given a guess `near` of it. A failure gives NaN."""
-
-    def linearize(self, response: Array, near: Array) -> tuple[Array, Array]:
-        """ln ℚ and its Jacobian, (S, edges, g)."""
-
-    def response(self, log_parameters: Array) -> Array:
-        """The way back: (S, edges) → (S, g)."""
-
-    def stabilize(self, gram: Array) -> Array:
-        """Make the Gram matrices of the sensitivities safe to invert."""
-
-
-class ExactReduction:
-    """Layer peeling, for a critical graph and a whole response."""
+class Reduction:
+    """By layer peeling, for a critical graph and a whole response."""
 
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
 
     def reduce(self, response: Array, near: Array) -> Array:
+        """ln ℚ, (S, g) → (S, edges), given a guess `near` of it. A failure gives NaN."""
         s = peel(self._setup.graph, response) / self._setup.reference
         positive = ((s > 0) & np.isfinite(s)).all(axis=1, keepdims=True)
         return np.log(np.where(positive, s, np.nan))
 
     def linearize(self, response: Array, near: Array) -> tuple[Array, Array]:
+        """ln ℚ and its Jacobian, (S, edges, g)."""
         log_s = self.reduce(response, near)
         gamma = self._setup.reference * np.exp(np.nan_to_num(log_s))
         return log_s, log_sensitivities(self._setup.graph, gamma)
 
     def response(self, log_parameters: Array) -> Array:
+        """The way back: (S, edges) → (S, g)."""
         return network_data(self._setup.graph, self._setup.reference * np.exp(log_parameters))
 
     def stabilize(self, gram: Array) -> Array:
+        """Make the Gram matrices of the sensitivities safe to invert."""
         return gram
 
 
-class RegularizedReduction:
-    """The fit that the data went through, for spare edges or for readings that leave gaps."""
+class RegularizedReduction(Reduction):
+    """By the fit that the data went through, for spare edges or for readings that leave gaps."""
 
     def __init__(self, estimator: PenalizedEstimator) -> None:
         self._estimator = estimator

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 
 from eitcli.core.arrays import Array, Mask
 from eitcli.core.estimators.estimate import Estimate, EstimateFailed, Fit
-from eitcli.core.estimators.evidence import most_likely_alpha
+from eitcli.core.estimators.evidence import Evidence
 from eitcli.core.estimators.linearized import LinearModel
 from eitcli.core.estimators.network import NetworkEstimator
 from eitcli.core.estimators.penalized import PenalizedEstimator
@@ -165,7 +165,8 @@ class TotalVariationEstimator(WholeImageEstimator):
             linear_data = observed - predicted + jacobian @ (kappa - level - held)
             eigenvalues, vectors = np.linalg.eigh(spread @ jacobian.T)
             eigenvalues, along = eigenvalues.clip(0), linear_data @ vectors
-            alpha = fixed_alpha or _ALPHA_MARGIN * most_likely_alpha(eigenvalues, along, self.noise)
+            evidence = Evidence(eigenvalues, along, self.noise)
+            alpha = fixed_alpha or _ALPHA_MARGIN * evidence.most_likely_alpha()
             contrast = held + vectors @ (along / (eigenvalues + alpha)) @ spread
             wanted = level + contrast.clip(-_MAX_LOG_CONTRAST, _MAX_LOG_CONTRAST)
             step = wanted.clip(lower, upper) - kappa

@@ -1,10 +1,12 @@
 """The outline of a body: a simple polygon. Points are complex numbers, x + iy."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+import shapely
 
 from eitcli.core.arrays import Array, Mask
 from eitcli.errors import InputError
@@ -16,8 +18,8 @@ _NEGLIGIBLE = 1e-10  # of the outline's size
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    """A place on it is given by how far *along* it lies: an angle that grows evenly with the
-    distance from the first vertex, and is 2π after one round.
+    """A simple polygon. A place on it is given by how far *along* it lies: an angle that grows
+    evenly with the distance from the first vertex, and is 2π after one round.
 
     Attributes:
         vertices: (V,), anticlockwise. `through` makes them so.
@@ -35,9 +37,9 @@ class Outline:
         vertices = simplified(points)
         if len(vertices) < 3:
             raise InputError("the outline encloses no area; give three or more corners")
-        if (place := _first_crossing(vertices)) is not None:
+        if place := re.search(r"\[(\S+) (\S+)\]", shapely.is_valid_reason(_polygon(vertices))):
             raise InputError(
-                f"the outline crosses itself near ({place.real:.3g}, {place.imag:.3g}); "
+                f"the outline crosses itself near ({float(place[1]):.3g}, {float(place[2]):.3g}); "
                 "list its points in order round the body"
             )
         if _swept(vertices, vertices[0]).sum() < 0:
@@ -103,7 +105,7 @@ class Outline:
         return np.interp(along, self.along[:-1], self.vertices, period=2 * np.pi)
 
     def area_up_to(self, along: Array) -> Array:
-        """That which a line from the centre sweeps between the first vertex and these places."""
+        """The area that a line from the centre sweeps between the first vertex and these places."""
         rounds, rest = np.divmod(along, 2 * np.pi)
         swept = np.append(0, np.cumsum(_swept(self.vertices, self.center)))
         return rounds * self.area + np.interp(rest, self.along, swept)
@@ -129,18 +131,7 @@ class Outline:
         return self.along[side] + share * np.diff(self.along)[side]
 
     def contains(self, points: Array) -> Mask:
-        return inside_polygon(self.vertices, points)
-
-
-def inside_polygon(vertices: Array, points: Array) -> Mask:
-    """By the number of sides that a ray to the right of each point crosses."""
-    inside, x, y = np.zeros(points.shape, dtype=bool), points.real, points.imag
-    for start, end in zip(vertices, np.roll(vertices, -1), strict=True):
-        if start.imag != end.imag:
-            slope = (end.real - start.real) / (end.imag - start.imag)
-            level = (start.imag > y) != (end.imag > y)
-            inside[level] ^= x[level] < start.real + slope * (y[level] - start.imag)
-    return inside
+        return shapely.contains_xy(_polygon(self.vertices), points.real, points.imag)
 
 
 def simplified(points: Array) -> Array:
@@ -163,20 +154,11 @@ def simplified(points: Array) -> Array:
     return points
 
 
+def _polygon(vertices: Array) -> shapely.Polygon:
+    return shapely.Polygon(np.column_stack([vertices.real, vertices.imag]))
+
+
 def _swept(vertices: Array, origin: complex) -> Array:
     """The signed area of the triangle between `origin` and each side."""
     spokes = vertices - origin
     return (spokes.conj() * np.roll(spokes, -1)).imag / 2
-
-
-def _first_crossing(vertices: Array) -> complex | None:
-    sides, count = np.roll(vertices, -1) - vertices, len(vertices)
-    for i in range(count - 2):
-        # In these coordinates side i runs from 0 to 1. Its neighbours touch it by right.
-        others = np.arange(i + 2, count - (i == 0))
-        start, step = (vertices[others] - vertices[i]) / sides[i], sides[others] / sides[i]
-        meets = (start.imag * (start + step).imag <= 0) & (np.abs(step.imag) > _NEGLIGIBLE)
-        where = (start - step * start.imag / np.where(meets, step.imag, 1)).real
-        if (hits := meets & (where >= 0) & (where <= 1)).any():
-            return complex(vertices[i] + where[hits][0] * sides[i])
-    return None

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
@@ -45,21 +44,28 @@ class Solution:
         return jacobian
 
 
-class Solutions(Protocol):
+class Solutions:
     """The fields of a stack of S conductivities, and products with their Jacobians J."""
 
-    data: Array
+    def __init__(self, solutions: list[Solution]) -> None:
+        self._solutions = solutions
+        self.data = np.array([solution.data for solution in solutions])
 
-    def __getitem__(self, sample: int) -> Solution: ...
+    def __getitem__(self, sample: int) -> Solution:
+        return self._solutions[sample]
 
     def gram(self, weights: Array) -> Array:
         """J diag(weights) Jᵀ: (S, cells) → (S, g, g)."""
+        scaled = (self[i].jacobian() * np.sqrt(weight) for i, weight in enumerate(weights))
+        return np.array([rows @ rows.T for rows in scaled])
 
     def adjoint(self, vectors: Array) -> Array:
         """Jᵀ·vectors: (S, g) → (S, cells)."""
+        return np.array([vector @ self[i].jacobian() for i, vector in enumerate(vectors)])
 
     def project(self, basis: Sparse) -> Array:
         """J·basis: (cells, p) → (S, g, p)."""
+        return np.array([solution.jacobian() @ basis for solution in self._solutions])
 
 
 class ForwardModel:
@@ -89,7 +95,7 @@ class ForwardModel:
 
     def solve_stack(self, sigmas: Array) -> Solutions:
         """Solve for each row of `sigmas`, (S, cells)."""
-        return _SolutionList([self.solve(sigma) for sigma in sigmas])
+        return Solutions([self.solve(sigma) for sigma in sigmas])
 
     def responses(self, sigmas: Array) -> Array:
         """F(σ) alone, which is cheaper: `sigmas`, (S, cells) → (S, g)."""
@@ -126,22 +132,3 @@ class ForwardModel:
         spokes = across[0]
         star = np.diag(spokes) - np.outer(spokes, spokes) / spokes.sum()
         return RingSweep(outer, across[1:], star), spokes
-
-
-class _SolutionList:
-    def __init__(self, solutions: list[Solution]) -> None:
-        self._solutions = solutions
-        self.data = np.array([solution.data for solution in solutions])
-
-    def __getitem__(self, sample: int) -> Solution:
-        return self._solutions[sample]
-
-    def gram(self, weights: Array) -> Array:
-        scaled = (self[i].jacobian() * np.sqrt(weight) for i, weight in enumerate(weights))
-        return np.array([rows @ rows.T for rows in scaled])
-
-    def adjoint(self, vectors: Array) -> Array:
-        return np.array([vector @ self[i].jacobian() for i, vector in enumerate(vectors)])
-
-    def project(self, basis: Sparse) -> Array:
-        return np.array([solution.jacobian() @ basis for solution in self._solutions])

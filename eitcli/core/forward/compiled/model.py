@@ -29,7 +29,7 @@ class CompiledForwardModel(ForwardModel):
         return _LaneSolutions(self.mesh, self._pattern, sigmas, fields=False).data
 
 
-class _LaneSolutions:
+class _LaneSolutions(Solutions):
     def __init__(
         self, mesh: PolarMesh, pattern: Pattern, sigmas: Array, fields: bool = True
     ) -> None:
