@@ -22,6 +22,7 @@ lint: | $(VENV)/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python -m tools.reports.reference --check
 
 test-wheel: | $(VENV)/has-dev
 	PYTHON=$(abspath $(BIN)/python) bash .ci/check-install

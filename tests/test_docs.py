@@ -1,18 +1,19 @@
-"""The examples in the docs run, and what is generated is up to date."""
+"""The examples in the docs run, and all that is public is documented."""
 
-import json
+import inspect
 import os
 import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
+from eitcli import api, core, store
 from eitcli.store import read_result
 from tests import tanks
 from tests.shell import ROOT
-from tools.reports import reference
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -28,6 +29,13 @@ def examples(language):
         )
         for number, code in enumerate(["".join(blocks)] if language == "sh" and blocks else blocks):
             yield pytest.param(code, id=f"{page.stem}-{number}")
+
+
+def assert_documented(result):
+    words = set(re.findall(r"[\w-]+", (ROOT / "docs/file-format.md").read_text()))
+    assert {
+        word for key in result.arrays for word in key.removesuffix("_error").split("/")
+    } <= words
 
 
 def run_script(*command):
@@ -70,22 +78,39 @@ def test_every_shipped_spec_is_in_the_gallery_and_gives_a_picture(shell, path):
     assert ("doubtful" in said) == (path.stem in ["noiseless-one-sided", "noiseless-two-sided"])
     first = next(shell.folder.glob("out/*.h5"), "out")
     shell(f"plot '{first}' -o out.png")
+    assert_documented(read_result(first))
 
 
-def test_the_reference_and_the_schema_are_up_to_date():
-    remedy = "run `make reference`"
-    assert (ROOT / "docs/spec.md").read_text() == reference.spec_page(), remedy
-    schema = json.loads((ROOT / "configs/spec.schema.json").read_text())
-    for name, section in reference.schema()["$defs"].items():
-        assert section["properties"] == schema["$defs"][name]["properties"], remedy
+def test_the_arrays_of_a_recording_are_documented(shell):
+    frames = ROOT / "tests/format-1-by-0.2.0/frames.npy"
+    spec = f"data: {{format: eidors, file: '{frames}', reference_frames: 1}}\nsegment: true"
+    assert_documented(shell.run("invert", spec))
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("tests/format-1/*.h5")), ids=lambda p: p.stem)
-def test_every_array_is_documented(path):
-    words = set(re.findall(r"[\w-]+", (ROOT / "docs/file-format.md").read_text()))
-    assert {
-        word for key in read_result(path).arrays for word in key.removesuffix("_error").split("/")
-    } <= words
+def public_docstrings():
+    """Of each public name, and of each public member that it has from eitcli."""
+    for module in api, core, store:
+        for name, item in inspect.getmembers(module, callable):
+            if name not in module.__all__:
+                continue
+            yield name, item.__doc__
+            ours = [kind for kind in getattr(item, "__mro__", []) if "eitcli" in kind.__module__]
+            for member in {key for kind in ours for key in vars(kind) if key[0] != "_"}:
+                versions = [getattr(kind, member) for kind in ours if member in vars(kind)]
+                if inspect.isroutine(versions[0]) or isinstance(versions[0], property):
+                    yield f"{name}.{member}", any(version.__doc__ for version in versions)
+
+
+def test_every_public_name_is_explained_and_listed():
+    assert [name for name, text in public_docstrings() if not text] == []
+    listed = set(re.findall(r"\w+", (ROOT / "docs/python.md").read_text()))
+    assert set(core.__all__) <= listed
+
+
+def test_no_class_name_has_two_meanings():
+    sources = (path.read_text() for path in ROOT.glob("eitcli/**/*.py"))
+    names = Counter(name for text in sources for name in re.findall(r"^class (\w+)", text, re.M))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

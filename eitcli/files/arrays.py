@@ -80,7 +80,7 @@ def real_numbers(array: NDArray[Any], part: str | None, path: Path, note: Note) 
 
 
 def read_variables(path: Path) -> Variables:
-    """Those of a .mat or .npz file."""
+    """The variables of a .mat or .npz file."""
     return _read_npz(path) if path.suffix.lower() == ".npz" else read_matlab(path)
 
 

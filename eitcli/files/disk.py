@@ -96,7 +96,7 @@ def files_of(path: Path) -> list[Path]:
 
 
 def sha256(path: Path) -> str:
-    """Of a file, or of the digests of `files_of` a folder."""
+    """The digest of a file, or of the digests of `files_of` a folder."""
     if path.is_dir():
         return hashlib.sha256("".join(map(sha256, files_of(path))).encode()).hexdigest()
     with path.open("rb") as file:

@@ -50,7 +50,7 @@ def labels_of(pixels: NDArray[Any]) -> tuple[NDArray[Any], bool]:
 
 
 def label_number(name: str, colored: bool) -> int:
-    """Of a label as a spec names it: a whole number, '#rrggbb', or the name of a colour."""
+    """The number of a label that a spec names: a whole number, '#rrggbb', or a colour's name."""
     from PIL import ImageColor
 
     if name.lstrip("-").isdigit():
@@ -63,7 +63,7 @@ def label_number(name: str, colored: bool) -> int:
 
 
 def commonest(labels: NDArray[Any], colored: bool) -> list[str]:
-    """Their names, as a spec would give them."""
+    """The names of the commonest labels, as a spec would give them."""
     found, counts = np.unique(labels[np.isfinite(labels)], return_counts=True)
     return [_name(label, colored) for label in found[np.argsort(-counts, kind="stable")[:_NAMED]]]
 

@@ -127,7 +127,7 @@ def _against_the_key(
         if numeric or along is None:
             axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         else:
-            axes.tick_params("x", labelsize=7, labelrotation=20)
+            axes.tick_params("x", labelsize=7, labelrotation=15)
         _log_where_wide(axes)
     if any(series):
         entries = panels[0].get_legend_handles_labels()
@@ -157,11 +157,7 @@ def _last_name(key: str) -> str:
 
 
 def _short(value: Any) -> str:
-    return (
-        Path(str(value)).name[-60:].replace(", ", ",\n")
-        if isinstance(value, str)
-        else str(value)[-30:]
-    )
+    return Path(str(value)).name[-45:]
 
 
 def _ordered(results: Sequence[Result]) -> tuple[list[Result], list[str]]:

@@ -19,7 +19,7 @@ IMAGE_PANELS = ["mean", "bias", "relative std (%)"]
 
 
 def parametrizations(result: Result) -> list[str]:
-    """Those that the result holds, in the paper's order."""
+    """The parametrizations that the result holds, in the paper's order."""
     held, order = result.members("parametrizations"), list(COLORS)
     return sorted(held, key=lambda name: order.index(name) if name in order else len(order))
 

@@ -44,7 +44,7 @@ def sbatch(command: list[str], script: str, warn: Callable[[str], None]) -> JobI
 
 
 def still_live(jobs: Sequence[JobId]) -> list[JobId]:
-    """Those that are waiting or running, in any partition."""
+    """The `jobs` that are waiting or running, in any partition."""
     if not shutil.which("squeue"):
         return []
     unfiltered = {name: value for name, value in os.environ.items() if "SQUEUE_" not in name}

@@ -87,7 +87,7 @@ class InclusionSection(Section):
     value: Annotated[float, POSITIVE]
     """Its conductivity."""
     radius: Annotated[float, LENGTH] | None = None
-    """Of a circle."""
+    """The radius of a circle."""
     axes: Annotated[list[float], Several(LENGTH, 2)] | None = None
     """The semi-axes of an ellipse, along x and y before it is turned."""
     angle: Annotated[float, ANGLE] | None = None

@@ -86,7 +86,7 @@ class DataSection(Section):
     """How readings are set against their reference. `auto` is the ratio unless they pass
     through zero or include driven electrodes."""
     part: Annotated[str, Name(PARTS)] | None = None
-    """Of complex values. Default: the real part, with a warning."""
+    """Which part of complex values to use. Default: the real part, with a warning."""
     magnitudes: Annotated[bool, Switch()] | None = None
     """Whether the signs were not recorded; each reading then takes that of a uniform body.
     Default: true for a vector without negative values whose protocol has them."""
@@ -99,7 +99,7 @@ class DataSection(Section):
     variable: Annotated[str, Text()] | None = None
     """Which array of a `.mat` or `.npz` file, if it holds several; `struct.field` for a field."""
     reference_variable: Annotated[str, Text()] | None = None
-    """The same for the reference. Default: `variable`."""
+    """Which array holds the reference. Default: `variable`."""
     current: Annotated[float, Number(1e-12, 1e6)] | None = None
     """For a file that does not state it: the drive current, in A for voltages in V."""
     patterns: Annotated[str, Text()] | None = None

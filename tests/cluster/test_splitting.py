@@ -12,10 +12,12 @@ from distributed import Client, LocalCluster
 from eitcli.core.statistics.moments import Moments
 from eitcli.experiments.tally import Tally
 from eitcli.runner.chunks import WHOLE, Shard, samples_of
+from eitcli.runner.execution import Options, execute
 from eitcli.runner.sums import PartialSums
 from eitcli.spec.resolution import resolve
 from eitcli.spec.source import Source
 from eitcli.store import read_result
+from tests import devices, recordings
 from tests.shell import NOISY, ROOT, SMALL, assert_identical, wait_for
 
 STUDIES = {
@@ -131,3 +133,32 @@ def test_shards_cover_every_chunk_once_and_are_about_even(samples, total):
     assert [chunk for part in parts for chunk in part] == list(whole)
     assert samples_of(job, whole) == range(samples)
     assert max(map(len, parts)) <= 1.1 * -(-len(whole) // total)
+
+
+def test_a_recording_is_split_and_resumed_as_any_study(shell):
+    device = devices.four_wire(8, (48, 10))
+    frames = recordings.rod_frames(device, np.linspace(0, 6, 150))
+    frames[70] = np.nan
+    np.savez("run.npz", frames=frames, empty=device.acquisition.empty)
+    spec = "data: {format: eidors, file: run.npz, variable: frames, reference_variable: empty}"
+    whole = shell.run("invert", spec)
+    assert whole.summary["bad_frames"] == 1
+    for total in 2, 7:
+        shell(f"merge {' '.join(shards(shell, 'invert', total)[::-1])} -o merged.h5 --force")
+        assert_identical(whole, "merged.h5")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    with LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster:
+        shell(f"invert spec.yaml -o dask.h5 --scheduler {cluster.scheduler_address}")
+    assert_identical(whole, "dask.h5")
+
+    def stop_partway(done, total):
+        if done > total / 2:
+            raise KeyboardInterrupt
+
+    job = resolve(Source.read(shell.folder / "spec.yaml"), "invert")
+    with pytest.raises(KeyboardInterrupt):
+        execute(job, shell.folder / "resumed.h5", Options(progress=stop_partway))
+    assert "with 96 of 150" in shell("invert spec.yaml -o resumed.h5 -j 1").stderr
+    assert_identical(whole, "resumed.h5")
+    np.savez("run.npz", frames=frames[::-1], empty=device.acquisition.empty)
+    assert "data have changed" in shell("merge 1of2.h5 2of2.h5 -o other.h5", 2).stderr

@@ -45,6 +45,10 @@ ESTIMATORS = {
     "grid-field": {"parametrization": "optimal-grid", "prior": "field"},
     "uniform-grid": {"parametrization": "uniform-grid"},
 }
+# The most error in ln σ, over the object's own: with electrodes all round, and on arcs.
+ERRORS = dict.fromkeys(ESTIMATORS, (0.8, 0.9))
+ERRORS |= dict.fromkeys(["ln-s", "sigma", "paper"], (0.55, 0.8))
+ERRORS |= dict.fromkeys(["field", "total-variation"], (0.5, 0.5))
 COMBINATIONS = list(itertools.product(DEVICES, ESTIMATORS))
 every_combination = pytest.mark.parametrize(("device", "estimator"), COMBINATIONS)
 
@@ -76,8 +80,17 @@ def study_of(kind, spec):
 @every_combination
 def test_the_image_finds_the_object_and_scales_with_the_conductivity(quietly, device, estimator):
     one, scaled = (quietly(spec_of(device, estimator, scale)) for scale in (1, 0.037))
-    found, true = (np.log(one[f"conductivity/{name}"]).ravel() for name in ("estimate", "true"))
-    assert np.corrcoef(found, true)[0, 1] > 0.3
+    found, true = (np.log(one[f"conductivity/{name}"]) for name in ("estimate", "true"))
+    area, places = one["mesh/area"], one["mesh/x"] + 1j * one["mesh/y"]
+    on_arcs = "topology" in DEVICES[device].get("network", {})
+    error = np.sqrt(np.sum(area * (found - true) ** 2) / np.sum(area * true**2))
+    contrast = np.sign(true.sum()) * found
+    core, disk = contrast > contrast.max() / 2, true != 0
+    centers = [np.average(places[cells], weights=area[cells]) for cells in (core, disk)]
+    assert np.corrcoef(found.ravel(), true.ravel())[0, 1] > 0.3
+    if not (on_arcs and estimator == "optimal-grid"):  # which can be worse there than no image
+        assert error < ERRORS[estimator][on_arcs]  # a blank image has 1
+        assert abs(centers[0] - centers[1]) < (0.2 if on_arcs else 0.16)  # its radius is 0.33
     for name in "estimate", "initial", "std":
         expected = 0.037 * one[f"conductivity/{name}"]
         np.testing.assert_allclose(scaled[f"conductivity/{name}"], expected, 1e-4, 1e-8)

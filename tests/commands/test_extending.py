@@ -1,14 +1,22 @@
-"""A prior, a noise model or an electrode model is one piece of code and one line in a table."""
+"""An estimator, a prior, a noise model or an electrode model is its code and a line in a table."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+import pytest
 
-from eitcli.core import ContinuumElectrodes
+from eitcli.api import run
+from eitcli.core import ContinuumElectrodes, NetworkEstimator, Settings
 from eitcli.core.data.kernel_noise import sample_generator
 from eitcli.core.data.noise import NOISE_MODELS
-from eitcli.core.estimators.priors import PRIORS, Prior
+from eitcli.core.estimators.priors import PRIORS
+from eitcli.errors import InputError
 from eitcli.spec.electrode_models import ELECTRODE_MODELS, ElectrodeModel
+from eitcli.spec.estimators.base import EstimatorKeys
+from eitcli.spec.estimators.section import ESTIMATORS
+from eitcli.spec.problems import require
+from eitcli.spec.values import Number
 
 SPEC = {
     "network": {"n": 7},
@@ -20,7 +28,7 @@ SPEC = {
 
 def run_every_command(run, spec):
     """The result of `montecarlo`."""
-    assert run(spec).summary["error"] < 0.12  # a constant scores 0.185
+    assert run(spec | {"kind": "invert"}).summary["error"] < 0.12  # a constant scores 0.185
     assert not run(spec | {"kind": "lcurve", "samples": 2, "alphas": [1e-2]}).summary["failed"]
     assert not run(spec | {"kind": "linearized-study", "samples": 2}).summary["failed"]
     return run(spec | {"kind": "montecarlo", "samples": 200})
@@ -31,10 +39,54 @@ def test_a_prior(quietly, monkeypatch):
         weights = 1 + 3 * np.hypot(*geometry.points().T)
         return lambda s: (weights * np.log(s), np.diag(weights) / s[:, None])
 
-    monkeypatch.setitem(PRIORS, "firm-wall", Prior(firmer_at_the_wall))
+    monkeypatch.setitem(PRIORS, "firm-wall", firmer_at_the_wall)
     spec = SPEC | {"estimator": {"prior": "firm-wall", "alpha": 1e-3}}
     usual = quietly(SPEC | {"kind": "montecarlo", "samples": 200, "estimator": {"alpha": 1e-3}})
     assert run_every_command(quietly, spec).summary["rel_std"] < 0.8 * usual.summary["rel_std"]
+
+
+def test_an_estimator_with_a_key_of_its_own(quietly, monkeypatch):
+    @dataclass(frozen=True, kw_only=True)
+    class CappedSettings(Settings):
+        ceiling: float = 2.0
+
+    class Capped(NetworkEstimator):
+        usual, honours = CappedSettings(), {"alpha", "parametrization", "prior", "ceiling"}
+
+        def images_with_status(self, parameters):
+            images, status = super().images_with_status(parameters)
+            return images.clip(max=self.settings.ceiling), status
+
+    class CappedKeys(EstimatorKeys):
+        estimator, parametrizations, priors = Capped, ("capped",), ("gaussian-log-parameters",)
+        ceiling: Annotated[float, Number(1, 100)] = 2.0
+
+        @classmethod
+        def defaults(cls, given, facts):
+            return {"ceiling": 1.4} if facts.noisy else {}
+
+        def check(self, facts):
+            require(self.ceiling != 13, "estimator.ceiling", "is unlucky")
+
+    monkeypatch.setitem(ESTIMATORS, "capped", CappedKeys)
+
+    def capped(**keys):
+        return SPEC | {"estimator": {"parametrization": "capped"} | keys}
+
+    usual = quietly(capped())
+    assert (usual.settings["estimator"]["ceiling"], usual.summary["maximum"]) == (1.4, 1.4)
+    assert usual.summary["estimator"].startswith("capped, gaussian-log-parameters prior")
+    study = run_every_command(quietly, capped(ceiling="1.3") | {"parametrizations": ["capped"]})
+    assert study["conductivity/mean"].max() == pytest.approx(1.3)
+    for keys, cause in (
+        ({"ceiling": 0}, "1 to 100"),
+        ({"ceiling": 13}, "unlucky"),
+        ({"cieling": 2}, "mean ceiling"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            quietly(capped(**keys))
+    with pytest.warns(UserWarning, match="estimator.ceiling is ignored"):
+        run(SPEC | {"estimator": {"prior": "field", "ceiling": 1.3}})
 
 
 def test_a_noise_model(quietly, monkeypatch):

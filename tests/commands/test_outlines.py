@@ -8,7 +8,7 @@ from pyeit.eit.fem import EITForward
 from scipy.special import gamma
 
 from eitcli.api import run
-from eitcli.core import Ellipse, with_inclusions
+from eitcli.core import PHANTOMS, Ellipse, with_inclusions
 from eitcli.core.forward.conformal import ConformalMap
 from eitcli.core.forward.outline import Outline
 from eitcli.store import read_result
@@ -194,7 +194,7 @@ def test_what_cannot_be_imaged_is_refused_with_the_cause(shell, keys, cause):
         ("montecarlo", "network: {n: 7}\nelectrodes: {spacing: disk}\nsamples: 8"),
         ("montecarlo", "electrodes: {count: 8}\nsamples: 4"),
         ("lcurve", "network: {n: 5}\nsamples: 4\nalphas: [0.1, 0.01, 0.001]"),
-        ("linearized-study", "network: {n: 7}\nsamples: 4"),
+        ("linearized-study", "network: {n: 7}\nsamples: 200"),
     ],
 )
 def test_every_command_works_on_a_chest(shell, kind, keys):
@@ -202,7 +202,20 @@ def test_every_command_works_on_a_chest(shell, kind, keys):
     result = shell.run(kind, f"{body}mesh: {{radial: 12}}\n{keys}")
     assert 1 < result["mesh/x"].max() < result["domain/outline"].max() == pytest.approx(1.15)
     assert result.summary["map_accuracy"] < 1e-3
-    assert result.summary.get("error", result.summary.get("true_bias", 0)) < 0.12  # σ = 1: 0.13
+    x, y, area = (result[f"mesh/{name}"] for name in ("x", "y", "area"))
+    if kind == "grid":
+        assert Outline.chest().contains(result["network/points"] @ [1, 1j]).all()
+        assert np.sum(result["network/sensitivities"] * area, axis=(1, 2)) == pytest.approx(1)
+    elif kind == "linearized-study":
+        std, exact = (result[f"parametrizations/network/{k}"] for k in ("std", "unconstrained_std"))
+        assert np.linalg.norm(std) == pytest.approx(np.linalg.norm(exact), rel=0.15)
+    else:
+        figure = {"invert": "error", "montecarlo": "true_bias"}.get(
+            kind, "network_corner_true_bias"
+        )
+        truth = PHANTOMS["smooth"](x, y)
+        blank = np.sqrt(np.sum(area * (truth - 1) ** 2) / np.sum(area * truth**2))
+        assert result.summary[figure] < 0.75 * blank
     shell("plot out.h5")
 
 

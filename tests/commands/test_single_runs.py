@@ -50,6 +50,19 @@ def test_every_route_to_the_same_data_gives_the_same_image(shell):
     assert "the data have 7" in shell.refuses("invert", "data: {file: forward.h5}\nnetwork: {n: 9}")
 
 
+def test_on_the_defaults_the_routes_agree_once_they_know_the_noise(shell):
+    direct = shell.run("invert", NOISY)
+    np.save("response.npy", shell.run("forward", NOISY)["data/response"])
+    (shell.folder / "out.h5").rename("forward.h5")
+    assert_identical(direct, shell.run("invert", "data: {file: forward.h5}"))
+    matrix = "mesh: {angular: 42, radial: 12}\ndata: {file: response.npy}\n"
+    told = shell.run("invert", matrix + "noise: {level: 0.1%}")
+    assert told.summary["estimator"] == direct.summary["estimator"]
+    np.testing.assert_allclose(told["conductivity/estimate"], direct["conductivity/estimate"], 0.01)
+    # A matrix that a positive network fits shows no noise by itself, and the summary says so.
+    assert "no prior" in shell.run("invert", matrix).summary["estimator"]
+
+
 def test_data_from_a_finer_mesh_are_calibrated(shell):
     coarse = SMOOTH.replace("n: 7", "n: 11").replace("42", "44")
     assert (

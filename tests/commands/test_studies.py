@@ -8,7 +8,9 @@ import pytest
 
 from eitcli.core import PHANTOMS, AdditiveNoise, NetworkEstimator, PolarMesh, Settings, Setup
 from eitcli.core.data.observation import ResponseObservation
+from eitcli.core.estimators.interpolation import hat_functions
 from eitcli.store import read_result
+from tests.plain import plain_solve
 from tests.shell import EITCLI, NOISY, ROOT, SMALL
 
 
@@ -81,13 +83,27 @@ def test_failed_draws_are_counted_and_too_many_fail_the_run(shell):
     shell.refuses("montecarlo", spec.replace("1.5%", "100%").replace("n: 7", "n: 9"), status=1)
 
 
+@pytest.mark.parametrize(("triangulation", "share"), [("symmetric", 0.229), ("delaunay", 0.375)])
+def test_the_share_of_active_bounds_is_that_of_plain_solves(shell, triangulation, share):
+    """A lopsided triangulation of the innermost ring makes its points harder to tell apart."""
+    options = f"--set condition_sizes=[] --set estimator.triangulation={triangulation}"
+    result = shell.run("run", (ROOT / "configs/linearized-full.yaml").read_text(), options)
+    model = Setup.standard("circular", 11).model
+    jacobian = plain_solve(np.ones(model.mesh.shape), result["electrodes/functions"])[1]
+    noise = AdditiveNoise(model.mesh, model.electrodes, 1e-4).draw(1, range(1000))
+    for name in "optimal-grid", "uniform-grid":
+        group = f"parametrizations/{name}"
+        basis = hat_functions(result[f"{group}/points"], model, triangulation == "symmetric")
+        negative = (1 + np.linalg.solve(jacobian @ basis, noise.T)).min(axis=0) < 0
+        assert result[f"{group}/active_share"] == pytest.approx(negative.mean(), abs=0.001)
+    assert result.summary["optimal_grid_active_share"] == pytest.approx(share, abs=0.005)
+
+
 def test_linearized_study_at_the_papers_size(shell):
     spec = (ROOT / "configs/linearized-full.yaml").read_text()
     result = shell.run("run", spec, "--set samples=400 --set condition_sizes=[7,11]")
     summary, network = result.summary, "parametrizations/network"
     assert summary["network_active_share"] == 0
-    assert summary["optimal_grid_active_share"] == pytest.approx(0.32, abs=0.1)
-    assert summary["uniform_grid_active_share"] == pytest.approx(0.96, abs=0.04)
     np.testing.assert_allclose(
         result[f"{network}/std"], result[f"{network}/unconstrained_std"], rtol=0.2
     )

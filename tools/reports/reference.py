@@ -1,6 +1,7 @@
-"""`make reference`: docs/spec.md and the JSON Schema, from the models."""
+"""`make reference`: docs/spec.md and the JSON Schema, from the models. `--check` only compares."""
 
 import json
+import sys
 from itertools import chain
 from typing import get_args
 
@@ -11,6 +12,8 @@ from eitcli.spec.estimators.section import ESTIMATORS, CommonKeys, every_key
 from eitcli.spec.relevance import used_by
 from eitcli.spec.validation import section_of
 from tools.reports.pages import DOCS, ROOT, table, with_blocks
+
+SCHEMA = ROOT / "configs/spec.schema.json"
 
 
 def accepted(field):
@@ -102,8 +105,15 @@ def schema():
     return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | whole
 
 
+def stale():
+    """Whether the page or the schema no longer says what the models do."""
+    shipped, sections = json.loads(SCHEMA.read_text())["$defs"], schema()["$defs"]
+    differs = any(part["properties"] != shipped[n]["properties"] for n, part in sections.items())
+    return differs or (DOCS / "spec.md").read_text() != spec_page()
+
+
 if __name__ == "__main__":
+    if "--check" in sys.argv:
+        sys.exit("The reference is out of date; run `make reference`." if stale() else 0)
     (DOCS / "spec.md").write_text(spec_page())
-    (ROOT / "configs/spec.schema.json").write_text(
-        json.dumps(schema(), indent=1, ensure_ascii=False) + "\n"
-    )
+    SCHEMA.write_text(json.dumps(schema(), indent=1, ensure_ascii=False) + "\n")

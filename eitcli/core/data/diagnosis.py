@@ -68,7 +68,7 @@ def rank_correlation(readings: Readings, model: Array, magnitudes: bool = False)
 
 
 def silent_electrodes(readings: Readings, homogeneous: Array) -> list[int]:
-    """Those, counted from 0, whose readings are mostly next to nothing."""
+    """The electrodes, counted from 0, whose readings are mostly next to nothing."""
     expected = _uniform_voltages(readings, homogeneous)
     quiet = np.abs(readings.voltages) < _SILENT * np.abs(expected)
     silent: list[int] = []
@@ -124,6 +124,6 @@ def diagnose(readings: Readings, homogeneous: Array, empty: Array | None = None)
 
 
 def _uniform_voltages(readings: Readings, homogeneous: Array) -> Array:
-    """Those of the uniform tank that is most like the readings."""
+    """The voltages of the uniform tank that is most like the readings."""
     model = readings.simulate(homogeneous)
     return typical_ratio(readings, model) * model

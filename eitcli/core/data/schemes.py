@@ -74,7 +74,7 @@ class Scheme:
 
 
 def point_electrode_voltages(readings: Readings) -> Array:
-    """Those of a disk of σ = 1 with evenly spaced point electrodes, in closed form, (m,)."""
+    """The readings, (m,), of a disk of σ = 1 with even point electrodes, in closed form."""
     n = readings.electrode_count
     distances = 2 * np.abs(np.sin(np.pi * np.subtract.outer(np.arange(n), np.arange(n)) / n))
     green = -np.log(distances + np.eye(n) * _ELECTRODE_RADIUS * 2 * np.pi / n) / np.pi

@@ -31,7 +31,7 @@ def optimal_grid(mesh: PolarMesh, densities: Array, turn: float = 0.0) -> Array:
 def layered_optimal_grid(
     mesh: PolarMesh, slope: Array, jacobian: Array, layers: Indices, centers: Array
 ) -> Array:
-    """The same for a circular graph, whose edges can have twin maxima.
+    """`optimal_grid` for a circular graph, whose edges can have twin maxima.
 
     Each point lies on its edge's own ray, and the edges of one layer share a radius. So of the
     sensitivities, `slope` @ `jacobian`, only the cells along the rays are formed.

@@ -67,7 +67,7 @@ class ConformalMap:
         return mapped
 
     def radii_enclosing(self, shares: Array) -> Array:
-        """Of the circles whose images enclose these shares of the body's area."""
+        """The radii of the circles whose images enclose these shares of the body's area."""
         radii, k = 1 - np.linspace(1, 0, 200) ** 3, np.arange(1, len(self._series) // 4)
         areas = radii[:, None] ** (2 * k) @ (k * np.abs(self._series[k]) ** 2)
         return np.interp(np.sqrt(shares), np.sqrt(areas / areas[-1]), radii)
@@ -112,7 +112,7 @@ def _panel_ends(outline: Outline) -> Array:
 
 
 def _harmonic_measure(ends: Array) -> tuple[Array, float]:
-    """That of each panel as seen from 0, and the largest residual at their ends."""
+    """The measure of each panel as seen from 0, and the largest residual at their ends."""
     middles, count = (ends[:-1] + ends[1:]) / 2, len(ends) - 1
     # A free constant, with a total of one, keeps the system regular at any scale.
     system = np.ones((count + 1, count + 1))

@@ -13,7 +13,7 @@ def log_error(mesh: PolarMesh, estimate: Array, truth: Array) -> float:
 
 
 def overlap_error(mesh: PolarMesh, found: Array, true: Array) -> float:
-    """Of the area that either set of labels gives to objects, the share on which they differ."""
+    """The share of the objects' area, by either set of labels, on which the two differ."""
     either = mesh.area[(found > 0) | (true > 0)].sum()
     return float(mesh.area[found != true].sum() / either) if either else 0.0
 

@@ -32,7 +32,7 @@ class FieldKeys(EstimatorKeys):
     parametrizations, priors = ("network",), ("field",)
 
     correlation_length: Length | None = None
-    """Of the field, in the body's lengths. Default: 0.25 radii."""
+    """The field's, in the body's lengths. Default: 0.25 radii."""
     tolerance: Tolerance = 1e-3
     """The fit has converged when a step would move no parameter by more.
     Default: 1e-3, or 0.02 for a recording."""
@@ -202,7 +202,7 @@ class TotalVariationKeys(BoundedKeys):
     steps: Steps = "converge"
     """How many steps to take at most; 0 keeps the image that it starts from."""
     interpolation: Interpolation = "linear"
-    """Of the network that it starts from. Default: `log` for readings; otherwise `linear`."""
+    """As for the network that it starts from. Default: `log` for readings; otherwise `linear`."""
 
     @classmethod
     def defaults(cls, given: Tree, facts: DataFacts) -> Tree:
@@ -226,7 +226,7 @@ class LevelSetKeys(EstimatorKeys):
     parametrizations, priors = ("level-set",), ("field",)
 
     correlation_length: Length | None = None
-    """Of the field whose level sets they are, in the body's lengths. Default: 0.3 radii."""
+    """The length of the field that outlines the objects, in the body's lengths. Default: 0.3 radii."""
     materials: Annotated[list[float], Several(Number(1e-12, 1e12), most=4)] | None = None
     """The conductivities of the objects, in the image's unit.
     Default: one resistive and one conductive, both estimated."""

@@ -96,7 +96,7 @@ class Shapes:
         return np.abs(self.contrasts) <= self._faintest
 
     def derivatives(self) -> tuple[Array, Array]:
-        """Of each cell's σ: by Φz there, (fields, cells); by contrast, (materials, cells)."""
+        """∂σ/∂(Φz) in each cell, (fields, cells), and ∂σ/∂(contrast), (materials, cells)."""
         steps, slope = self._steps, 2 * self.image / (1 - self.mixed**2)
         by_field, beneath = np.empty(steps.shape), np.zeros(steps.shape[1])
         for k in reversed(range(len(steps))):

@@ -23,7 +23,7 @@ def kernel(function: _Function) -> _Function:
 
 @cache
 def _identity() -> str:
-    """Of the processor, Numba and all the kernels' sources.
+    """A digest of the processor, Numba and all the kernels' sources.
 
     Numba gives two processors' code one file name, and watches only the kernel's own file.
     """

@@ -14,7 +14,7 @@ from eitcli.core.forward.solver import ForwardModel, Solution, Solutions
 
 
 class CompiledForwardModel(ForwardModel):
-    """The same map as `ForwardModel`, with one symbolic factorisation for all samples."""
+    """`ForwardModel` with one symbolic factorisation for all samples."""
 
     def __init__(self, mesh: PolarMesh, electrodes: Electrodes) -> None:
         super().__init__(mesh, electrodes)
