@@ -61,7 +61,8 @@ $(OUT)/%.chest.h5: configs/%.yaml $(COMPUTING) | $(VENV)/has-base
 	$(RUN) --set conductivity.phantom=chest
 # <spec>.<phantom>.converged.h5 minimises in full where the paper's solver stops early. At n = 11 the
 # paper also stops the grids' α before their corners; these go on past them.
-CONVERGED = --set estimator.solver=gauss-newton $(if $(findstring lcurve-n11,$@),--set '$(PAST_THE_CORNERS)')
+CONVERGED = --set estimator.solver=gauss-newton --set estimator.prior=paper \
+    $(if $(findstring lcurve-n11,$@),--set '$(PAST_THE_CORNERS)')
 PAST_THE_CORNERS = alphas={optimal-grid: [1e-1, 1e-2, 1e-3, 3.16e-4, 1e-4, 3.16e-5, 1e-5, 3.16e-6, 1e-6], \
     uniform-grid: [1e-1, 1e-2, 1e-3, 3.16e-4, 1e-4, 3.16e-5]}
 $(OUT)/%.smooth.converged.h5: configs/%.yaml $(COMPUTING) | $(VENV)/has-base

@@ -226,7 +226,7 @@ class LevelSetKeys(EstimatorKeys):
     parametrizations, priors = ("level-set",), ("field",)
 
     correlation_length: Length | None = None
-    """The length of the field that outlines the objects, in the body's lengths. Default: 0.3 radii."""
+    """For the field that outlines the objects, in the body's lengths. Default: 0.3 radii."""
     materials: Annotated[list[float], Several(Number(1e-12, 1e12), most=4)] | None = None
     """The conductivities of the objects, in the image's unit.
     Default: one resistive and one conductive, both estimated."""
