@@ -83,7 +83,7 @@ def progress_bar(quiet: bool) -> Iterator[Callable[[int, int], None]]:
     def update(done: int, total: int) -> None:
         if not bars:
             if done and not quiet:
-                say(f"resuming from a checkpoint, with {done} of {total} samples done")
+                say(f"resuming from a checkpoint, with {done} of {total} done")
             bars.append(None if quiet or not sys.stderr.isatty() else _start_bar(total))
         if bar := bars[0]:
             bar.update(bar.task_ids[0], completed=done, refresh=True)
@@ -102,7 +102,7 @@ def _start_bar(total: int) -> Any:
     columns = *progress.Progress.get_default_columns(), progress.MofNCompleteColumn()
     stream = console.Console(stderr=True)
     bar = progress.Progress(*columns, console=stream, auto_refresh=False, transient=True)
-    bar.add_task("samples", total=total)
+    bar.add_task("working", total=total)
     bar.start()
     return bar
 

@@ -40,14 +40,17 @@ def chosen_weight(job: Job) -> Iterator[str]:
     """Letting the data choose α, if they do not already."""
     keys = job.estimator
     if keys.prior == "bounds" or keys.description()[2] == "layer-peeling":
-        yield f"`estimator: {{parametrization: {keys.parametrization}, prior: paper, alpha: auto}}`"
+        section = f"parametrization: {keys.parametrization}, prior: paper, alpha: auto"
+        yield f"`estimator: {{{section}}}` alone"
     elif keys.alpha != "auto":
         prior = f" with `estimator.prior: {keys.prior}`" * (keys.parametrization == "network")
         yield f"`estimator.alpha: auto`{prior}"
 
 
 def more_iterations(job: Job) -> Iterator[str]:
-    if limit := job.estimator.settings().get("max_iterations"):
+    """Under total variation they limit only its start."""
+    limit = job.estimator.settings().get("max_iterations")
+    if limit and job.estimator.prior != "total-variation":
         yield f"`estimator.max_iterations: {min(max(10 * limit, 300), 100_000)}`"
 
 
@@ -59,4 +62,4 @@ def more_steps(job: Job) -> Iterator[str]:
 def other_prior(job: Job, prior: str) -> Iterator[str]:
     """A whole section, so that no key of the present estimator stands in its way."""
     if job.estimator.description()[:2] != ("network", prior):
-        yield f"`estimator: {{prior: {prior}}}`"
+        yield f"`estimator: {{prior: {prior}}}` alone"

@@ -115,9 +115,9 @@ def _about_the_fit(job: Job, estimate: Estimate, residuals: Residuals) -> Iterat
         left, change, noise, _ = np.divide(residuals, residuals.data)
         remedies = advice.try_these(
             *["checking the electrodes, the protocol and the outline"] * bool(job.dataset),
+            *advice.chosen_weight(job),
             *advice.other_prior(job, "total-variation"),
             *advice.more_steps(job),
-            *advice.chosen_weight(job),
         )
         yield (
             f"the image does not explain the data: it misfits by {left:.2g}, where the noise is "

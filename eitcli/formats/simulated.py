@@ -55,7 +55,7 @@ def _dataset(result: Result, request: Request) -> Dataset:
     if had_contacts and "version" not in settings and abs(np.median(truth[-1]) - 1) > 1e-3:
         raise InputError(
             f"{request.file}: was made by a release that did not scale the contact impedance with "
-            f"the conductivity; make it again with `eitcli run {request.file.name} -o new.h5`"
+            f"the conductivity; make it again with `eitcli run {request.file} -o new.h5`"
         )
     return Dataset(
         frames=_finite(values[kept])[None],

@@ -17,14 +17,10 @@ from eitcli.store import Result
 
 _MOST_PANELS = 24
 _SHOWN_KEYS = 3
+_LETTERS_AN_INCH = 12
 _ERRORS = ["error", "log_error", "overlap_error", "image_misfit"]  # the first three that exist
-_DERIVED = (
-    "mesh.",
-    "title",
-    "version",
-    "condition_sizes",
-    "electrodes.count",
-)  # they follow other keys
+# These follow other keys.
+_DERIVED = ("mesh.", "title", "version", "condition_sizes", "electrodes.count")
 
 
 def differences(results: Sequence[Result]) -> list[dict[str, Any]]:
@@ -44,8 +40,9 @@ def _with_estimators_named(specs: list[Tree], names: list[str]) -> list[Tree]:
     runs = list(zip(specs, names, strict=True))
     first = {name: spec for spec, name in reversed(runs)}
     swept = {key for spec, name in runs for key in spec if spec[key] != first[name].get(key)}
+    swept -= {"estimator.prior"}
     return [
-        {"estimator": name.removesuffix(", gauss-newton solver")}
+        {"estimator": name}
         | {k: v for k, v in spec.items() if k in swept or not k.startswith("estimator.")}
         for spec, name in runs
     ]
@@ -60,11 +57,11 @@ def _opened(value: Any, key: str = "") -> Any:
 
 def images(results: Sequence[Result]) -> Figure:
     """The estimates, or the true conductivities, on one colour scale; below them, any errors."""
-    ordered, labels = _ordered(results)
+    results, labels = _ordered(results)
     names = [name for name in _ERRORS if any(name in result.summary for result in results)][:3]
     figure, panels = _panels(results, len(results), 2.7, 2.9, spare_rows=len(names[:1]))
     path = "conductivity/estimate" if results[0].kind == "invert" else "conductivity/true"
-    shown = list(zip(panels, ordered, labels, strict=False))
+    shown = list(zip(panels, results, labels, strict=False))
     if drawn := [(axes, (r, r[path], label)) for axes, r, label in shown if path in r]:
         draw_conductivities([axes for axes, _ in drawn], [picture for _, picture in drawn])
     for axes, result, label in shown:
@@ -100,38 +97,38 @@ def summaries(results: Sequence[Result]) -> Figure:
 def _against_the_key(
     figure: Figure, panels: list[Axes], results: Sequence[Result], names: list[str]
 ) -> None:
-    """Summary items against the first number that differs, or else the first key that does.
+    """Summary items against the first number that differs, or else side by side.
 
     A red cross marks a doubtful image or a failed run; on the axis, if it has no value.
     """
     changes = differences(results)
     numeric = [k for k in changes[0] if all(isinstance(c[k], int | float) for c in changes)]
-    along = next(iter(numeric or changes[0]), None)
+    along = next(iter(numeric), None)
     series: dict[str, list[tuple[Any, Result]]] = {}
     for number, (result, change) in enumerate(zip(results, changes, strict=True), 1):
         others = {key: value for key, value in change.items() if key != along}
-        label = _label(others, result, ", ") if others and numeric else ""
-        place = number if along is None else change[along] if numeric else _short(change[along])
-        series.setdefault(label, []).append((place, result))
+        label = _label(others, result, ", ") if others else ""
+        place = change[along] if along else number
+        series.setdefault(label if along else f"{number}: {label}", []).append((place, result))
     for axes, name in zip(panels, names, strict=False):
         for label, points in series.items():
             x, runs = zip(*sorted(points, key=lambda point: point[0]), strict=True)
             y = [run.summary.get(name, np.nan) for run in runs]
             error = [run.summary.get(f"{name}_error", 0) for run in runs]
-            axes.errorbar(x, y, error, fmt="o-" if numeric else "o", ms=3, label=label)
+            axes.errorbar(x, y, error, fmt="o-", ms=3, label=label)
             for place, value, run in zip(x, y, runs, strict=True):
                 if _trouble(run):
                     _mark(axes, place, value)
         axes.set_xlabel(along or "result", parse_math=False)
         heading(axes, name.replace("_", " "))
-        if numeric or along is None:
-            axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-        else:
-            axes.tick_params("x", labelsize=7, labelrotation=15)
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         _log_where_wide(axes)
     if any(series):
         entries = panels[0].get_legend_handles_labels()
-        legend = figure.legend(*entries, loc="outside lower center", ncols=3)
+        columns = max(
+            1, int(_LETTERS_AN_INCH * figure.get_figwidth() / (6 + max(map(len, series))))
+        )
+        legend = figure.legend(*entries, loc="outside lower center", ncols=columns)
         for text in legend.get_texts():
             text.set_parse_math(False)
 
@@ -173,9 +170,12 @@ def _ordered(results: Sequence[Result]) -> tuple[list[Result], list[str]]:
 
 
 def _label(change: dict[str, Any], result: Result, separator: str) -> str:
-    if not 0 < len(change) <= _SHOWN_KEYS:
-        return Path(result.name).stem[-40:]
-    items = (v if k == "estimator" else f"{_last_name(k)} = {_short(v)}" for k, v in change.items())
+    others = {key: value for key, value in change.items() if key != "estimator"}
+    items = [f"{_last_name(key)} = {_short(value)}" for key, value in others.items()]
+    if not change or len(others) > _SHOWN_KEYS:
+        items = [Path(result.name).stem[-40:]]
+    if "estimator" in change:
+        items = [*change["estimator"].split(", "), *items]
     return separator.join(items)
 
 

@@ -154,11 +154,11 @@ class Job:
     @cached_property
     def clean_response(self) -> Array:
         """The contact impedance is z·σ, so the body is solved relative to its wall's σ."""
-        model, wall = self.data_acquisition.model, self._wall_conductivity
+        model, wall = self.data_acquisition.model, self.wall_conductivity
         return wall * model.solve(self.sample_truth(model.mesh) / wall).data
 
     @cached_property
-    def _wall_conductivity(self) -> float:
+    def wall_conductivity(self) -> float:
         keys = self.spec.conductivity
         if keys is None or keys.phantom:
             return 1.0
@@ -182,7 +182,7 @@ class Job:
     def noise_model(self) -> Noise:
         """The noise of the simulated data."""
         keys = self.spec.conductivity
-        background = (keys and keys.background) or self._wall_conductivity
+        background = (keys and keys.background) or self.wall_conductivity
         return self.noise_of(self.data_acquisition, self.clean_data, background)
 
     # What estimates it.

@@ -28,7 +28,7 @@ from eitcli.spec.problems import KeyProblem, blame
 from eitcli.spec.relevance import ignored_keys, used_by
 from eitcli.spec.sizing import largest_job
 from eitcli.spec.source import Source
-from eitcli.spec.upgrades import upgraded, version_of
+from eitcli.spec.upgrades import contact_impedance_of, upgraded, version_of
 from eitcli.spec.validation import validate
 
 _PATH_KEYS = [*ATTACHMENTS, *DATA_KEYS, *POINT_KEYS]
@@ -43,7 +43,10 @@ def resolve(source: Source, command: str | None = None) -> Job:
         given = {key: value for key, value in written.items() if key in used_by(kind)}
         given = _with_format(_with_located_files(source, given | {"kind": kind}), notes.append)
         given = upgraded(given, version := version_of(written))
-        job = _build(with_points_read(given, notes.append), notes.append)
+        job = _build(given := with_points_read(given, notes.append), notes.append)
+        if contacts := contact_impedance_of(job, version):
+            notes.append(f"contact_impedance is multiplied by σ, which eitcli {version} left out")
+            job = _build(assign(given, "electrodes.contact_impedance", contacts), notes.append)
         notes += rules.cautions(job)
         if "estimator" in used_by(kind):
             notes += unexpected_prior(given.get("estimator", {}), job.spec, job.facts)

@@ -1,7 +1,10 @@
 """A stored spec runs again as the same experiment, whichever release stored it."""
 
+import numpy as np
+
 from eitcli.files.trees import Tree, lookup, overlay
 from eitcli.spec.estimators.section import PAPERS_PRIOR
+from eitcli.spec.job import Job
 from eitcli.spec.models import COMPARING
 
 # Before 0.3.0, a spec from `check` did not say which version wrote it. 0.1.0 wrote all of these
@@ -42,3 +45,17 @@ def upgraded(spec: Tree, version: str | None) -> Tree:
     if data:
         unstated["data"] = {"calibration": "difference"}
     return overlay(unstated, spec)
+
+
+def contact_impedance_of(job: Job, version: str | None) -> float | list[float] | None:
+    """The key that simulates the same device today, if it differs: it was z, and is now z·σ."""
+    stored = job.spec.electrodes.contact_impedance
+    simulated = job.spec.conductivity and "conductivity" in job.resolved
+    if (
+        version in ("0.1.0", "0.2.0")
+        and simulated
+        and np.any(stored)
+        and job.wall_conductivity != 1
+    ):
+        return np.multiply(stored, job.wall_conductivity).tolist()
+    return None

@@ -2,10 +2,12 @@
 
 import re
 
+import numpy as np
 import pytest
 import yaml
 
 import eitcli
+from eitcli import core
 from eitcli.errors import ComputationError
 from eitcli.files.trees import assign
 from eitcli.plots import comparison
@@ -110,12 +112,11 @@ def test_a_comparison_labels_each_estimator_in_the_unit_of_the_phantom(shell):
     shell.write("s.yaml", TANK + f"sweep: {{estimator: {sweep}}}")
     shell("invert s.yaml")
     figure = comparison.images([read_result(path) for path in shell.folder.glob("results/s/*")])
-    (errors,) = [axes for axes in figure.axes if axes.get_title() == "error"]
-    assert {label.get_text() for label in errors.get_xticklabels()} == {
-        "level-set, field prior",
-        "network, field prior",
-        "network, total-variation prior",
-    }
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == [
+        "1: level-set, field prior, gauss-newton solver",
+        "2: network, field prior, gauss-newton solver",
+        "3: network, total-variation prior, gauss-newton solver",
+    ]
     assert "σ" in [axes.get_ylabel() for axes in figure.axes]
 
 
@@ -145,3 +146,22 @@ def test_the_contact_impedance_has_one_meaning_at_any_background(quietly, driven
     assert saline["error"] == pytest.approx(one["error"], rel=1e-6)
     assert saline["error"] < 0.125  # a constant scores 0.23
     assert saline["background"] == pytest.approx(0.2, rel=0.02)
+
+
+def test_a_stored_contact_impedance_simulates_the_same_device(shell):
+    """0.2.0 took the key for z itself, as the core's forward model does."""
+    body = "conductivity: {background: 3}\nelectrodes: {count: 8, contact_impedance: 0.1}\n"
+    stored = shell.run("forward", "version: 0.2.0\n" + body)
+    assert stored.settings["electrodes"]["contact_impedance"] == pytest.approx(0.3)
+    electrodes = core.CompleteElectrodes(
+        stored["electrodes/centers"], stored["electrodes/width"], contact_impedance=0.1
+    )
+    mesh = electrodes.fitted_mesh(**stored.settings["mesh"])
+    response = core.ForwardModel(mesh, electrodes).solve(np.full(mesh.size, 3.0)).data
+    readings = core.Readings.from_electrodes(8, stored["readings/electrodes"] - 1)
+    np.testing.assert_allclose(stored["readings/voltage"], readings.simulate(response), rtol=1e-9)
+
+
+def test_an_ignored_key_changes_nothing(shell):
+    result = shell.run("invert", TANK + "estimator: {materials: [2]}")
+    assert result.summary["estimator"].startswith("network, field prior")

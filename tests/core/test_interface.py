@@ -90,6 +90,26 @@ def test_the_settings_of_a_network_still_serve_a_grid():
 
 
 @pytest.mark.parametrize(
+    ("mistake", "cause"),
+    [
+        (lambda: core.OptimalGridEstimator(DEVICE.setup, steps=2), "cannot be honoured"),
+        (lambda: core.Settings(alpha="1e-3"), "alpha must be"),
+        (lambda: core.Settings(steps=1.5), "steps must be"),
+        (lambda: core.Settings(materials=2.0), "materials must be"),
+        (lambda: core.Settings(depth_weighting="no"), "True or False"),
+        (lambda: core.FieldEstimator(DEVICE.setup).estimate(DATA.values), "`calibrate` first"),
+        (lambda: core.FieldEstimator(core.Setup.standard("circular", 5)).estimate(DATA), "5 elec"),
+        (lambda: core.Readings.from_electrodes(8, core.skip_protocol(8) + 1), "count from 0"),
+        (lambda: core.CompleteElectrodes.around(8, width=10), "in radians"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:steps has no effect")
+def test_a_slip_in_a_program_is_named(mistake, cause):
+    with pytest.raises(InputError, match=cause):
+        mistake()
+
+
+@pytest.mark.parametrize(
     ("values", "cause"),
     [(VOLTAGES[1:], "40 real"), (VOLTAGES * np.nan, "finite"), (-VOLTAGES, "wrong sign")],
 )

@@ -25,6 +25,10 @@ class Observation(ABC):
         """The least weight at which a prior on s hides the ripples that such data leave."""
         return 0.0
 
+    def describes(self, data: Array, n: int) -> bool:
+        """Whether this could be one data vector of n electrodes."""
+        return True
+
     def contact_effects(self) -> Array:
         """(k, m): how the whitened data move with a resistance in series with each electrode."""
         return np.empty((0, 0))
@@ -74,6 +78,9 @@ class ResponseObservation(Observation):
     @property
     def is_complete(self) -> bool:
         return True
+
+    def describes(self, data: Array, n: int) -> bool:
+        return np.shape(data) == (n * (n - 1) // 2,)
 
     def whiten(self, data: Array) -> Array:
         return self.weights * data

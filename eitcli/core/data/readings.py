@@ -17,6 +17,7 @@ from eitcli.core.data.resistances import (
     resistance_matrix,
     response_of_resistances,
 )
+from eitcli.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,8 @@ class Readings(Protocol):
             electrodes: (m, 4): source, sink, plus and minus, counted from 0.
             current, voltages: (m,), or one number for all.
         """
+        if np.max(electrodes, initial=0) >= n:
+            raise InputError(f"the electrodes count from 0 to {n - 1}, not to {np.max(electrodes)}")
         source, sink, plus, minus = np.eye(n)[electrodes.T]
         ones = np.ones(len(electrodes))
         return cls((current * ones)[:, None] * (source - sink), plus - minus, voltages * ones)

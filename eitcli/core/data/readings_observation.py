@@ -66,6 +66,9 @@ class ReadingsObservation(Observation):
     def least_alpha(self) -> float:
         return _ALPHA_PER_READING * len(self.weights)
 
+    def describes(self, data: Array, n: int) -> bool:
+        return np.shape(data) == self.weights.shape and n == self.readings.electrode_count
+
     def inconsistency(self, voltages: Array) -> Array:
         """(..., readings): the weighted part that no reciprocal, linear body could give."""
         weighted = self.weights * voltages

@@ -60,6 +60,8 @@ class Estimator(ABC):
         self.calibration = setup.model.homogeneous.data if calibration is None else calibration
         self.noise, self.scale = noise, 1.0
         self._check_settings()
+        for name in self._unhonoured() & changes.keys():
+            Estimator._cannot_honour(self, name)
 
     def estimate(self, data: Data | Array, choose_alpha: bool | None = None) -> Estimate:
         """One image, with all that is known about it.
@@ -73,6 +75,7 @@ class Estimator(ABC):
             EstimateFailed: if the data give no image.
         """
         if not isinstance(data, Data):
+            self._require_fitting(self.observation, data)
             return self._estimate(data, bool(choose_alpha))
         choose_alpha = self._wants_alpha(data) if choose_alpha is None else choose_alpha
         return self.for_data(data)._estimate(data.values, choose_alpha).for_data(data)
@@ -90,13 +93,14 @@ class Estimator(ABC):
         return estimator._near(data.values, start)
 
     def tuned(self, data: Data | Array) -> Self:
-        """This estimator `for_data`, with the α under which `data` are most probable."""
+        """This estimator `for_data`, with the α under which `data` are likeliest, set or not."""
         if isinstance(data, Data):
             return self.for_data(data).tuned(data.values)
         return self.with_alpha(self._likeliest_alpha(data))
 
     def for_data(self, data: Data) -> Self:
         """This estimator for the device, the noise and the unit of `data`."""
+        self._require_fitting(data.observation, data.values)
         other = type(self)(
             self.setup,
             self.settings,
@@ -169,15 +173,28 @@ class Estimator(ABC):
         return isinstance(self.settings.alpha, Unchosen) and not (exact or weightless)
 
     def _check_settings(self) -> None:
-        for setting in fields(self.settings):
-            name, value = setting.name, getattr(self.settings, setting.name)
-            allowed: Any = setting.default, getattr(self.usual, name, setting.default)
-            if name not in self.honours and not any(np.array_equal(value, a) for a in allowed):
-                self._cannot_honour(name)
+        for name in sorted(self._unhonoured()):
+            self._cannot_honour(name)
+
+    def _unhonoured(self) -> set[str]:
+        def is_usual(name: str, default: Any) -> bool:
+            allowed = default, getattr(self.usual, name, default)
+            return any(np.array_equal(getattr(self.settings, name), value) for value in allowed)
+
+        return {
+            f.name for f in fields(self.settings) if not is_usual(f.name, f.default)
+        } - self.honours
 
     def _cannot_honour(self, name: str) -> None:
         value = getattr(self.settings, name)
         raise InputError(f"{name}={value!r} cannot be honoured; {self._offer()}")
+
+    def _require_fitting(self, observation: Observation, values: Array) -> None:
+        if not observation.describes(values, n := self.setup.model.electrodes.count):
+            raise InputError(
+                f"these values are not data of the set-up's {n} electrodes; raw voltages go "
+                "through `calibrate` first"
+            )
 
     def _offer(self) -> str:
         return f"{type(self).__name__} takes {', '.join(sorted(self.honours))}"

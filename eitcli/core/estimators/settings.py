@@ -1,6 +1,9 @@
 """The choices that make an estimator."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from operator import index
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +21,24 @@ class Unchosen(float):
         return "'auto'"
 
 
+_WORDS = [("alpha", "auto", Unchosen()), ("steps", "converge", None), ("prior", "paper", None)]
+_PRIORS = "total-variation", None
+_RULES: list[tuple[str, Callable[[Any], bool], str]] = [
+    ("prior", lambda name: name in [*PRIORS, *_PRIORS], f"one of {[*PRIORS, *_PRIORS]}"),
+    ("solver", SOLVERS.__contains__, f"one of {SOLVERS}"),
+    ("interpolation", INTERPOLATIONS.__contains__, f"one of {INTERPOLATIONS}"),
+    ("alpha", lambda alpha: alpha >= 0, "0 or more"),
+    ("lower", lambda bound: bound >= 0, "0 or more"),
+    ("upper", lambda bound: bound > 0, "positive"),
+    ("tolerance", lambda tolerance: tolerance >= 0, "0 or more"),
+    ("max_iterations", lambda count: index(count) >= 0, "a whole number"),
+    ("steps", lambda count: count is None or index(count) >= 0, "0 or more, and whole"),
+    ("depth_weighting", lambda switch: switch in (False, True), "True or False"),
+    ("correlation_length", lambda length: length is None or length > 0, "positive"),
+    ("materials", lambda each: each is None or min(each, default=0) > 0, "positive conductivities"),
+]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """The choices of an estimator. One that it cannot honour raises `InputError` there.
@@ -27,8 +48,8 @@ class Settings:
             from.
         alpha: α, the weight of the prior in equation (39). By default, or as "auto", it is chosen
             from `Data` that need a prior, and is otherwise 0.
-        prior: `bounds`, `gaussian-conductivity`, `gaussian-log-parameters` or `field`; None for
-            the estimator's own.
+        prior: `bounds`, `gaussian-conductivity`, `gaussian-log-parameters` or `field`; None or
+            `paper` for the estimator's own.
         solver: `gauss-newton`, `layer-peeling` or `paper`.
         lower, upper: bounds on the parameters, relative to the background.
         tolerance: a fit has converged when a step moves no parameter by more.
@@ -56,21 +77,15 @@ class Settings:
     materials: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
-        for name, word, value in ("alpha", "auto", Unchosen()), ("steps", "converge", None):
+        for name, word, value in _WORDS:
             if getattr(self, name) == word:
                 object.__setattr__(self, name, value)
-        priors = [None, *PRIORS, "total-variation"]
-        materials = [1] if self.materials is None else self.materials
-        length = 1 if self.correlation_length is None else self.correlation_length
-        for name, sound, wanted in [
-            ("prior", self.prior in priors, f"one of {priors}"),
-            ("solver", self.solver in SOLVERS, f"one of {SOLVERS}"),
-            ("interpolation", self.interpolation in INTERPOLATIONS, f"one of {INTERPOLATIONS}"),
-            ("alpha", self.alpha >= 0, "0 or more"),
-            ("lower", 0 <= self.lower < self.upper, "0 or more, and below upper"),
-            ("steps", (self.steps or 0) >= 0, "0 or more"),
-            ("correlation_length", length > 0, "positive"),
-            ("materials", min(materials, default=0) > 0, "one or more positive conductivities"),
-        ]:
+        for name, is_sound, wanted in _RULES:
+            try:
+                sound = is_sound(getattr(self, name))
+            except TypeError:
+                sound = False
             if not sound:
                 raise InputError(f"{name} must be {wanted}, not {getattr(self, name)!r}")
+        if self.lower >= self.upper:
+            raise InputError(f"lower must be below upper, not {self.lower!r}")

@@ -164,6 +164,8 @@ class CompleteElectrodes(Electrodes):
     @classmethod
     def around(cls, n: int, width: float, first_angle: float = 0, clockwise: bool = False) -> Self:
         """n electrodes of one `width`, evenly round the disk from the first at `first_angle`."""
+        if not 0 < n * width < 2 * np.pi:
+            raise InputError(f"width is in radians, between 0 and {2 * np.pi / n:.3g}, not {width}")
         return cls(first_angle + (-2 if clockwise else 2) * np.pi * np.arange(n) / n, width)
 
     def fitted_mesh(self, angular: int, radial: int) -> PolarMesh:

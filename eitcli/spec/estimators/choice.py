@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from eitcli.files.trees import Tree
 from eitcli.spec.estimators.base import DataFacts, EstimatorKeys
-from eitcli.spec.estimators.models import FieldKeys
-from eitcli.spec.estimators.section import PAPERS_PRIOR, CommonKeys, model_for
+from eitcli.spec.estimators.models import FieldKeys, NetworkKeys
+from eitcli.spec.estimators.section import PAPERS_PRIOR, model_for
 from eitcli.spec.models import COMPARING, Spec
 
 LINEAR_KEYS = {"prior", "alpha", "lower", "upper", "correlation_length", "depth_weighting"}
@@ -93,7 +93,10 @@ def _implied_prior(given: Tree, facts: DataFacts) -> str | None:
         return "field"
     if given.get("solver", "gauss-newton") != "gauss-newton" or given.get("alpha") == 0:
         return None
-    suits_field = given.keys() <= {"solver", *CommonKeys.model_fields, *FieldKeys.model_fields}
+    suits_field = not given.keys() & NetworkKeys.model_fields.keys() - {
+        "solver",
+        *FieldKeys.model_fields,
+    }
     if not facts.readings:
         return "field" if suits_field and facts.noisy and "alpha" not in given else None
     if suits_field and given.get("alpha", "auto") == "auto":

@@ -95,10 +95,10 @@ class BoundedKeys(EstimatorKeys):
             remedy = "use estimator.solver: gauss-newton"
             peeled = self.parametrization == "network"
             require(peeled, "estimator.solver", f"only a network can be peeled; {remedy}")
-            odd = f"layer peeling needs an odd n for a circular network, not {facts.electrodes}"
-            require(facts.critical, "network.n", f"{odd}; use an odd n, or {remedy}")
             whole = "layer peeling needs the whole response, which these readings do not fix"
             require(facts.complete, "estimator.solver", f"{whole}; {remedy}")
+            odd = f"layer peeling needs an odd n for a circular network, not {facts.electrodes}"
+            require(facts.critical, "estimator.solver", f"{odd}; {remedy}, or an odd n")
 
     def settings(self) -> Tree:
         settings = {"max_iterations": self.paper_iterations} | super().settings()
