@@ -30,7 +30,7 @@ test-wheel: | $(VENV)/has-dev
 test-oldest: | $(VENV)/has-dev
 	$(PYTHON) -m venv --clear $(VENV)/oldest
 	$(VENV)/oldest/bin/pip install --quiet -e '.[test]' \
-	    $$(sed -n '/^dependencies/,/^test/s/.*"\([a-z0-9]*\)>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml)
+	    $$(sed -n '/^dependencies/,/^test/s/.*"\([a-z0-9-]*\)>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml)
 	$(VENV)/oldest/bin/pytest -n auto --maxprocesses 4
 
 $(VENV)/has-base: pyproject.toml

@@ -1,8 +1,11 @@
 """Writers of the devices' files, from the published layouts, and a rod to record."""
 
+import io
 import struct
 
 import numpy as np
+import openpyxl
+import xlwt
 
 from eitcli.core import Ellipse, with_inclusions
 
@@ -22,6 +25,12 @@ def place_of_insulator(result, image):
     core = contrast > contrast.max() / 2
     points = result["mesh/x"] + 1j * result["mesh/y"]
     return np.average(points[core], weights=result["mesh/area"][core])
+
+
+def assert_rod_at(result, angle, image=None):
+    image = result["conductivity/estimate"] if image is None else image
+    assert abs(place_of_insulator(result, image) - 0.5 * np.exp(1j * angle)) < 0.05
+    assert image.min() < 0.5 * np.median(image)
 
 
 def sciospec(potentials, current=0.005):
@@ -52,3 +61,35 @@ def draeger(frames, version=51):
 
 def goe_mf(frames):
     return np.pad(frames, [(0, 0), (0, 48)]).astype("<f4").tobytes()
+
+
+def serial_log(frames, drives, marker="end"):
+    """A line for each drive, and then a marker."""
+    blocks = (np.reshape(frame, (drives, -1)) for frame in frames)
+    lines = ([*(" ".join(f"{v:.7g}" for v in row) for row in block), marker] for block in blocks)
+    return "".join(f"{line}\n" for block in lines for line in block)
+
+
+def workbook(*sheets, old=False):
+    """Each sheet is a list of rows, and they are named s1, s2…; `old` is .xls."""
+    book, buffer = xlwt.Workbook() if old else openpyxl.Workbook(write_only=True), io.BytesIO()
+    for number, rows in enumerate(sheets, 1):
+        sheet = book.add_sheet(f"s{number}") if old else book.create_sheet(f"s{number}")
+        for i, row in enumerate(rows):
+            for j, cell in enumerate(row if old else []):
+                sheet.write(i, j, cell)
+            if not old:
+                sheet.append(row)
+    book.save(buffer)
+    return buffer.getvalue()
+
+
+def unified(places, table, ohms):
+    """`places` are x + iy, and `table` counts from 0. The currents differ between readings."""
+    lines = [f"{len(places)}# Number of sensors", "#x\ty"]
+    lines += [f"{z.real:.6f}\t{z.imag:.6f}" for z in places]
+    lines += [f"{len(table)}# Number of data", "#a b m n i u"]
+    for k, (four, r) in enumerate(zip(table + 1, ohms, strict=True)):
+        factor = 1 + k % 5
+        lines.append(f"{' '.join(map(str, four))} {factor}e-005 {factor * 1e-5 * r:.8g}")
+    return "\n".join([*lines, "0", ""])

@@ -10,7 +10,6 @@ from eitcli.core import CompleteElectrodes, ForwardModel, PolarMesh, response_ma
 from eitcli.core.forward.conductivity import from_cells
 from eitcli.formats.dataset import Request
 from eitcli.formats.registry import FORMATS
-from eitcli.formats.table import COLUMNS
 
 DATA = Path(os.environ.get("EITCLI_DATA") or "no-measured-data")
 SHARP = {"estimator": {"prior": "total-variation", "alpha": "auto"}, "segment": True}
@@ -53,7 +52,12 @@ def kit4_without_driven(case, folder):
         patterns = kept.drive, -kept.drive, kept.sense, -kept.sense
         rows = [*(p.argmax(axis=1) + 1 for p in patterns), kept.currents, kept.voltages]
         data[key] = str(folder / f"{key}.csv")
-        np.savetxt(data[key], np.transpose(rows), delimiter=",", header=",".join(COLUMNS))
+        np.savetxt(
+            data[key],
+            np.transpose(rows),
+            delimiter=",",
+            header="source,sink,plus,minus,current,voltage",
+        )
     device = {"count": 16, "width": 10.2, "first_angle": 90, "direction": "clockwise"}
     return {"data": data, "electrodes": device}
 

@@ -214,7 +214,7 @@ def export(
         str | None,
         typer.Option(
             metavar="TABLE",
-            help="readings, reference, response, image, parameters, lcurve, summary, or an "
+            help="readings, reference, response, image, frames, parameters, lcurve, summary, or an "
             "array's path. By default the data of a `forward` result, and otherwise the summaries.",
         ),
     ] = None,

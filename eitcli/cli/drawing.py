@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from eitcli.cli.console import each, say
+from eitcli.cli.console import each, say, warn
 from eitcli.cli.showing import result_files
 from eitcli.errors import InputError
 from eitcli.plots.catalog import COMPARISONS, paper_figure, result_figure
@@ -33,7 +33,7 @@ def _plot_to_file(results: list[Result], path: Path, format: str | None, look: L
     if format and format.lower() != suffix:
         raise InputError(f"{path}: is no {format} file; leave out --format, or name a folder")
     if len(results) == 1 and suffix == "gif":
-        save_film(results[0], path, look)
+        save_film(results[0], path, look, warn)
     elif len(results) == 1:
         save(partial(result_figure, results[0]), results, path, look=look)
     elif len(kinds) == 1 and kinds <= COMPARISONS.keys() and suffix != "gif":
@@ -57,7 +57,7 @@ def _plot_to_folder(
         name = f"{path.stem}-{number}" if folder and stems[path.stem] > 1 else path.stem
         target = (folder or path.parent) / f"{name}.{suffix}"
         if suffix == "gif":
-            save_film(result, target, look)
+            save_film(result, target, look, warn)
         elif result.arrays or len(files) == 1:
             save(partial(result_figure, result), [result], target, look=look)
         if suffix != "gif":

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from eitcli.cli.console import printable, table
 from eitcli.errors import InputError
 from eitcli.files.disk import require_writable, write_atomically
 from eitcli.store import read_result
-from eitcli.tables.export import to_csv
+from eitcli.tables.export import table_of, write_csv
 
 
 def result_files(paths: Sequence[Path]) -> list[Path]:
@@ -41,8 +42,8 @@ def export_results(
 ) -> None:
     files = result_files(paths)
     require_writable(output, force, files)
-    text = to_csv([read_result(path) for path in files], what and what.lower(), pixels)
-    write_atomically(output, text.encode(errors="backslashreplace"), force)
+    rows = table_of([read_result(path) for path in files], what and what.lower(), pixels)
+    write_atomically(output, partial(write_csv, rows), force)
 
 
 def _finite(value: Any) -> Any:

@@ -1,5 +1,7 @@
 """`invert`: one image from simulated or measured data."""
 
+from collections.abc import Sequence
+
 from eitcli.core.arrays import response_matrix
 from eitcli.core.data.data import Data
 from eitcli.core.estimators.estimate import Estimate
@@ -19,11 +21,13 @@ def invert(job: Job) -> Result:
     return make_result(job, *describe(job, data, report, estimate))
 
 
-def describe(job: Job, data: Data, report: Summary, estimate: Estimate) -> tuple[Arrays, Summary]:
+def describe(
+    job: Job, data: Data, report: Summary, estimate: Estimate, other_doubts: Sequence[str] = ()
+) -> tuple[Arrays, Summary]:
     """All that a result says about one estimate, with the `report` on its data and the verdict."""
     estimator = job.estimator.build(job.setup).for_data(data)
     residuals = residuals_of(data, estimator, estimate)
-    causes = doubts(job, data, report, estimate, residuals)
+    causes = [*doubts(job, data, report, estimate, residuals), *other_doubts]
     arrays = _parameter_arrays(job, data, estimate) | _image_arrays(job, estimate)
     summary = {
         "verdict": "doubtful" if causes else "good",
@@ -70,6 +74,9 @@ def _image_summary(job: Job, data: Data, arrays: Arrays) -> Summary:
         "maximum": estimate.max(),
         "background": background_level(mesh, estimate),
         "prior_background": data.scale,
+    }
+    summary |= {
+        f"mean_{name}": estimate @ areas / areas.sum() for name, areas in job.regions.items()
     }
     if job.truth:
         truth, initial = arrays["conductivity/true"].ravel(), arrays["conductivity/initial"].ravel()

@@ -1,103 +1,181 @@
 """`invert` on many frames: one set-up, one calibration and one α for all of them."""
 
-import textwrap
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from eitcli.core.arrays import Array, Indices, Mask
 from eitcli.core.data.data import Data
 from eitcli.core.data.readings_observation import ReadingsObservation
+from eitcli.core.estimators.estimate import Estimate
+from eitcli.core.estimators.estimator import RepeatedFits
 from eitcli.core.optimization.status import Status, usable
 from eitcli.errors import InputError
+from eitcli.experiments.inspection import inspect
 from eitcli.experiments.invert import describe
 from eitcli.experiments.layout import make_result, within
 from eitcli.experiments.preparation import prepare
 from eitcli.experiments.study import Study
 from eitcli.experiments.tally import Tally
-from eitcli.files.spool import blocks
+from eitcli.experiments.verdict import allowance, residuals_of
+from eitcli.files.notes import listed
+from eitcli.files.spool import blocks, part_of, spaced, take
 from eitcli.spec.job import Job
 from eitcli.store import Result
 
-_SCREENED_TOGETHER = 512
-_OUTLIER = 5.0  # a bad frame's reciprocity error over the usual one
-_BAD_SHARE = 0.5  # and over its own change from the uniform body, of which an object explains all
-_GROSS = 0.8  # a change from the typical frame, over the data's size
+_JUDGED = 50  # frames of each kind, whose images are held against their data
+_PREFERRED = 2.0  # a frame that lacks an electrode chooses α only if it is so much further
 
 
 class Recording(Study):
-    """Each frame is a sample. The one furthest from the reference chooses α, and the verdict."""
+    """Each frame is a sample. The sound one that is furthest from the reference chooses α."""
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         assert job.dataset
-        self._frames, self._numbers = job.dataset.frames, job.dataset.numbers
-        typical, self._report = prepare(job, job.dataset)
-        assert isinstance(typical.observation, ReadingsObservation)
-        uniform = typical.observation.readings.simulate(job.model.homogeneous.data)
-        distances, errors, self._bad = _screen(typical, uniform, self._frames)
-        if self._bad.all():
-            raise InputError(f"{job.spec.data and job.spec.data.file}: holds no sound frame")
-        self._key = int(np.where(self._bad, -1, distances).argmax())
+        self._dataset = dataset = job.dataset
+        self._typical, self._report = prepare(job, dataset)
+        observation = self._typical.observation
+        assert isinstance(observation, ReadingsObservation)
+        self._observation = observation
+        self._uniform = observation.readings.simulate(job.model.homogeneous.data)
+        measures = [self._measure(block) for _, block in blocks(dataset.frames)]
+        self._distances, self._errors, self._left_out = map(
+            np.concatenate, zip(*measures, strict=True)
+        )
+        self._key = int(np.argmax(self._distances * np.where(dataset.is_whole, _PREFERRED, 1)))
+
         # The typical frame is a median, with less noise than any real one.
-        noise = max(typical.noise or 0, float(np.median(errors[~self._bad])))
-        self._data = replace(typical, values=typical.convert(self._frames[self._key]), noise=noise)
-        estimator = job.estimator.build(job.setup).for_data(self._data)
+        errors = self._errors[dataset.is_whole]
+        noise = max(self._typical.noise or 0, float(np.median(errors)))
+        self._typical = replace(self._typical, noise=noise)
+        usual = np.flatnonzero(dataset.is_whole)[np.argsort(errors)[len(errors) // 2]]
+        one = replace(dataset, frames=part_of(dataset.frames, [usual]))
+        found = inspect(one, job.model.homogeneous.data, job.spec.data)[1]
+        found["estimated_noise"] = self._errors[usual] if observation.redundancy else noise
+        self._report |= {
+            k: found[k] for k in ("reciprocity_error", "estimated_noise") if k in self._report
+        }
+
+        self._data = self._data_of(dataset.frames[self._key])
+        self._estimator = job.estimator.build(job.setup)
+        estimator = self._estimator.for_data(self._data)
         self._estimate = estimator.estimate(self._data, job.estimator.alpha == "auto")
-        self._fits = estimator.with_alpha(self._estimate.alpha).series(uniform)
+        self._fits = lru_cache(8)(self._fits_of)
 
     def tally(self, samples: Indices) -> Tally:
-        status = np.where(self._bad[samples], Status.BAD_DATA, Status.OK)
+        status = np.full(len(samples), Status.BAD_DATA)
         images = np.full((len(samples), self.job.model.mesh.size), np.nan, np.float32)
-        if len(sound := np.flatnonzero(status == Status.OK)):
-            values = self._data.convert(self._frames[samples[sound]])
-            parameters, status[sound], _ = self._fits.fit(values - self._fits.data)
-            if (fitted := usable(status[sound])).any():
-                made, outcome = self._fits.estimator.images_with_status(parameters[fitted])
-                images[sound[fitted]] = self._data.scale * made
-                status[sound[fitted]] = np.maximum(status[sound[fitted]], outcome)
+        values = self._typical.convert(np.vstack(list(take(self._dataset.frames, samples))))
+        for kept in np.unique(np.isfinite(values), axis=0):
+            rows = np.flatnonzero((np.isfinite(values) == kept).all(axis=1))
+            if fits := self._fits(kept.tobytes()):
+                parameters, status[rows], _ = fits.fit(values[rows][:, kept] - fits.data)
+                if (fitted := usable(status[rows])).any():
+                    made, outcome = fits.estimator.images_with_status(parameters[fitted])
+                    images[rows[fitted]] = self._data.scale * made
+                    status[rows[fitted]] = np.maximum(status[rows[fitted]], outcome)
         return Tally(
             {}, {"frames": np.column_stack([samples, status])[status != Status.OK]}, images
         )
 
     def finish(self, tally: Tally) -> Result:
         assert tally.images is not None
-        mesh, numbers, estimate = self.job.model.mesh, self._numbers, self._estimate
+        job, numbers, estimate = self.job, self._dataset.numbers, self._estimate
         status = np.zeros(len(numbers), dtype=int)
         np.put(status, *tally.failures["frames"].T)
-        means = np.concatenate([block @ mesh.area for _, block in blocks(tally.images)])
-        if usable(status[self._key]):
+        status[(status == Status.OK) & self._left_out.any(axis=1)] = Status.INCOMPLETE
+        if (shown := usable(status))[self._key]:
             estimate = replace(estimate, image=np.array(tally.images[self._key], dtype=float))
-        arrays, summary = describe(self.job, self._data, self._report, estimate)
-        if (failed := ~usable(status)).any():
-            listed = textwrap.shorten(
-                ", ".join(map(str, numbers[failed][:99])), 60, placeholder=" …"
+        doubts = list(self._doubts(estimate, tally.images, shown))
+        arrays, summary = describe(job, self._data, self._report, estimate, doubts)
+        summary["warnings"] += self._faults(shown)
+        summary |= {
+            "frames": len(numbers),
+            "bad_frames": np.sum(~shown),
+            "frame": numbers[self._key],
+        }
+
+        areas = np.array([job.model.mesh.area, *job.regions.values()])
+        means = np.vstack([block @ areas.T for _, block in blocks(tally.images)]) / areas.sum(
+            axis=1
+        )
+        arrays |= within("frames", numbers=numbers, status=status, mean=means[:, 0])
+        arrays |= within("frames/regions", **dict(zip(job.regions, means.T[1:], strict=True)))
+        if self._dataset.times is not None:
+            arrays["frames/time"] = self._dataset.times
+        if self._left_out.any():
+            arrays["frames/left_out"] = self._left_out
+        arrays["conductivity/frames"] = tally.images.reshape(-1, *job.model.mesh.shape)
+        return make_result(job, arrays, summary)
+
+    def _measure(self, frames: Array) -> tuple[Array, Array, Mask]:
+        """For each: its distance from the uniform body, its noise, and the electrodes it lacks."""
+        observation, values = self._observation, self._typical.convert(frames)
+        taken, uses = np.isfinite(values), observation.readings.involved
+        changes = np.where(taken, values - self._uniform, 0)
+        errors = np.linalg.norm(observation.inconsistency(changes), axis=1)
+        distances = np.linalg.norm(observation.whiten(changes), axis=1)
+        lacks = (1.0 * taken @ uses == 0) & uses.any(axis=0) & taken.any(axis=1, keepdims=True)
+        return distances, errors / np.sqrt(max(observation.redundancy, 1)), lacks
+
+    def _data_of(self, frame: Array) -> Data:
+        """With the readings that it has."""
+        values = self._typical.convert(np.array(frame))
+        kept = np.isfinite(values)
+        return replace(
+            self._typical, values=values[kept], observation=self._observation.select(kept)
+        )
+
+    def _fits_of(self, readings: bytes) -> RepeatedFits | None:
+        """For the frames that have these; None if they are too few for the estimator."""
+        if not (kept := np.frombuffer(readings, bool)).any():
+            return None
+        uniform = self._uniform[kept]
+        data = replace(self._typical, values=uniform, observation=self._observation.select(kept))
+        try:
+            return self._estimator.for_data(data).with_alpha(self._estimate.alpha).series(uniform)
+        except InputError:
+            if kept.all():
+                raise
+            return None
+
+    def _doubts(self, key: Estimate, images: Array, shown: Mask) -> Iterator[str]:
+        """About the other frames. Those of a long recording are sampled, the likeliest first."""
+        if 2 * shown.sum() < len(shown):
+            yield "most frames have no image; check the device, or choose some with `data.frames`"
+        rows = np.flatnonzero(shown)
+        extremes = [
+            np.argsort(-figure[rows])[:_JUDGED] for figure in (self._distances, self._errors)
+        ]
+        judged = rows[np.unique(np.concatenate([*extremes, spaced(len(rows), 2 * _JUDGED)]))]
+        estimator = self._estimator.for_data(self._data)
+        allowed = allowance(self.job, residuals_of(self._data, estimator, key))
+        unexplained = []
+        for row in judged[judged != self._key]:
+            values = self._typical.convert(part_of(self._dataset.frames, row))
+            kept = np.isfinite(values)
+            fits = self._fits(kept.tobytes())
+            assert fits
+            response = fits.estimator.response_of(
+                part_of(images, row).astype(float) / self._data.scale
             )
-            count = f"{failed.sum()} of {len(numbers)} frames"
-            summary["warnings"].append(f"{count} are unsound or could not be fitted: {listed}")
-        arrays |= within("frames", numbers=numbers, status=status, mean=means / mesh.area.sum())
-        arrays["conductivity/frames"] = tally.images.reshape(-1, *mesh.shape)
-        summary |= {"frames": len(numbers), "bad_frames": failed.sum(), "frame": numbers[self._key]}
-        return make_result(self.job, arrays, summary)
+            if fits.estimator.misfit(response, values[kept]) > allowed:
+                unexplained.append(self._dataset.numbers[row])
+        if unexplained:
+            yield (
+                f"the images of {listed('frame', unexplained)} do not explain their data; look at "
+                "each alone, with `data.frames`"
+            )
 
-
-def _screen(data: Data, uniform: Array, frames: Array) -> tuple[Array, Array, Mask]:
-    """For each frame: its distance from the uniform body, its noise, and whether it is bad."""
-    observation, typical = data.observation, data.whitened
-    assert isinstance(observation, ReadingsObservation)
-    uniform = observation.whiten(uniform)
-    norms = np.empty((3, len(frames)))
-    for first in range(0, len(frames), _SCREENED_TOGETHER):
-        part = slice(first, first + _SCREENED_TOGETHER)
-        values = data.convert(frames[part])
-        readable = (np.abs(values) < 1e30).all(axis=1)
-        values[~readable] = 0
-        observed = observation.whiten(values)
-        gaps = observed - uniform, observed - typical, observation.inconsistency(values)
-        norms[:, part] = np.where(readable, [np.linalg.norm(gap, axis=1) for gap in gaps], np.nan)
-    distances, changes, errors = norms
-    errors /= np.sqrt(max(observation.redundancy, 1))
-    unreciprocal = errors > np.maximum(_OUTLIER * np.nanmedian(errors), 1e-9)
-    unreciprocal &= errors > _BAD_SHARE * changes / np.sqrt(observation.size)
-    gross = changes > max(_GROSS * np.linalg.norm(typical), _OUTLIER * np.nanmedian(changes))
-    return distances, errors, np.isnan(distances) | unreciprocal | gross
+    def _faults(self, shown: Mask) -> Iterator[str]:
+        numbers = self._dataset.numbers
+        if not shown.all():
+            count = f"{np.sum(~shown)} of {len(numbers)} frames"
+            yield f"{count} are unsound or could not be fitted: {listed('frame', numbers[~shown])}"
+        for electrode, lacking in enumerate(self._left_out.T & shown, 1):
+            if lacking.any():
+                frames = listed("frame", numbers[lacking])
+                yield f"electrode {electrode} is faulty in {frames}, and is left out there"

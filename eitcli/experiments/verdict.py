@@ -46,14 +46,18 @@ class Residuals(NamedTuple):
     noise: float
     data: float
 
-    def allowed(self, absolute: bool) -> float:
-        """The most that a good image leaves. `absolute` data are measured without a reference."""
-        unexplained = min(_SHARE_OF_THE_CHANGE * self.uniform, _MOST_OF_THE_DATA * self.data)
-        if absolute:
-            most = max(_MOST_OF_ABSOLUTE_DATA * self.data, _MOST_TIMES_THE_NOISE * self.noise)
-            unexplained = min(unexplained, most)
-        model_error = (_SHARE_OF_MEASURED_DATA if absolute else 1e-6) * self.data
-        return math.hypot(_TIMES_THE_NOISE * self.noise, unexplained, model_error)
+
+def allowance(job: Job, residuals: Residuals) -> float:
+    """The most that a good image leaves of such data."""
+    _, uniform, noise, data = residuals
+    is_absolute = job.dataset and job.dataset.empty is None
+    unexplained = min(_SHARE_OF_THE_CHANGE * uniform, _MOST_OF_THE_DATA * data)
+    if is_absolute:
+        unexplained = min(
+            unexplained, max(_MOST_OF_ABSOLUTE_DATA * data, _MOST_TIMES_THE_NOISE * noise)
+        )
+    model_error = (_SHARE_OF_MEASURED_DATA if is_absolute else 1e-6) * data
+    return math.hypot(_TIMES_THE_NOISE * noise, unexplained, model_error)
 
 
 def residuals_of(data: Data, estimator: Estimator, estimate: Estimate) -> Residuals:
@@ -111,7 +115,7 @@ def _about_the_fit(job: Job, estimate: Estimate, residuals: Residuals) -> Iterat
             *advice.more_steps(job), *advice.more_iterations(job), *advice.other_prior(job, "field")
         )
         yield f"the iteration stopped before it converged; {remedies}"
-    if residuals.image > residuals.allowed(bool(job.dataset and job.dataset.empty is None)):
+    if residuals.image > allowance(job, residuals):
         left, change, noise, _ = np.divide(residuals, residuals.data)
         remedies = advice.try_these(
             *["checking the electrodes, the protocol and the outline"] * bool(job.dataset),

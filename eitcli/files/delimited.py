@@ -1,34 +1,33 @@
-"""Tables of numbers as text, the way spreadsheets and scripts save them."""
+"""Rows of cells, the way spreadsheets and scripts save them."""
 
 import csv
 import math
 import re
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from eitcli import limits
 from eitcli.errors import InputError
-from eitcli.files.disk import read_text
+from eitcli.files import workbook
+from eitcli.files.notes import Note, ignore
+from eitcli.files.text import read_lines
 
 _NUMBER = re.compile(
     r"[-+]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)([ed][-+]?[0-9]+)?|nan|inf(inity)?)", re.IGNORECASE
 )
 _REAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
 _COMPLEX = re.compile(rf"\(?([-+]?{_REAL}) ?([-+]) ?(-?{_REAL})[ij]\)?", re.IGNORECASE)
-_MISSING = {"n/a", "na", "#n/a", "null", "none"}
+_MISSING = {"", "n/a", "na", "#n/a", "null", "none"}
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+(,[0-9]+)?([eE][-+]?[0-9]+)?")
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-
-
-Note: TypeAlias = Callable[[str], None]  # is told what was left out or assumed
-
-
-def ignore(message: str) -> None:
-    """The `Note` of a caller that has nobody to tell."""
+_JUDGED_LINES = 50
 
 
 class Row(NamedTuple):
@@ -40,38 +39,47 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell) or _COMPLEX.fullmatch(cell))
 
 
+def is_value(cell: str) -> bool:
+    """A number, or a word for one that is missing."""
+    return is_number(cell) or (cell != "" and cell.lower() in _MISSING)
+
+
 def is_comment(text: str) -> bool:
     """A spreadsheet's #DIV/0! or #N/A is a bad value, and no comment."""
     return re.match(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))", text) is not None
 
 
 class TextTable:
-    """The rows of a file that are not blank, split into cells.
+    """A text file, or a sheet of a workbook. Its rows are read again whenever they are needed.
 
     Args:
         several_columns: whether that is known, so that `30,18` is two numbers and not one.
     """
 
-    def __init__(self, path: Path, several_columns: bool = False) -> None:
-        self.path = path
-        text = read_text(path, limits.TEXT_BYTES)
-        if text.count("\n") > limits.TEXT_LINES:
-            raise InputError(f"{path}: has more than the limit of {limits.TEXT_LINES:,} lines")
-        lines = [(i, line) for i, line in enumerate(text.split("\n"), 1) if line.strip()]
-        delimiter = _delimiter(
-            [line for _, line in lines[-50:] if not is_comment(line)], several_columns
-        )
-        rows = [Row(number, self._split(number, line, delimiter)) for number, line in lines]
-        self.rows = [row for row in rows if row.cells]
-        if not text.endswith("\n"):
-            self._check_last_number()
-        self._marks = {
-            mark
-            for row in self.rows
-            for cell in row.cells
-            for mark in ".,"
-            if mark in cell and is_number(cell)
-        }
+    def __init__(
+        self,
+        path: Path,
+        sheet: str | None = None,
+        note: Note = ignore,
+        several_columns: bool = False,
+    ) -> None:
+        self.path, self._sheet = path, None
+        if path.suffix.lower() in workbook.SUFFIXES:
+            self._sheet = workbook.read_sheet(path, sheet, note)
+        elif sheet is not None:
+            raise InputError(f"{path}: has no variables or sheets; remove `variable`")
+        last = deque(self._lines(), _JUDGED_LINES)
+        lines = [line.rstrip("\n") for _, line in last if not is_comment(line)]
+        self._delimiter = "\t" if self._sheet else _delimiter(lines, several_columns)
+        self._unfinished = last if last and not last[-1][1].endswith("\n") else deque()
+
+    def rows(self) -> Iterator[Row]:
+        """Those that are not blank."""
+        return (row for number, line in self._lines() if (row := self._split(number, line)).cells)
+
+    def may_be_cut_off(self, row: Row) -> bool:
+        """Whether the file ends inside it, without a line break."""
+        return bool(self._unfinished) and row.line == self._unfinished[-1][0]
 
     def error(self, row: Row, message: str) -> InputError:
         return InputError(f"{self.path}, line {row.line}: {message}")
@@ -86,47 +94,44 @@ class TextTable:
             return complex(float(parts[1]), float(f"{parts[2]}1") * float(parts[3]))
         if not is_number(cell):
             raise self.error(row, f"{cell[:40]!r} in column {column + 1} is not a number")
-        if len(self._marks) == 2 and _COULD_BE_THOUSANDS.fullmatch(cell):
+        if _COULD_BE_THOUSANDS.fullmatch(cell) and self._has_both_marks:
             raise self.error(
                 row, f"{cell} is ambiguous in a file with both decimal points and commas; use one"
             )
         value = float(cell.lower().replace(",", ".").replace("d", "e"))
         if finite and not math.isfinite(value):
             raise self.error(row, f"{cell} in column {column + 1} is not a finite number")
+        if column == len(row.cells) - 1 and self.may_be_cut_off(row):
+            self._check_last_number()
         return value
 
-    def matrix(self, finite: bool = True, note: Note = ignore) -> NDArray[Any]:
-        """All the numbers, without the headings above them and the labels beside them."""
-        rows = [row for row in self.rows if not is_comment(row.cells[0])]
-        first = next((i for i, row in enumerate(rows) if _holds_data(row)), None)
-        if first is None:
-            raise InputError(f"{self.path}: holds no rows of numbers")
-        cells = [row.cells for row in rows[first:]]
-        width = max(map(len, cells))
-        heading, labels = _numbered_margins(cells, width)
-        labels = width > 1 and (labels or not any(_is_value(row[0]) for row in cells[heading:]))
-        if skipped := [row.line for row in rows[: first + heading] if row.cells != ["sep="]]:
-            lines = f"line {skipped[0]} is" if not skipped[1:] else f"lines up to {skipped[-1]} are"
-            note(f"{self.path}: {lines} taken for a heading, and left out")
-        if labels:
-            note(f"{self.path}: the first column is taken for labels, and left out")
-        columns = range(labels, width)
-        return np.array(
-            [[self.number(r, c, finite) for c in columns] for r in rows[first + heading :]]
-        )
+    def numbers(self, row: Row, columns: range, finite: bool = True) -> NDArray[Any]:
+        """`number` for each of these columns, but quicker."""
+        cells = row.cells[columns.start : columns.stop]
+        if len(cells) == len(columns) and not (self._has_both_marks or self.may_be_cut_off(row)):
+            with suppress(ValueError):  # Python would take 1_0 for 10
+                values = np.array([float(c.replace(",", ".").replace("_", " ")) for c in cells])
+                if np.isfinite(values).all():
+                    return values
+        return np.array([self.number(row, column, finite) for column in columns])
 
-    def named_columns(self, names: list[str]) -> NDArray[Any] | None:
-        """(rows, names), if a heading has them all, in any case and with or without a unit."""
-        for first, row in enumerate(self.rows[:20]):
-            words = [re.split(r"[^a-z]+", cell.lower().lstrip("#% "))[0] for cell in row.cells]
-            if all(words.count(name) == 1 for name in names) and all(words[1:]):
-                rows = [row for row in self.rows[first + 1 :] if not is_comment(row.cells[0])]
-                numbers = [[self.number(row, words.index(name)) for name in names] for row in rows]
-                return np.reshape(numbers, (-1, len(names)))
-        return None
+    @cached_property
+    def _has_both_marks(self) -> bool:
+        unseen = {".", ","}
+        for row in self.rows():
+            for mark in unseen & set("".join(row.cells)):
+                if any(mark in cell and is_number(cell) for cell in row.cells):
+                    unseen.remove(mark)
+        return not unseen
 
-    def _split(self, number: int, line: str, delimiter: str) -> list[str]:
-        text = line.replace("\t", " ").strip() if delimiter == " " else line
+    def _lines(self) -> Iterator[tuple[int, str]]:
+        lines = self._sheet or read_lines(self.path, limits.TEXT_BYTES)
+        return ((number, line) for number, line in enumerate(lines, 1) if line.strip())
+
+    def _split(self, number: int, line: str) -> Row:
+        # A heading is often typed with spaces, whatever separates the numbers below it.
+        delimiter = self._delimiter if self._delimiter in line else " "
+        text = line.replace("\t", " ").strip() if delimiter == " " else line.rstrip("\n")
         try:
             cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
         except csv.Error as error:
@@ -134,21 +139,24 @@ class TextTable:
         cells = [cell.strip() for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
-        return cells
+        return Row(number, cells)
 
     def _check_last_number(self) -> None:
         """A file that stops inside its last number would otherwise read as a wrong value."""
-        last = [row.cells[-1].lstrip("+-") for row in self.rows if is_number(row.cells[-1])]
+        rows = [self._split(*line) for line in self._unfinished]
+        cells = [row.cells[-1] for row in rows if row.cells]
+        last = [cell.lstrip("+-") for cell in cells if is_number(cell)]
         if len(last) > 4 and len(last[-1]) + 1 < min(map(len, last[:-1])):
             raise self.error(
-                self.rows[-1],
+                rows[-1],
                 f"seems cut off inside the number {last[-1]}; if it is whole, add a line break",
             )
 
 
 def _delimiter(lines: list[str], several_columns: bool) -> str:
-    """Judged on the last lines, which no title disturbs."""
+    """Judged on the last lines, which no title disturbs. A marker, as `end`, says nothing."""
     lines = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines]
+    lines = [line for line in lines if not re.fullmatch(r"\D*( \d+\W*)?", line)]
     for delimiter in ";|\t,":
         if 2 * sum(delimiter in line for line in lines) > len(lines):
             words = [word for line in lines for word in line.split()]
@@ -156,36 +164,3 @@ def _delimiter(lines: list[str], several_columns: bool) -> str:
             decimal &= not several_columns or len(words) > 1.5 * len(lines)
             return " " if delimiter == "," and decimal else delimiter
     return " "
-
-
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or cell.lower() in _MISSING
-
-
-def _holds_data(row: Row) -> bool:
-    values = sum(map(_is_value, row.cells))
-    return 2 * values > len(row.cells) or (len(row.cells) == 2 and _is_value(row.cells[1]))
-
-
-def _numbered_margins(cells: list[list[str]], width: int) -> tuple[bool, bool]:
-    """Whether the first row numbers the columns, and whether the first column numbers the rows.
-
-    An empty corner says so. Otherwise whole numbers that count up may as well be data: they are
-    labels only beside other numbers that are not whole, and not if they complete a square.
-    """
-    top, left = cells[0], [row[0] for row in cells]
-    if not _is_value(top[0]) and _counts_up(top[1:], 1) and len(cells) > 1:
-        return True, _counts_up(left[1:], 1)
-    fractions = any(not cell.lstrip("+-").isdigit() for row in cells[:50] for cell in row[1:])
-    if width == 1:  # pandas names a lone column 0
-        return top == ["0"] and len(cells) > 4 and not any(c.isdigit() for c in left[1:]), False
-    if not fractions or (len(cells) == width and not _counts_up(left[1:], 3)):
-        return False, False
-    heading = _counts_up(top, 3) and len(cells) > 1
-    return heading, _counts_up(left[heading:], 3)
-
-
-def _counts_up(cells: list[str], fewest: int) -> bool:
-    """Whether these are the labels 0, 1, 2… or 1, 2, 3…"""
-    runs = ([str(i + first) for i in range(len(cells))] for first in (0, 1))
-    return len(cells) >= fewest and cells in runs

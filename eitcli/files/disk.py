@@ -1,6 +1,5 @@
 """Whole files in and out."""
 
-import codecs
 import errno
 import hashlib
 import os
@@ -12,14 +11,11 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+from numpy.typing import NDArray
+
 from eitcli.errors import ComputationError, InputError
 
-_BYTE_ORDER_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 
 
@@ -46,36 +42,10 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return path.read_bytes()
 
 
-def read_text(path: Path, limit: int, legacy: str = "latin-1") -> str:
-    """Text in any Unicode encoding, with plain spaces, minus signs and line ends.
-
-    Any other file is read in the `legacy` encoding, with U+FFFD for what that lacks. Numbers and
-    keys are ASCII in every code page, so the choice touches only free text.
-    """
-    content = read_bytes(path, limit)
-    try:
-        encoding = _encoding(content)
-        text = content.decode(encoding) if encoding else content.decode(legacy, "replace")
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path}: is cut off or is not text; save it as UTF-8") from error
-    if "\0" in text:
-        raise InputError(f"{path}: is not a text file; save it as UTF-8 text")
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n")
-    return text.translate(str.maketrans("\r\u00a0\u202f\u2212", "\n  -"))
-
-
-def _encoding(content: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if content.startswith(mark):
-            return encoding
-    even, odd = content[::2].count(0), content[1::2].count(0)
-    if max(even, odd) > len(content) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        return None
-    return "utf-8"
+def map_bytes(path: Path, limit: int) -> NDArray[np.uint8]:
+    """The bytes of a file, which are read only as they are used."""
+    require_file(path, limit)
+    return np.memmap(path, np.uint8, "r")
 
 
 def files_of(path: Path) -> list[Path]:

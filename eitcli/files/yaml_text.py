@@ -13,6 +13,7 @@ KeyPath: TypeAlias = tuple[str, ...]
 
 _INTEGER = re.compile(r"[-+]?[0-9]{1,40}")
 _REAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_OWN_NAMES = [("regions",)]  # mappings whose keys the user makes up, and wants to see again
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 
 
@@ -100,7 +101,7 @@ class _Builder:
         for key_node, value_node in node.value:
             if not isinstance(key_node, yaml.ScalarNode):
                 raise self._error(key_node, "a key must be a plain name")
-            key = normal_key(key_node.value)
+            key = key_node.value if path in _OWN_NAMES else normal_key(key_node.value)
             if key in mapping:
                 first = self.lines[(*path, key)]
                 raise self._error(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 from eitcli.core.arrays import Array
@@ -15,22 +16,23 @@ _GEOMETRY = {"first_angle": 90, "direction": "clockwise"}
 
 
 def read_monitor(
-    request: Request, load: Callable[[Path, str | None], Array], current: float | None
+    request: Request, load: Callable[[Path], tuple[Array, float | None]], current: float | None
 ) -> Dataset:
     """Adjacent pairs in rotating order. Unless the spec names one, the reference is the mean frame.
 
     Args:
-        load: gives a file's frames, (frames, 208).
+        load: gives a file's frames, (frames, 208), and their rate if it is known.
     """
     protocol = Readings.from_electrodes(16, skip_protocol(16, rotate=True), current or 1.0)
-    defaults = {}
+    defaults, load = {}, lru_cache(1)(load)
     unreferenced = request.file.is_file() and not (request.reference or request.reference_frames)
-    if unreferenced and (count := len(load(request.file, None))) > 1:
+    if unreferenced and (count := len(load(request.file)[0])) > 1:
         request = replace(request, reference_frames=list(range(1, count + 1)))
         defaults = {"data": {"reference_frames": f"1-{count}"}}
 
-    def read_file(path: Path, variable: str | None) -> Dataset:
-        return Dataset(protocol=protocol, frames=load(path, variable))
+    def read_file(path: Path, _: str | None) -> Dataset:
+        frames, rate = load(path)
+        return Dataset(protocol=protocol, frames=frames, frame_rate=rate)
 
     dataset = assemble(request, read_file, _GEOMETRY, 1.0 if current else None)
     return replace(dataset, defaults=overlay(dataset.defaults, defaults))

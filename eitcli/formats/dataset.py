@@ -8,18 +8,20 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from eitcli.core.arrays import Array, Indices
+from eitcli.core.arrays import Array, Indices, Mask
 from eitcli.core.data.protocol import WHOLE_RESPONSE, Protocol
 from eitcli.core.data.readings import Readings
 from eitcli.core.forward.conductivity import Conductivity
 from eitcli.core.networks.graphs import Graph
 from eitcli.core.networks.peeling import peel
-from eitcli.files.delimited import Note, ignore
+from eitcli.files.notes import Note, ignore
+from eitcli.files.spool import blocks, collect, spaced, take
 
+_TYPICAL = 500  # frames
 # The optional spec keys that every format of voltage readings takes.
 READINGS_KEYS = frozenset(
     {"reference", "frames", "reference_frames", "average", "calibration", "drop_electrodes"}
-    | {"height", "noise", "protocol.driven", "protocol.neighbours"}
+    | {"frame_rate", "height", "noise", "protocol.driven", "protocol.neighbours"}
 )
 
 
@@ -43,6 +45,8 @@ class Request:
     frames: list[int] | None = None
     reference_frames: list[int] | None = None
     average: bool = False
+    layout: str | None = None
+    pairs: str | None = None
     part: str | None = None
     magnitudes: bool | None = None
     frequency: int | None = None
@@ -60,9 +64,12 @@ class Dataset:
     """Measurements as a reader gives them, or as they were simulated: frames × readings.
 
     Attributes:
-        frames: (frames, m), in the file's own units. A reading that is missing is NaN.
+        frames: (frames, m), in the file's own units; on disk, if they are many. A reading that is
+            missing or faulty is NaN.
         protocol: what the m values stand for.
         numbers: of the frames in their recording, counted from 1.
+        times: of the frames, in seconds, if the file gives them.
+        frame_rate: frames a second, if it gives that instead.
         empty: the values of the empty tank, or of σ = 1, (m,), if they are known.
         variances: of the values, (m,), if they are known.
         magnitudes: whether the voltages lack their signs.
@@ -76,6 +83,8 @@ class Dataset:
     frames: Array
     protocol: Protocol = WHOLE_RESPONSE
     numbers: Array = field(default_factory=lambda: np.ones(1, dtype=int))
+    times: Array | None = None
+    frame_rate: float | None = None
     empty: Array | None = None
     variances: Array | None = None
     magnitudes: bool = False
@@ -92,9 +101,14 @@ class Dataset:
 
     @cached_property
     def values(self) -> Array:
-        """The typical frame, (m,): the median of those that are whole."""
-        whole = np.flatnonzero(np.isfinite(self.frames.sum(axis=1)))
-        return np.median(self.frames[whole[:: 1 + len(whole) // 1000]], axis=0)
+        """The typical frame, (m,): the median of some that are whole."""
+        whole = np.flatnonzero(self.is_whole)
+        return np.median(collect(take(self.frames, whole[spaced(len(whole), _TYPICAL)])), axis=0)
+
+    @cached_property
+    def is_whole(self) -> Mask:
+        """(frames,): those that have every reading."""
+        return np.concatenate([np.isfinite(block).all(axis=1) for _, block in blocks(self.frames)])
 
     @property
     def readings(self) -> Readings | None:

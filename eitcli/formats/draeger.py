@@ -1,5 +1,6 @@
 """Dräger PulmoVista's binary `.eit`: 16 electrodes, adjacent pairs in rotating order, 5 mA."""
 
+import re
 import struct
 from pathlib import Path
 
@@ -8,7 +9,8 @@ import numpy as np
 from eitcli import limits
 from eitcli.core.arrays import Array
 from eitcli.errors import InputError
-from eitcli.files.disk import read_bytes
+from eitcli.files.disk import map_bytes
+from eitcli.files.spool import blocks, collect
 from eitcli.formats.chest_monitor import read_monitor
 from eitcli.formats.dataset import READINGS_KEYS, Dataset, Format, Request
 
@@ -16,13 +18,15 @@ _VERSION, _FRAME_BYTES = 51, 5495
 # A reading combines two of a frame's first doubles. The factors are EIDORS's estimates.
 _MAIN, _CORRECTION = 0.00098242, -0.00019607
 _CURRENT = 5e-3
+_HEADER_BYTES = 2**16
 
 
-def _load(path: Path, _: str | None) -> Array:
-    content = read_bytes(path, limits.DATA_BYTES)
-    if not _announces(path, content[:512]):
+def _load(path: Path) -> tuple[Array, float | None]:
+    content = map_bytes(path, limits.DATA_BYTES)
+    start = content[:_HEADER_BYTES].tobytes()
+    if not _announces(path, start[:512]):
         raise InputError(f"{path}: lacks the header of a Dräger file; is it cut off?")
-    version, header = struct.unpack_from("<II", content)
+    version, header = struct.unpack_from("<II", start)
     if version != _VERSION:
         raise InputError(
             f"{path}: is of Dräger's version {version}; only version {_VERSION} could be checked "
@@ -32,9 +36,12 @@ def _load(path: Path, _: str | None) -> Array:
     count, left = divmod(len(content) - header - 8, _FRAME_BYTES)
     if count < 1 or left not in (0, 8):
         raise InputError(f"{path}: is cut off inside frame {max(count, 0) + 1}; copy it again")
-    doubles: Array = np.ndarray((count, 530), "<f8", content, header + 16, (_FRAME_BYTES, 8))
+    rate = re.search(rb"Framerate \[Hz\]\W*(\d+(?:\.\d+)?)", start[:header])
+    records = content[header + 8 :][: count * _FRAME_BYTES].reshape(count, -1)
+    doubles = (block[:, 8 : 8 + 8 * 530].view("<f8") for _, block in blocks(records))
     with np.errstate(all="ignore"):
-        return _MAIN * doubles[:, :208] + _CORRECTION * doubles[:, 322:]
+        frames = collect(_MAIN * d[:, :208] + _CORRECTION * d[:, 322:] for d in doubles)
+    return frames, float(rate[1]) if rate else None
 
 
 def _read(request: Request) -> Dataset:

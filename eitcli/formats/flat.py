@@ -1,71 +1,128 @@
 """Flat vectors, whose meaning lies in the order of their entries: pyEIT's, EIDORS's and others."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cache, partial
+from dataclasses import asdict, replace
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eitcli.core.arrays import Array
+from eitcli.core.arrays import Array, Mask
+from eitcli.core.data.diagnosis import reciprocity_error
+from eitcli.core.data.readings import Readings
 from eitcli.errors import InputError
-from eitcli.files.arrays import read_numbers, real_numbers
+from eitcli.files.arrays import read_frames, real_numbers
 from eitcli.files.disk import files_of
+from eitcli.files.number_tables import Log
+from eitcli.files.spool import blocks, collect
+from eitcli.files.trees import overlay
+from eitcli.formats.arrangement import Arrangement, arrangements, parts_are_unlike
 from eitcli.formats.dataset import READINGS_KEYS, Dataset, Format, Request
+from eitcli.formats.folders import first_readable
 from eitcli.formats.frames import assemble
-from eitcli.formats.ordering import Ordering, find_ordering, padding
+from eitcli.formats.guessing import MOST_NEIGHBOURS, find_ordering
+from eitcli.formats.ordering import Ordering
 
 KEYS = READINGS_KEYS | {"current", "magnitudes", "protocol"}
-_POINT_WIDTH = 2.0  # degrees; both packages' standard models have point electrodes
+POINT_WIDTH = 2.0  # degrees; both packages' standard models have point electrodes
+_RECIPROCAL, _FAR_WORSE = 0.05, 3.0
 
 
 def read_vectors(
-    request: Request, load: Callable[[Path, str | None], Array], first_angle: float
+    request: Request, load: Callable[[Path, str | None], Log], first_angle: float
 ) -> Dataset:
     """Frames of flat vectors, from electrodes that run clockwise.
 
     Args:
-        load: gives the real array of a file and a variable, in whatever shape it was saved.
+        load: gives the array of a file and a variable, in whatever shape it was saved.
     """
-    load = cache(load) if request.file.is_file() else load
-    ordering = find_ordering(_first_array(request, load), request)
-    protocol = ordering.readings(request.current or 1.0)
+    load = lru_cache(1)(load)
+    first = first_readable(files_of(request.file), lambda path: load(path, request.variable)).array
+    if np.iscomplexobj(first):
+        first = real_numbers(first, request.part, request.file, request.note)
+    with np.errstate(all="ignore"):
+        ordering, doubts = find_ordering(first, request)
+    hypothesis, arrangement = ordering.hypothesis, ordering.view.arrangement
+    protocol = Readings.from_electrodes(hypothesis.n, hypothesis.table, request.current or 1.0)
 
     def read_file(path: Path, variable: str | None) -> Dataset:
+        array, times = load(path, variable)
+        own = _arrangement_of(array, ordering, path)
+        frames = real_numbers(_joined(own.parts(array)), request.part, path, request.note)
+        if own.timed:
+            request.note(f"{path}: the first column is taken for the time, in seconds")
+            times = own.times(array)
+        if times is not None:
+            times = times[:: own.drives or 1] if array.ndim == 2 else times
         return Dataset(
             protocol=protocol,
-            frames=_without_padding(ordering, load(path, variable), path, request),
+            frames=_without_gaps(frames, protocol, path, request),
+            times=times if times is not None and len(times) == len(frames) else None,
         )
 
-    geometry = {"width": _POINT_WIDTH, "first_angle": first_angle, "direction": "clockwise"}
-    resolved = replace(request, protocol=ordering.keys, magnitudes=ordering.magnitudes)
+    keys = _protocol_keys(ordering, request)
+    if ordering.magnitudes and request.magnitudes is None and request.part != "magnitude":
+        request.note(f"{request.file}: has no negative values, so they are taken for magnitudes")
+    geometry = {"width": POINT_WIDTH, "first_angle": first_angle, "direction": "clockwise"}
+    resolved = replace(request, protocol=keys, magnitudes=ordering.magnitudes)
     dataset = assemble(resolved, read_file, geometry, 1.0 if request.current else None)
-    defaults: dict[str, Any] = {
-        "protocol": ordering.keys,
-        "data": {"magnitudes": ordering.magnitudes},
-    }
-    return replace(dataset, defaults=dataset.defaults | defaults, doubts=ordering.doubts)
+    found = {"layout": arrangement.layout, "pairs": arrangement.pairs}
+    defaults = {"protocol": keys, "data": found | {"magnitudes": ordering.magnitudes}}
+    return replace(dataset, defaults=overlay(dataset.defaults, defaults), doubts=tuple(doubts))
 
 
-def _first_array(request: Request, load: Callable[[Path, str | None], Array]) -> Array:
-    """Of a folder, the first that can be read."""
-    *others, last = files_of(request.file)[:10]
-    for path in others:
-        try:
-            return load(path, request.variable)
-        except InputError:
-            continue
-    return load(last, request.variable)
+def _protocol_keys(ordering: Ordering, request: Request) -> dict[str, Any]:
+    """The spec's `protocol` section for what is used, which may be less than the file holds."""
+    keys = (asdict(ordering.scheme) if ordering.scheme else {}) | request.protocol
+    if "driven" not in request.protocol and _driven_readings_are_unsound(ordering):
+        request.note(f"{request.file}: the readings on driven electrodes are unsound, and left out")
+        keys["driven"] = False
+    return keys
 
 
-def _without_padding(ordering: Ordering, array: Array, path: Path, request: Request) -> Array:
-    """(frames, m), with NaN for a reading that is exactly zero throughout, and so was not taken."""
-    frames = ordering.frames_of(array, path)
-    protocol, missing = ordering.readings(1.0), np.asarray(~np.nan_to_num(frames).any(axis=0))
-    # EIDORS pads whole bands about the driven electrodes. Anything else deserves a word.
-    lost = missing & protocol.avoiding(request.dropped) & ~padding(protocol, missing)
-    if lost.any():
+def _driven_readings_are_unsound(ordering: Ordering) -> bool:
+    hypothesis, values = ordering.hypothesis, ordering.samples[0]
+    readings = Readings.from_electrodes(hypothesis.n, hypothesis.table, 1.0, values)
+    taken, others = values != 0, (values != 0) & ~hypothesis.on_driven
+    if not 0 < others.sum() < taken.sum():
+        return False
+    whole, rest = (
+        reciprocity_error(readings.select(k), hypothesis.model[k]) for k in (taken, others)
+    )
+    return bool(whole > _RECIPROCAL and whole > _FAR_WORSE * rest)
+
+
+def _arrangement_of(array: Array, ordering: Ordering, path: Path) -> Arrangement:
+    """A reference need not be saved as its target is."""
+    usual, length = ordering.view.arrangement, ordering.view.length
+    for other in sorted(arrangements(array), key=lambda a: (a != usual, a.pairs != usual.pairs)):
+        if other.shape(array)[1] == length and other.drives in (
+            None,
+            usual.drives,
+            ordering.hypothesis.n,
+        ):
+            parts = other.parts(other.start(array, 10))
+            if other == usual or len(parts) == 1 or parts_are_unlike(*parts):
+                return other
+    raise InputError(f"{path}: has {array.size} values, and a frame has {length}")
+
+
+def _joined(parts: list[Array]) -> Array:
+    if len(parts) == 1:
+        return parts[0]
+    pairs = zip(*map(blocks, parts), strict=True)
+    return collect(real + 1j * imaginary for (_, real), (_, imaginary) in pairs)
+
+
+def _without_gaps(frames: Array, protocol: Readings, path: Path, request: Request) -> Array:
+    """With NaN for a reading that is exactly zero throughout, and so was not taken."""
+    missing = ~np.any([np.nan_to_num(block).any(axis=0) for _, block in blocks(frames)], axis=0)
+    if not missing.any():
+        return frames
+    if (
+        lost := missing & protocol.avoiding(request.dropped) & ~_by_design(protocol, missing)
+    ).any():
         uses = protocol.involved
         dead = np.flatnonzero(uses.any(axis=0) & ~uses[~missing].any(axis=0)) + 1
         request.note(
@@ -73,32 +130,19 @@ def _without_padding(ordering: Ordering, array: Array, path: Path, request: Requ
             f"{lost.argmax() + 1}, and are left out"
             + (f"; dead electrodes: {dead}" if len(dead) else "")
         )
-    return np.where(missing, np.nan, frames) if missing.any() else frames
+    return collect(np.where(missing, np.nan, block) for _, block in blocks(frames))
 
 
-def _load(request: Request, path: Path, variable: str | None) -> Array:
-    array = read_numbers(path, variable, finite=False, note=request.note)
-    if array.ndim == 2 and _is_one_complex_frame(array):
-        extra = ", and the current, which is not used" if array.shape[1] == 3 else ""
-        request.note(f"{path}: its columns are taken for a real and an imaginary part{extra}")
-        array = array[:, 0] + 1j * array[:, 1]
-    return real_numbers(array, request.part, path, request.note)
-
-
-def _is_one_complex_frame(array: Array) -> bool:
-    """Two or three columns might be frames, but frames are much alike."""
-    if np.iscomplexobj(array) or array.shape[1] not in (2, 3) or len(array) < 12:
-        return False
-    with np.errstate(all="ignore"):
-        first, second, *current = np.nan_to_num(array.T)
-        steady = all(np.ptp(column) <= 0.2 * np.abs(column).max() for column in current)
-        return steady and bool(np.linalg.norm(second - first) > 0.6 * np.linalg.norm(first))
+def _by_design(protocol: Readings, missing: Mask) -> Mask:
+    """The `missing` readings that fill a band about the driven electrodes, as in EIDORS."""
+    bands = [protocol.near_driven(k) for k in range(MOST_NEIGHBOURS + 1)]
+    return np.any([band & missing[band].all() for band in bands], axis=0)
 
 
 def _read(request: Request, first_angle: float) -> Dataset:
-    return read_vectors(request, partial(_load, request), first_angle)
+    return read_vectors(request, partial(read_frames, note=request.note), first_angle)
 
 
-_FILE_KEYS = KEYS | {"variable", "reference_variable", "part"}
+_FILE_KEYS = KEYS | {"variable", "reference_variable", "part", "layout", "pairs"}
 PYEIT = Format(partial(_read, first_angle=180.0), _FILE_KEYS)
 EIDORS = Format(partial(_read, first_angle=90.0), _FILE_KEYS)

@@ -7,29 +7,25 @@ import numpy as np
 from eitcli import limits
 from eitcli.core.arrays import Array
 from eitcli.errors import InputError
-from eitcli.files.disk import read_bytes
+from eitcli.files.disk import map_bytes
+from eitcli.files.spool import blocks, collect
 from eitcli.formats.chest_monitor import read_monitor
 from eitcli.formats.dataset import READINGS_KEYS, Dataset, Format, Request
 
 _FRAME_VALUES, _READINGS = 256, 208
-_ABSENT_WITHOUT_TWINS = 38
 
 
-def _load(path: Path, _: str | None) -> Array:
-    content = read_bytes(path, limits.DATA_BYTES)
-    if b"---Draeger" in content[:512]:
+def _load(path: Path) -> tuple[Array, None]:
+    content = map_bytes(path, limits.DATA_BYTES)
+    if b"---Draeger" in content[:512].tobytes():
         raise InputError(f"{path}: is Dräger's .get, which could not be checked and is not read")
     count, left = divmod(len(content), 4 * _FRAME_VALUES)
     if left:
         raise InputError(f"{path}: is cut off inside frame {count + 1}; copy it again")
+    frames = content.view("<f4").reshape(count, -1)[:, :_READINGS]
+    # The device may take only one of two reciprocal twins, and leaves zero for the other.
     with np.errstate(all="ignore"):
-        frames = np.frombuffer(content, "<f4").reshape(count, -1)[:, :_READINGS].astype(float)
-    if not frames[:, _ABSENT_WITHOUT_TWINS].any():
-        raise InputError(
-            f"{path}: holds the 104 readings without reciprocal twins, a layout that could not be "
-            "checked on a real file and is not read"
-        )
-    return frames
+        return collect(np.where(b == 0, np.nan, b.astype(float)) for _, b in blocks(frames)), None
 
 
 def _read(request: Request) -> Dataset:

@@ -15,6 +15,8 @@ _LARGEST_ENTRY = 1e30
 
 
 def _read(request: Request) -> Dataset:
+    if request.file.is_dir():
+        raise InputError(f"{request.file}: its files do not show their format; set data.format")
     matrix, empty = _read_matrix(request, request.file, request.variable), None
     if request.reference or request.reference_variable:
         path = request.reference or request.file
@@ -37,7 +39,8 @@ def _read_matrix(request: Request, path: Path, variable: str | None) -> Array:
     ):
         raise InputError(
             f"{path}: has shape {matrix.shape}, but a response matrix is square, with 3 to "
-            f"{limits.ELECTRODES} rows; is it cut off? For voltage readings, set data.format"
+            f"{limits.ELECTRODES} rows; is it cut off? For flat vectors of voltages, set "
+            "data.format to eidors or pyeit"
         )
     upper, lower = vec(matrix), vec(matrix.T)
     if not 1 / _LARGEST_ENTRY < np.abs([upper, lower]).max() < _LARGEST_ENTRY:

@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,32 +13,40 @@ import numpy as np
 from eitcli import limits
 from eitcli.core.arrays import Array
 from eitcli.errors import InputError
-from eitcli.files.disk import read_text
+from eitcli.files.number_tables import Log
+from eitcli.files.spool import collect
+from eitcli.files.text import read_lines
 from eitcli.formats.dataset import Dataset, Format, Request
 from eitcli.formats.flat import KEYS, read_vectors
 
-_LINE = re.compile(r'^[\s"]*magnitudes\s*:(.*)$', re.IGNORECASE | re.MULTILINE)
+_LINE = re.compile(r'[\s"]*magnitudes\s*:(.*)', re.IGNORECASE)
 # The firmware's own protocols, by the length of a frame.
 _PROTOCOLS: dict[int, dict[str, Any]] = {
     28: {"two_wire": True},
-    **{n * (n - 4): {"drive_skip": n // 2 - 1, "sense_skip": 0} for n in (8, 16, 32)},
+    **{
+        n * (n - 4): {"drive_skip": n // 2 - 1, "sense_skip": 0, "order": "fixed"}
+        for n in (8, 16, 32)
+    },
 }
 
 
-def _load(request: Request, path: Path, _: str | None) -> Array:
+def _load(request: Request, path: Path, _: str | None) -> Log:
     """(frames, values). A line that is short or garbled becomes NaN, and keeps its number."""
-    text = read_text(path, limits.TEXT_BYTES)
-    rows = [_values(line) for line in _LINE.findall(text)]
-    lengths = Counter(len(row) for row in rows if len(row))
-    if not lengths:
+    counts = Counter(len(row) for row in _rows(path))
+    if not (length := max(filter(None, counts), key=lambda k: (counts[k], k), default=0)):
         raise InputError(f"{path}: has no whole line of the form `magnitudes : 1.5, 2.5, …`")
-    length = max(lengths, key=lambda length: (lengths[length], length))
-    if lengths[length] < len(rows):
-        request.note(f"{path}: {len(rows) - lengths[length]} of {len(rows)} lines are not whole")
-    others = [line for line in text.splitlines() if not _LINE.match(line)]
+    if broken := counts.total() - counts[length]:
+        request.note(f"{path}: {broken} of {counts.total()} lines are not whole")
+    others = (line for line in read_lines(path, limits.TEXT_BYTES) if not _LINE.match(line))
     if lost := sum(len(re.findall(r"[0-9][,;\t]", line)) > length / 2 for line in others):
         request.note(f"{path}: {lost} lines of numbers lack `magnitudes :`, and are left out")
-    return np.array([row if len(row) == length else np.full(length, np.nan) for row in rows])
+    gap = np.full(length, np.nan)
+    return Log(collect((row if len(row) == length else gap)[None] for row in _rows(path)))
+
+
+def _rows(path: Path) -> Iterator[Array]:
+    matches = map(_LINE.match, read_lines(path, limits.TEXT_BYTES))
+    return (_values(match[1]) for match in matches if match)
 
 
 def _values(line: str) -> Array:
@@ -52,10 +61,11 @@ def _values(line: str) -> Array:
 
 
 def _read(request: Request) -> Dataset:
-    load = partial(_load, request)
+    load = lru_cache(1)(partial(_load, request))
     if not request.protocol and request.file.is_file():
-        request = replace(request, protocol=_PROTOCOLS.get(load(request.file, None).shape[1], {}))
-    return read_vectors(request, load, first_angle=180.0)
+        length = load(request.file, None).array.shape[1]
+        request = replace(request, protocol=_PROTOCOLS.get(length, {}))
+    return read_vectors(replace(request, layout="rows", pairs="none"), load, first_angle=180.0)
 
 
 def _announces(path: Path, start: bytes) -> bool:

@@ -1,5 +1,4 @@
-"""A matrix of currents and a matrix of potentials, each patterns × electrodes, as
-pyDbar keeps them."""
+"""Matrices of currents and of potentials, with a pattern in each row or in each column."""
 
 from pathlib import Path
 
@@ -8,13 +7,16 @@ import numpy as np
 from eitcli.core.arrays import Array
 from eitcli.errors import InputError
 from eitcli.files.arrays import read_array, read_numbers, real_numbers
+from eitcli.files.disk import files_of
 from eitcli.formats.dataset import READINGS_KEYS, Dataset, Format, Request
+from eitcli.formats.folders import first_readable
 from eitcli.formats.fourier import from_fourier
 from eitcli.formats.frames import assemble
 from eitcli.formats.patterns import from_potentials
 
 _FILL = 0.9  # of the spacing; such devices drive all their electrodes at once, and make them wide
 _CONTINUUM = 0.01
+_BALANCED, _FAR_BETTER = 1e-3, 1.5
 
 
 def _read(request: Request) -> Dataset:
@@ -23,8 +25,7 @@ def _read(request: Request) -> Dataset:
     currents = read_array(request.patterns, note=request.note)
     if currents.ndim != 2 or not currents.any() or np.abs(currents).max() > 1e30:
         raise InputError(f"{request.patterns}: must be a matrix of currents, patterns × electrodes")
-    by_columns = _imbalance(currents.T) < min(_imbalance(currents), 1e-3) / 10
-
+    by_columns = _holds_columns(request, currents)
     currents = currents.T if by_columns else currents
     spacing = 360 / currents.shape[1]
 
@@ -50,6 +51,28 @@ def _read(request: Request) -> Dataset:
     return dataset
 
 
+def _holds_columns(request: Request, currents: Array) -> bool:
+    """A pattern sums to zero. If rows and columns both do, reciprocity tells which they are."""
+    if request.layout:
+        return request.layout.endswith("columns")
+    of_rows, of_columns = _imbalance(currents), _imbalance(currents.T)
+    if max(of_rows, of_columns) > _BALANCED or currents.shape[0] != currents.shape[1]:
+        return of_columns < min(of_rows, _BALANCED) / 10
+    files = files_of(request.file)
+    potentials = first_readable(files, lambda path: read_numbers(path, request.variable)).real
+    if potentials.shape != currents.shape:
+        return False
+    # Potentials have a level of their own under each pattern, which the currents cancel.
+    of_rows, of_columns = _asymmetry(potentials @ currents.T), _asymmetry(potentials.T @ currents)
+    if by_columns := of_columns < of_rows / _FAR_BETTER:
+        request.note(f"{request.file}: is read with a pattern in each column, as reciprocity shows")
+    return by_columns
+
+
+def _asymmetry(power: Array) -> float:
+    return float(np.linalg.norm(power - power.T) / (np.linalg.norm(power) or 1))
+
+
 def _in_fourier_basis(currents: Array, potentials: Array) -> tuple[Array, Array]:
     """The Neumann-to-Dirichlet matrix if the currents are densities, and its frequencies."""
     n = currents.shape[1]
@@ -68,4 +91,6 @@ def _imbalance(patterns: Array) -> float:
     return float(np.abs(patterns.sum(axis=1)).max() / np.abs(patterns).max())
 
 
-FORMAT = Format(_read, READINGS_KEYS | {"patterns", "variable", "reference_variable", "part"})
+FORMAT = Format(
+    _read, READINGS_KEYS | {"patterns", "variable", "reference_variable", "part", "layout"}
+)

@@ -3,7 +3,9 @@
 from pathlib import Path
 
 from eitcli import limits
+from eitcli.files import workbook
 from eitcli.files.disk import files_of, require_file
+from eitcli.files.notes import ignore
 from eitcli.formats import (
     act3,
     draeger,
@@ -17,6 +19,7 @@ from eitcli.formats import (
     sciospec,
     simulated,
     table,
+    unified,
 )
 
 FORMATS = {
@@ -29,6 +32,7 @@ FORMATS = {
     "draeger": draeger.FORMAT,
     "sciospec": sciospec.FORMAT,
     "openeit": openeit.FORMAT,
+    "unified": unified.FORMAT,
     "potentials": potentials.FORMAT,
     "fourier": fourier.FORMAT,
     "kit4": kuopio.KIT4,
@@ -43,4 +47,6 @@ def announced_format(path: Path) -> str | None:
     require_file(first, limits.RESULT_BYTES)
     with first.open("rb") as file:
         start = file.read(2048)
+    if first.suffix.lower() in workbook.SUFFIXES:
+        start = "".join(workbook.read_sheet(first, None, ignore)[:50]).encode()
     return next((name for name, kind in FORMATS.items() if kind.announces(first, start)), None)

@@ -1,38 +1,40 @@
 """Sciospec's text files, one a frame: the potential of each electrode under each drive."""
 
 import re
+from dataclasses import replace
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from eitcli import limits
 from eitcli.core.arrays import Array
 from eitcli.core.data.readings import Readings
 from eitcli.errors import InputError
 from eitcli.files.arrays import real_numbers
-from eitcli.files.disk import read_text
+from eitcli.files.text import read_text
 from eitcli.formats.dataset import READINGS_KEYS, Dataset, Format, Request
 from eitcli.formats.frames import assemble
 from eitcli.formats.patterns import require_within_limits
 
-_HEADER_LINES = 18
+_LONG_HEADER, _SHORT_HEADER = 18, 11  # lines; older software stops before the mode and channels
+_FRAME_BYTES = 32 * 2**20
 _GEOMETRY = {"first_angle": 90, "direction": "clockwise"}
-_START = re.compile(rb"\s*(18\s+\d+|9)\s+[^\r\n]+\s+\d{4}\.\d\d\.\d\d\.? \d\d:\d\d")
+_START = re.compile(rb"\s*(1[18]\s+\d+|9)\s+[^\r\n]+\s+\d{4}\.\d\d\.\d\d\.? \d\d:\d\d")
 
 
 def _read_file(request: Request, path: Path, _: str | None) -> Dataset:
-    text = read_text(path, limits.TEXT_BYTES)
+    text = read_text(path, _FRAME_BYTES)
     lines = [line.strip() for line in text.split("\n") if line.strip()]
-    if not lines or lines[0] != str(_HEADER_LINES):
+    if not lines or lines[0] not in (str(_LONG_HEADER), str(_SHORT_HEADER)):
         raise InputError(
-            f"{path}: does not start with the {_HEADER_LINES} lines of Sciospec's version 2; other "
-            "versions could not be checked on a real file, and are not read"
+            f"{path}: does not start with the {_LONG_HEADER} or {_SHORT_HEADER} lines of "
+            "Sciospec's version 2; other versions could not be checked, and are not read"
         )
+    header, body = lines[: int(lines[0])], lines[int(lines[0]) :]
     try:
-        frequencies, current, mode = int(lines[7]), float(_decimal(lines[8])), int(lines[13])
-        connected, written = (_channels(line) for line in lines[16:18])
-        if mode != 1:
+        frequencies, current, rate = int(header[7]), *map(float, map(_decimal, header[8:10]))
+        if len(header) == _LONG_HEADER and (mode := int(header[13])) != 1:
             raise InputError(
                 f"{path}: is in measure mode {mode}; only mode 1, each electrode against ground, "
                 "could be checked on a real file"
@@ -41,9 +43,10 @@ def _read_file(request: Request, path: Path, _: str | None) -> Dataset:
             raise InputError(f"{path}: has {frequencies} frequencies; correct data.frequency")
         if frequencies > 1 and not request.frequency:
             request.note(f"{request.file}: the first of {frequencies} frequencies is used")
-        body, block = lines[_HEADER_LINES:], 1 + frequencies
+        block = 1 + frequencies
         if not body or len(body) % block or not 0 < current < np.inf:
             raise ValueError("it lacks a current, or lines of voltages")
+        connected, written = _channels(header, body[::block], body[1])
         drives = np.array(
             [[connected.index(int(w)) for w in line.split()] for line in body[::block]]
         )
@@ -57,7 +60,8 @@ def _read_file(request: Request, path: Path, _: str | None) -> Dataset:
         raise InputError(f"{path}: is cut off or damaged ({error}); copy it again") from error
     require_within_limits(len(connected), potentials.size, path)
     potentials = real_numbers(potentials, request.part, request.file, request.note)
-    return Dataset.of(_adjacent_readings(drives, potentials, current))
+    frame = Dataset.of(_adjacent_readings(drives, potentials, current))
+    return replace(frame, times=_time(header[3]), frame_rate=rate if 0 < rate < np.inf else None)
 
 
 def _adjacent_readings(drives: Array, potentials: Array, current: float) -> Readings:
@@ -76,8 +80,23 @@ def _decimal(text: str) -> str:
     return text.replace(",", ".")
 
 
-def _channels(line: str) -> list[int]:
-    return [int(word) for word in line.partition(":")[2].split(",")]
+def _time(line: str) -> Array:
+    """Seconds since 2000."""
+    try:
+        year, month, day, hour, minute, second, fraction = re.findall(r"\d+", line)
+        moment = datetime(*map(int, (year, month, day, hour, minute, second)))  # type: ignore[arg-type]
+    except (ValueError, OverflowError):
+        return np.full(1, np.nan)
+    return np.full(1, (moment - datetime(2000, 1, 1)).total_seconds() + float(f"0.{fraction}"))
+
+
+def _channels(header: list[str], drives: list[str], values: str) -> list[list[int]]:
+    """Those that are connected, and those that are written. Without a list, the drives tell."""
+    if len(header) == _LONG_HEADER:
+        return [[int(word) for word in line.partition(":")[2].split(",")] for line in header[16:]]
+    written = range(1, len(values.split()) // 2 + 1)
+    last = max(int(word) for line in drives for word in line.split())
+    return [list(written[:last]), list(written)]
 
 
 def _complex(line: str, channels: int) -> Array:

@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 
 from eitcli.errors import InputError
 from eitcli.files.disk import write_atomically
-from eitcli.plots.recording import film
+from eitcli.files.notes import Note
+from eitcli.plots.recording import film, skipped_frames
 from eitcli.plots.sheet import AUTOMATIC, LOOK, Look
 from eitcli.store import Result
 from eitcli.store.result import is_hdf5
@@ -74,12 +75,14 @@ def save(
     _write_picture(path, buffer.getvalue())
 
 
-def save_film(result: Result, path: Path, look: Look = AUTOMATIC) -> None:
+def save_film(result: Result, path: Path, look: Look, note: Note) -> None:
     if "conductivity/frames" not in result:
         raise InputError(f"{result.name}: a gif needs several frames; use one of png, pdf, svg")
     with _drawing([result], look):
         content = film(result)
     _write_picture(path, content)
+    if skipped := skipped_frames(result):
+        note(f"{path}: {skipped}; to see every one, invert a part with data.frames")
 
 
 def _write_picture(path: Path, content: bytes) -> None:
@@ -102,6 +105,9 @@ def _drawing(sources: Sequence[Result], look: Look) -> Iterator[None]:
         raise
     except (ValueError, IndexError, KeyError, TypeError) as error:
         names = ", ".join(result.name for result in sources)
-        raise InputError(f"{names}: its contents cannot be drawn ({error})") from error
+        raise InputError(
+            f"{names}: an array or a key is missing or misshapen, so this cannot be drawn; make "
+            "the result again"
+        ) from error
     finally:
         LOOK.reset(before)

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,6 +10,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from eitcli.files.notes import listed
+from eitcli.files.spool import part_of, spaced
 from eitcli.plots import body
 from eitcli.plots.sheet import DOUBTFUL, Array, Scale, color_bar, footnote, heading, sheet
 from eitcli.plots.single import caption, conductivity_label
@@ -21,8 +24,8 @@ _MILLISECONDS = 100
 
 def contact_sheet(result: Result) -> Figure:
     """Evenly spaced frames on one scale, above the mean change of every frame."""
-    frames, numbers = result["conductivity/frames"], result["frames/numbers"]
-    shown = _evenly(len(frames), _COLUMNS * _MOST_ROWS)
+    frames = result["conductivity/frames"]
+    shown = spaced(len(frames), _COLUMNS * _MOST_ROWS)
     columns = min(_COLUMNS, len(shown))
     rows = -(-len(shown) // columns)
     figure, axes = sheet(
@@ -30,14 +33,24 @@ def contact_sheet(result: Result) -> Figure:
     )
     for spare in axes.flat[len(shown) :]:
         spare.remove()
-    pictures = [(result, frames[i], _frame_name(result, i)) for i in shown]
+    pictures = [(result, part_of(frames, i), _frame_name(result, i)) for i in shown]
     label = conductivity_label(result)
     body.images(list(axes.flat[: len(shown)]), pictures, _scale(result), label, numbered=False)
     over_time = figure.add_subplot(axes[0, 0].get_gridspec()[-1, :])
     _mean_change(over_time, result)
-    over_time.plot(numbers[shown], _changes(result)[shown], "o", color="black", markersize=3)
+    over_time.plot(
+        _when(result)[shown], _changes(result, "mean")[shown], "o", color="black", markersize=3
+    )
     caption(figure, result)
     return figure
+
+
+def skipped_frames(result: Result) -> str:
+    """What a film must say if it leaves any out."""
+    count = len(result["frames/numbers"])
+    return f"shows {_MOST_FILM_FRAMES} of the {count:,} frames, evenly spaced" * (
+        count > _MOST_FILM_FRAMES
+    )
 
 
 def film(result: Result) -> bytes:
@@ -49,20 +62,20 @@ def film(result: Result) -> bytes:
 
 
 def _film_frames(result: Result) -> Iterator[Image.Image]:
-    frames, numbers, scale = result["conductivity/frames"], result["frames/numbers"], _scale(result)
+    frames, when, scale = result["conductivity/frames"], _when(result), _scale(result)
     figure = Figure(figsize=(4.6, 5), dpi=80, layout="constrained")
     picture, over_time = figure.subplots(2, 1, height_ratios=[3.5, 1])
     show = body.image(picture, result, frames[0], scale)
     color_bar(picture, scale, conductivity_label(result))
     _mean_change(over_time, result)
-    cursor, canvas = over_time.axvline(numbers[0], color="tab:blue"), FigureCanvasAgg(figure)
-    footnote(figure, result)
+    cursor, canvas = over_time.axvline(when[0], color="0.5"), FigureCanvasAgg(figure)
+    footnote(figure, result, skipped_frames(result))
     if result.summary.get("verdict") == "doubtful":
         figure.suptitle("verdict: doubtful", color=DOUBTFUL)
-    for i in _evenly(len(frames), _MOST_FILM_FRAMES):
-        show(frames[i])
+    for i in spaced(len(frames), _MOST_FILM_FRAMES):
+        show(part_of(frames, i))
         heading(picture, _frame_name(result, i))
-        cursor.set_xdata([numbers[i]] * 2)
+        cursor.set_xdata([when[i]] * 2)
         canvas.draw()  # type: ignore[no-untyped-call]
         figure.set_layout_engine("none")  # so that nothing moves from here on
         yield Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
@@ -70,30 +83,42 @@ def _film_frames(result: Result) -> Iterator[Image.Image]:
 
 def _scale(result: Result) -> Scale:
     frames = result["conductivity/frames"]
-    return Scale.for_conductivity(frames[_evenly(len(frames), 50)], result["conductivity/estimate"])
+    some = np.array([part_of(frames, i) for i in spaced(len(frames), 50)])
+    return Scale.for_conductivity(some, result["conductivity/estimate"])
 
 
-def _evenly(count: int, most: int) -> Array:
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+def _when(result: Result) -> Array:
+    return result["frames/time" if "frames/time" in result else "frames/numbers"]
 
 
 def _frame_name(result: Result, index: int) -> str:
-    bad = not np.isfinite(result["frames/mean"][index])
-    return f"frame {result['frames/numbers'][index]}" + (": bad" if bad else "")
+    name = f"frame {result['frames/numbers'][index]}"
+    if "frames/time" in result:
+        name += f", {np.round(result['frames/time'][index], 2):.10g} s"
+    if not np.isfinite(result["frames/mean"][index]):
+        return f"{name}: bad"
+    if "frames/left_out" in result and (lacking := result["frames/left_out"][index]).any():
+        return f"{name}\nwithout {listed('electrode', 1 + np.flatnonzero(lacking))}"
+    return name
 
 
-def _changes(result: Result) -> Array:
+def _changes(result: Result, mean: str) -> Array:
     """In percent, from the reference or else from the background."""
-    relative = result.summary.get("unit") == "relative"
-    return 100 * (
-        result["frames/mean"] / (1 if relative else result.summary["prior_background"]) - 1
-    )
+    level = 1 if result.summary.get("unit") == "relative" else result.summary["prior_background"]
+    return 100 * (result[f"frames/{mean}"] / level - 1)
 
 
 def _mean_change(axes: Axes, result: Result) -> None:
-    numbers, changes = result["frames/numbers"], _changes(result)
-    order = np.argsort(numbers)
-    axes.plot(numbers[order], changes[order], color="black", linewidth=0.9)
-    bad = numbers[~np.isfinite(changes)]
+    when, changes = _when(result), _changes(result, "mean")
+    order, regions = np.argsort(result["frames/numbers"]), result.members("frames/regions")
+    lines = [
+        axes.plot(when[order], _changes(result, f"regions/{name}")[order], lw=0.9)[0]
+        for name in regions
+    ]
+    lines += axes.plot(when[order], changes[order], color="black", linewidth=0.9)
+    if regions:
+        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1.05), "fontsize": 7}
+        axes.legend(lines, [*regions, "all"], ncols=1 + len(regions) // 10, **place)
+    bad = when[~np.isfinite(changes)]
     axes.plot(bad, np.full(len(bad), np.nanmean(changes)), "x", color=DOUBTFUL)
-    axes.set(xlabel="frame", ylabel="mean change (%)")
+    axes.set(xlabel="time (s)" if "frames/time" in result else "frame", ylabel="mean change (%)")

@@ -79,7 +79,8 @@ def samples_of(job: Job, chunks: range) -> range:
 def study_of(job: Job) -> Study:
     """The job's study, which each process builds once."""
     with _lock:
-        if job.fingerprint not in _latest_study:
+        known = _latest_study.get(job.fingerprint)
+        if not known or known.job.text != job.text:  # which names the files where they lie now
             _latest_study.clear()
             kind = study_class(job)
             assert kind

@@ -73,7 +73,7 @@ class Part:
 def _job(part: Result) -> Job:
     """A recording reads its files again. Any other study has all that it needs in the part."""
     if "data" in part.settings:
-        return resolve(Source(Path(part.name), part.settings, is_result=True))
+        return resolve(Source.of(part))
     attachments = {key: part[f"attachments/{key}"] for key in part.members("attachments")}
     return Job(complete(part.settings), None, attachments, part.provenance["inputs"])
 

@@ -41,14 +41,13 @@ def build_conductivity(
         background = conductivities.from_pixels(pixels, extent)
     elif keys.phantom:
         background = conductivities.PHANTOMS[keys.phantom]
-    inclusions = [build_inclusion(shape) for shape in keys.inclusions or []]
+    with blame("conductivity.inclusions"):
+        inclusions = [build_shape(shape, shape.value) for shape in keys.inclusions or []]
     return conductivities.with_inclusions(inclusions, background)
 
 
-def build_inclusion(shape: body_models.InclusionSection) -> conductivities.Inclusion:
+def build_shape(shape: body_models.ShapeSection, value: float = 1.0) -> conductivities.Inclusion:
     if shape.points:
-        with blame("conductivity.inclusions"):
-            outline = Outline.through(np.array(shape.points) @ [1, 1j])
-        return conductivities.Polygon(outline, shape.value)
+        return conductivities.Polygon(Outline.through(np.array(shape.points) @ [1, 1j]), value)
     (x, y), (a, b) = shape.center or (0, 0), shape.axes or [shape.radius or 0] * 2
-    return conductivities.Ellipse((x, y), (a, b), shape.value, shape.angle or 0)
+    return conductivities.Ellipse((x, y), (a, b), value, shape.angle or 0)

@@ -78,14 +78,12 @@ class ElectrodesSection(Section):
     """Partial data: the middle of the first arc, in degrees from +x."""
 
 
-class InclusionSection(Section):
+class ShapeSection(Section):
     shape: Annotated[str, Name(["circle", "ellipse", "polygon"])]
     """A circle takes `center` and `radius`; an ellipse `center`, `axes` and `angle`; a polygon
     `points`."""
     center: Annotated[list[float], Several(COORDINATE, 2)] | None = None
     """x and y in the body's coordinates; the disk has radius 1."""
-    value: Annotated[float, POSITIVE]
-    """Its conductivity."""
     radius: Annotated[float, LENGTH] | None = None
     """The radius of a circle."""
     axes: Annotated[list[float], Several(LENGTH, 2)] | None = None
@@ -116,16 +114,21 @@ class InclusionSection(Section):
         return self
 
 
+class InclusionSection(ShapeSection):
+    value: Annotated[float, POSITIVE]
+    """Its conductivity."""
+
+
 class ConductivitySection(Section):
     phantom: Annotated[str, Name(PHANTOMS)] | None = None
     """A built-in conductivity."""
     file: Annotated[str, Text()] | None = None
-    """An array, row 0 on top: `.npy`, `.mat` or text; or a picture such as a PNG."""
+    """An array, row 0 on top: `.npy`, `.mat` or text; a workbook; or a picture such as a PNG."""
     variable: Annotated[str, Text()] | None = None
     """Which array of a `.mat` file, if it holds several."""
     values: Annotated[dict[str, float], ByLabel(POSITIVE)] | None = None
     """For a file of labels, the conductivity of each: of a whole number or grey level, or of a
-    colour such as `red` or `'#ff8000'`."""
+    colour such as `red` or `'#ff8000'`. Unless it is named, `transparent` counts as white."""
     extent: Annotated[list[float], Several(COORDINATE, 4)] | None = None
     """The left, right, bottom and top of the file's array. Default: the largest picture with square
     pixels that fits the box round the body."""

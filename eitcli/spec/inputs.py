@@ -1,5 +1,6 @@
 """Reading the files that a spec names, and what they say about its other keys."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ from eitcli.core.arrays import Array
 from eitcli.core.forward.outline import simplified
 from eitcli.errors import InputError
 from eitcli.files.arrays import read_columns
-from eitcli.files.delimited import Note
+from eitcli.files.notes import Note
 from eitcli.files.trees import Tree, assign, flatten, lookup, overlay
 from eitcli.formats.dataset import Dataset, Request
 from eitcli.formats.registry import FORMATS
@@ -40,7 +41,7 @@ def read_dataset(given: Tree, attachments: dict[str, Array], note: Note) -> Data
     if data.drop_electrodes and "drop_electrodes" not in taken:
         raise KeyProblem("data.drop_electrodes", "needs readings, and this is a whole response")
     keys = data.model_dump(
-        include={"file", *taken}, exclude={"calibration", "height"}, exclude_none=True
+        include={"file", *taken}, exclude={"calibration", "height", "frame_rate"}, exclude_none=True
     )
     keys |= {key: Path(keys[key]) for key in ("file", "reference", "patterns") if key in keys}
     keys |= {key: frame_numbers(keys[key]) for key in ("frames", "reference_frames") if key in keys}
@@ -56,6 +57,8 @@ def read_dataset(given: Tree, attachments: dict[str, Array], note: Note) -> Data
     dataset = FORMATS[data.format].read(request)
     if data.height and "height" in taken and dataset.siemens is None:
         raise KeyProblem("data.height", "an image in S/m needs the drive current; add data.current")
+    if data.frame_rate:
+        return replace(dataset, times=(dataset.numbers - 1) / data.frame_rate)
     return dataset
 
 
@@ -88,7 +91,8 @@ def with_dataset(given: Tree, dataset: Dataset) -> Tree:
     for key, value in flatten(facts).items():
         if lookup(given, key) not in (None, value):
             raise KeyProblem(key, f"is {lookup(given, key)}, but the data have {value}; remove it")
-    return overlay(overlay(dataset.defaults, facts), given)
+    defaults = assign(dataset.defaults, "domain", None) if "domain" in given else dataset.defaults
+    return overlay(overlay(defaults, facts), given)
 
 
 def _read_quadruples(path: Path, given: Tree, note: Note) -> Array:

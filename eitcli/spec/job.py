@@ -33,6 +33,7 @@ from eitcli.spec.estimators.base import DataFacts, EstimatorKeys
 from eitcli.spec.estimators.choice import estimators_of
 from eitcli.spec.placement import place_electrodes
 from eitcli.spec.problems import blame
+from eitcli.spec.regions import region_areas
 from eitcli.spec.relevance import ignored_keys
 from eitcli.store.provenance import source_digest
 
@@ -68,9 +69,11 @@ class Job:
     @cached_property
     def fingerprint(self) -> str:
         """Equal for two jobs only if they compute the same thing, wherever their files lie."""
-        spec = json.dumps(
-            reduce(partial(assign, value=None), self.attachments, self.resolved), sort_keys=True
-        )
+        keys = reduce(partial(assign, value=None), self.attachments, self.resolved)
+        data = {
+            key: self.inputs.get(str(value), value) for key, value in keys.get("data", {}).items()
+        }
+        spec = json.dumps(keys | {"data": data}, sort_keys=True)
         identity = [spec, *self.inputs.values(), eitcli.__version__, source_digest()]
         return hashlib.sha256("\n".join(identity).encode()).hexdigest()[:12]
 
@@ -123,6 +126,12 @@ class Job:
     def sample_truth(self, mesh: PolarMesh) -> Array:
         """The conductivity on the cells of a mesh; 1 for a job that has none."""
         return self.truth(mesh.x, mesh.y) if self.truth else np.ones(mesh.size)
+
+    @cached_property
+    def regions(self) -> dict[str, Array]:
+        """For each of the spec's, the area that it has of each cell."""
+        with blame("regions"):
+            return region_areas(self.spec.regions, self.build_mesh(self.spec.mesh), self.domain)
 
     # What is measured.
 

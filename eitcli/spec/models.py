@@ -12,9 +12,11 @@ from eitcli.core.data.calibration import METHODS
 from eitcli.core.data.noise import NOISE_MODELS
 from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.files.arrays import PARTS
+from eitcli.formats.arrangement import LAYOUTS, PAIRS
 from eitcli.formats.registry import FORMATS
 from eitcli.spec.body_models import ConductivitySection, DomainSection, ElectrodesSection
 from eitcli.spec.estimators.section import PARAMETRIZATION, EstimatorSection
+from eitcli.spec.regions import Regions
 from eitcli.spec.section import COUNT, Section
 from eitcli.spec.values import ByName, FrameNumbers, Name, Number, Several, Switch, Text
 
@@ -80,11 +82,19 @@ class DataSection(Section):
     reference_frames: Annotated[str, FrameNumbers()] | None = None
     """The frames whose mean is the reference. Default: all of a reference, or of a
     chest monitor's file."""
+    frame_rate: Annotated[float, Number(1e-9, 1e9)] | None = None
+    """Frames a second, for the time axis. Default: the file's own times or rate, if it has any."""
     average: Annotated[bool, Switch()] = False
     """Make one image, of the mean of `frames`."""
     calibration: Annotated[str, Name(METHODS)] = "auto"
     """How readings are set against their reference. `auto` is the ratio unless they pass
     through zero or include driven electrodes."""
+    layout: Annotated[str, Name(LAYOUTS)] | None = None
+    """Whether an array has a frame in each row or column, or a drive in each. Default: the most
+    probable."""
+    pairs: Annotated[str, Name(PAIRS)] | None = None
+    """Whether its columns or rows are real and imaginary parts in turn. Default: the most
+    probable."""
     part: Annotated[str, Name(PARTS)] | None = None
     """Which part of complex values to use. Default: the real part, with a warning."""
     magnitudes: Annotated[bool, Switch()] | None = None
@@ -97,7 +107,8 @@ class DataSection(Section):
     height: Annotated[float, Number(1e-6, 100)] | None = None
     """The depth of the liquid in metres, which puts the image in S/m."""
     variable: Annotated[str, Text()] | None = None
-    """Which array of a `.mat` or `.npz` file, if it holds several; `struct.field` for a field."""
+    """Which array of a `.mat` or `.npz` file, if it holds several; `struct.field` for a field.
+    Of a workbook, which sheet."""
     reference_variable: Annotated[str, Text()] | None = None
     """Which array holds the reference. Default: `variable`."""
     current: Annotated[float, Number(1e-12, 1e6)] | None = None
@@ -143,6 +154,9 @@ class Spec(Section):
     estimator: EstimatorSection = EstimatorSection()
     segment: Annotated[bool, Switch()] = False
     """`invert`: also label the image as background, resistive or conductive."""
+    regions: Annotated[str | dict[str, Any], Regions()] | None = None
+    """`invert`: also give the mean σ of these parts of the body. A shape has the keys of an
+    inclusion, without `value`."""
     samples: Annotated[int, Number(2, limits.SAMPLES, whole=True)] = 1000
     """Draws of the noise in a study. Default: 1000, or 100 for `lcurve`."""
     seed: Annotated[int, Number(0, 2**63 - 1, whole=True)] = 0

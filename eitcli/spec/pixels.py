@@ -10,18 +10,19 @@ from eitcli.core.forward.domain import Domain
 from eitcli.errors import InputError
 from eitcli.files import pictures
 from eitcli.files.arrays import read_array
-from eitcli.files.delimited import Note
+from eitcli.files.notes import Note
 from eitcli.spec.body_models import ConductivitySection
 
 _RANGE = 1e-6, 1e6
 _SAME_SHAPE = 0.03
+_WHITE = 0xFFFFFF
 
 
 def read_pixels(path: Path, keys: ConductivitySection, domain: Domain, note: Note) -> Array:
     """(rows, columns) of σ. Outside the body, where people put NaN or 0, anything goes."""
     drawn = path.suffix.lower() in pictures.SUFFIXES
     if drawn:
-        numbered = all(name.lstrip("-").isdigit() for name in keys.values or ["a colour"])
+        numbered = all(name.lstrip("-").isdigit() for name in keys.values or [])
         pixels = pictures.read_picture(path, by_index=numbered)
     else:
         pixels = read_array(path, keys.variable, finite=False, note=note)
@@ -57,10 +58,12 @@ def _extent(
     if np.abs(np.subtract(extent, domain.box)).max() > _SAME_SHAPE * domain.radius:
         left, right, bottom, top = domain.box
         body = "square" if right - left == top - bottom else "the shape of the body"
+        cause = f"its {shape[0]} rows and {shape[1]} columns are not {body}; is it cut off? It"
+        if path.suffix.lower() in pictures.SUFFIXES:
+            cause = f"is not {body}, so it"
         note(
-            f"{path}: its {shape[0]} rows and {shape[1]} columns are not {body}; is it cut off? It "
-            "keeps its shape, and its edges are continued to the wall (conductivity.extent places "
-            "or stretches it)"
+            f"{path}: {cause} keeps its shape, and its edges are continued to the wall "
+            "(conductivity.extent places or stretches it)"
         )
     return extent
 
@@ -78,18 +81,37 @@ def _labelled(
     """The values, and the pixels without one that are only the smoothed edges of a drawing."""
     from scipy import ndimage
 
-    labels, colored = pictures.labels_of(pixels)
+    suffix = path.suffix.lower()
+    labels, colored = pictures.labels_of(pixels, suffix in pictures.SUFFIXES)
+    named = {
+        pictures.label_number(k, colored): v for k, v in values.items() if k != pictures.TRANSPARENT
+    }
+    if is_lossy := suffix in pictures.LOSSY and colored:
+        labels = pictures.nearest_labels(labels, list(named) or pictures.main_colors(labels))
+    is_clear = colored and (np.isnan(labels) & inside).any()
     if not values:
-        example = ", ".join(f"{name}: 1" for name in pictures.commonest(labels, colored))
+        main = labels[np.isin(labels, pictures.main_colors(labels))] if is_lossy else labels
+        names = pictures.commonest(main, colored) + [pictures.TRANSPARENT] * bool(is_clear)
         raise InputError(
             f"{path}: is an image of labels; give each a conductivity, as in "
-            f"conductivity.values: {{{example}}}"
+            f"conductivity.values: {{{', '.join(f'{name}: 1' for name in names)}}}"
         )
+    if is_clear and pictures.TRANSPARENT not in values:
+        if _WHITE not in named:
+            raise InputError(
+                f"{path}: is partly transparent; add `{pictures.TRANSPARENT}: 1` to "
+                "conductivity.values"
+            )
+        values = values | {pictures.TRANSPARENT: named[_WHITE]}
     result = pictures.with_values(labels, colored, values)
     unnamed = np.isnan(result) & np.isfinite(labels)
-    solid = ndimage.maximum_filter(labels, 3) == ndimage.minimum_filter(labels, 3)
+    # An edge is thin. Lossy formats mottle a patch of one colour, and widen the edges.
+    if is_lossy:
+        solid = ndimage.minimum_filter(unnamed, 7)
+    else:
+        solid = ndimage.maximum_filter(labels, 3) == ndimage.minimum_filter(labels, 3)
     missed = unnamed & inside & (solid | (not drawn) | (unnamed[inside].sum() > inside.sum() / 2))
     if missed.any():
-        names = ", ".join(pictures.commonest(labels[missed], colored))
-        raise InputError(f"{path}: conductivity.values gives no value for the label {names}")
+        listed = ", ".join(pictures.commonest(labels[missed], colored))
+        raise InputError(f"{path}: conductivity.values gives no value for the label {listed}")
     return result, unnamed

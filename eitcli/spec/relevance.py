@@ -14,7 +14,7 @@ _STUDY = "estimator samples max_failures "
 _TOP_LEVEL = {
     "forward": _ALWAYS + _SIMULATION,
     "grid": _ALWAYS,
-    "invert": _ALWAYS + _SIMULATION + "data data_mesh estimator segment",
+    "invert": _ALWAYS + _SIMULATION + "data data_mesh estimator segment regions",
     "linearized-study": _ALWAYS + _STUDY + "protocol noise seed parametrizations condition_sizes",
     "montecarlo": _ALWAYS + _SIMULATION + _STUDY + "data_mesh images realisations bias_factor",
     "lcurve": _ALWAYS + _SIMULATION + _STUDY + "data_mesh parametrizations alphas mark_alpha",

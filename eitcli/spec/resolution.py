@@ -5,8 +5,8 @@ from pathlib import Path
 
 from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.files.arrays import CONTAINERS
-from eitcli.files.delimited import Note
 from eitcli.files.disk import sha256
+from eitcli.files.notes import Note
 from eitcli.files.trees import Tree, assign, lookup
 from eitcli.formats.registry import announced_format
 from eitcli.spec import rules
@@ -58,11 +58,10 @@ def resolve(source: Source, command: str | None = None) -> Job:
         for key, reason in ignored_keys(job.spec).items()
         if reason and lookup(written, key) is not None and (not stored or source.was_set(key))
     ]
-    warnings += [
-        f"{path} has changed since {source.path} was made"
-        for path, digest in inputs.items()
-        if source.recorded_inputs.get(path, digest) != digest
-    ]
+    for key in _PATH_KEYS:
+        path, digest = lookup(given, key), source.recorded_inputs.get(str(lookup(written, key)))
+        if digest and inputs.get(str(path), digest) != digest:
+            notes.insert(0, f"{path} has changed since {source.path} was made")
     warnings += dict.fromkeys(notes)
     return replace(job, inputs=inputs, warnings=tuple(warnings))
 

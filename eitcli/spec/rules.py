@@ -7,7 +7,7 @@ import numpy as np
 from eitcli import limits
 from eitcli.core.estimators.estimator import ParametricEstimator
 from eitcli.core.estimators.topologies import TOPOLOGIES
-from eitcli.spec.bodies import build_inclusion
+from eitcli.spec.bodies import build_shape
 from eitcli.spec.estimators.choice import given_keys
 from eitcli.spec.job import Job
 from eitcli.spec.models import STUDIES, MeshSection, Spec
@@ -23,6 +23,8 @@ def check(job: Job) -> None:
     _check_mesh(job, "mesh", spec.mesh)
     if spec.data_mesh:
         _check_mesh(job, "data_mesh", spec.data_mesh)
+    if "regions" in used_by(spec.kind):
+        _ = job.regions
     if spec.kind in STUDIES:
         _check_study(job)
     if "estimator" in used_by(spec.kind) and spec.kind != "lcurve":
@@ -35,8 +37,9 @@ def cautions(job: Job) -> Iterator[str]:
     keys = job.spec.conductivity
     if not keys or "conductivity" not in used_by(job.spec.kind):
         return
+    _ = job.truth  # which names a polygon that crosses itself
     for number, shape in enumerate(keys.inclusions or [], 1):
-        if not build_inclusion(shape).contains(job.model.mesh.x, job.model.mesh.y).any():
+        if not build_shape(shape).contains(job.model.mesh.x, job.model.mesh.y).any():
             yield f"inclusion {number} covers no cell: it is outside the body, or too small"
     at_home = 0.5 < job.domain.radius < 2 and job.domain.contains(np.zeros(1, complex))[0]
     if keys.phantom not in (None, "constant") and not at_home:

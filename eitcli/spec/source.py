@@ -5,19 +5,20 @@ import math
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
 from eitcli import limits
 from eitcli.errors import InputError
-from eitcli.files.disk import read_text
+from eitcli.files.disk import sha256
+from eitcli.files.text import read_text
 from eitcli.files.trees import Tree, assign, flatten
 from eitcli.files.yaml_text import normal_key, parse_yaml
 from eitcli.spec.problems import KeyProblem
 from eitcli.spec.validation import is_known, unknown_key_message
-from eitcli.store.result import is_hdf5, read_result
+from eitcli.store.result import Result, is_hdf5, read_result
 
 _COMMAND_LINE = "--set"
 
@@ -41,11 +42,7 @@ class Source:
     def read(cls, path: Path, overrides: Sequence[str] = ()) -> Self:
         """From a YAML file or a result file. Each override is `key.path=value`."""
         if is_hdf5(path):
-            result = read_result(path)
-            inputs = result.provenance.get("inputs")
-            recorded = inputs if isinstance(inputs, dict) else {}
-            keys = {"version": result.provenance.get("version")} | result.settings
-            source = cls(path, keys, recorded_inputs=recorded, is_result=True)
+            source = cls.of(read_result(path))
         else:
             document = parse_yaml(read_text(path, limits.SPEC_BYTES, "utf-8"), str(path))
             if not isinstance(document.data, dict):
@@ -55,6 +52,13 @@ class Source:
         for override in overrides:
             source = source._overridden(override)
         return source
+
+    @classmethod
+    def of(cls, result: Result) -> Self:
+        inputs = result.provenance.get("inputs")
+        recorded = inputs if isinstance(inputs, dict) else {}
+        keys = {"version": result.provenance.get("version")} | result.settings
+        return cls(Path(result.name), keys, recorded_inputs=recorded, is_result=True)
 
     def describe(self, key: str) -> str:
         """The file, the line and the key, to start a message with."""
@@ -74,6 +78,8 @@ class Source:
 
     def locate(self, key: str, text: str) -> Path:
         """The file that `key` names: relative to the spec, or to the shell if `--set` gave it."""
+        if text in self.recorded_inputs and not self.was_set(key):
+            return self._relocate(key, text)
         folders = [Path()] * (self._origin(key) == _COMMAND_LINE) + [self.path.parent]
         expanded = os.path.expanduser(os.path.expandvars(text))  # noqa: PTH111 (never raises)
         spellings = [text, expanded, expanded.replace("\\", "/")]
@@ -85,6 +91,25 @@ class Source:
         raise KeyProblem(
             key, f"no such file: {folders[0] / expanded}; a path is relative to its spec's folder"
         )
+
+    def _relocate(self, key: str, stored: str) -> Path:
+        """An input of a result, which may have moved with it. Its contents tell which it is."""
+        parts = re.split(r"[/\\]", stored)
+        tails = [Path(*parts[i:]) for i in range(1, len(parts))]
+        folders = self.path.resolve().parents
+        places = [Path(stored), *(folder / tail for tail in tails for folder in folders)]
+        found = [place.resolve() for place in places if os.path.exists(place)]  # noqa: PTH110
+        for place in found:
+            with suppress(InputError, OSError):
+                if sha256(place) == self.recorded_inputs[stored]:
+                    return place
+        if not found:
+            raise KeyProblem(
+                key,
+                f"no such file: {stored}, and no {parts[-1]} lies with the result; "
+                f"say where it is with --set {key}=PATH",
+            )
+        return found[0]
 
     def combinations(self) -> dict[str, Self]:
         """The specs of a sweep, by a label fit for a file name; empty if there is no sweep."""

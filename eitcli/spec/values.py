@@ -29,7 +29,7 @@ def shown(value: Any) -> str:
     return text if len(text) < 50 else f"{text[:47]}..."
 
 
-class _Value(ABC):
+class Value(ABC):
     """Annotates a field with its parser and its JSON Schema."""
 
     @abstractmethod
@@ -46,7 +46,7 @@ class _Value(ABC):
 
 
 @dataclass(frozen=True)
-class Number(_Value):
+class Number(Value):
     """A number from `least` to `most`, or else the `word`."""
 
     least: float = -1e6
@@ -99,7 +99,7 @@ class Number(_Value):
 
 
 @dataclass(frozen=True, eq=False)
-class Name(_Value):
+class Name(Value):
     """One of `choices`, in any letter case. A function gives those of a table that may grow."""
 
     choices: Collection[str] | Callable[[], Collection[str]]
@@ -125,7 +125,7 @@ class Name(_Value):
         return f"one of {', '.join(self.options)}"
 
 
-class Switch(_Value):
+class Switch(Value):
     def parse(self, value: Any) -> bool:
         if str(value).lower() not in _SWITCHES:
             raise ValueError(f"must be {self}, not {shown(value)}")
@@ -138,7 +138,7 @@ class Switch(_Value):
         return "true or false"
 
 
-class Text(_Value):
+class Text(Value):
     def parse(self, value: Any) -> str:
         if isinstance(value, dict | list) or value is None or not str(value).strip():
             raise ValueError(f"must be text, not {shown(value)}; put it in quotes")
@@ -154,10 +154,10 @@ class Text(_Value):
 
 
 @dataclass(frozen=True)
-class Several(_Value):
+class Several(Value):
     """A list of `length` items, or of up to `most` distinct ones, of which one may stand alone."""
 
-    item: _Value
+    item: Value
     length: int | None = None
     most: int = 100
 
@@ -186,11 +186,11 @@ class Several(_Value):
 
 
 @dataclass(frozen=True)
-class ByName(_Value):
+class ByName(Value):
     """One value for all of `names`, or a mapping that gives some of them their own."""
 
     names: Name
-    item: _Value
+    item: Value
 
     def parse(self, value: Any) -> dict[str, Any]:
         mapping = value if isinstance(value, dict) else dict.fromkeys(self.names.options, value)
@@ -205,7 +205,7 @@ class ByName(_Value):
 
 
 @dataclass(frozen=True)
-class Each(_Value):
+class Each(Value):
     """One number for all the electrodes, or a list with one for each."""
 
     item: Number
@@ -223,7 +223,7 @@ class Each(_Value):
 
 
 @dataclass(frozen=True)
-class Points(_Value):
+class Points(Value):
     """A list of [x, y]; or, if `in_file`, the name of a file that holds them."""
 
     most: int
@@ -248,10 +248,10 @@ class Points(_Value):
 
 
 @dataclass(frozen=True)
-class ByLabel(_Value):
+class ByLabel(Value):
     """A mapping from the labels of an image to values."""
 
-    item: _Value
+    item: Value
 
     def parse(self, value: Any) -> dict[str, Any]:
         if not isinstance(value, dict) or not value:
@@ -266,7 +266,7 @@ class ByLabel(_Value):
         return f"a mapping from labels to values, each {self.item}"
 
 
-class FrameNumbers(_Value):
+class FrameNumbers(Value):
     """Kept as text, such as 1-20, 25; `frame_numbers` lists them."""
 
     def parse(self, value: Any) -> str:

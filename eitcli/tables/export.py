@@ -1,23 +1,25 @@
 """Parts of results as CSV, in the layouts that `invert` reads."""
 
+import codecs
 import csv
-import io
+import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
 
 from eitcli.core.arrays import Array
 from eitcli.errors import InputError
+from eitcli.files.spool import part_of, transposed
 from eitcli.store.result import Result
 from eitcli.tables.pixels import PixelGrid
 
 Rows: TypeAlias = Iterable[Sequence[Any]]
 
 
-def to_csv(results: Sequence[Result], what: str | None, pixels: int | None = None) -> str:
-    """One table.
+def table_of(results: Sequence[Result], what: str | None, pixels: int | None = None) -> Rows:
+    """One table, whose rows may be made only as they are written.
 
     Args:
         what: its name, or the path of an array.
@@ -44,15 +46,17 @@ def to_csv(results: Sequence[Result], what: str | None, pixels: int | None = Non
     else:
         grid = PixelGrid(first, pixels) if pixels else None
         rows = _images(first, grid) if what == "image" else _array(first, what, grid)
-    text = io.StringIO()
-    csv.writer(text).writerows([_inert(cell) for cell in row] for row in rows)
-    return text.getvalue()
+    return rows
 
 
-def _inert(cell: Any) -> Any:
+def write_csv(rows: Rows, file: BinaryIO) -> None:
+    writer = csv.writer(codecs.getwriter("utf-8")(file, "backslashreplace"))
+    writer.writerows([_inert(c) if isinstance(c, str) else c for c in row] for row in rows)
+
+
+def _inert(cell: str) -> str:
     """A spreadsheet runs text that starts like a formula, unless an apostrophe precedes it."""
-    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if risky else cell
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def _summaries(results: Sequence[Result]) -> Rows:
@@ -97,11 +101,34 @@ def _array(result: Result, path: str, grid: PixelGrid | None) -> Rows:
     array, name = result[path], path.rpartition("/")[2]
     is_image = array.shape[-2:] == result["mesh/x"].shape
     if is_image and array.ndim == 3:
-        return _on_cells(result, {f"{name}_{i}": a for i, a in enumerate(array, 1)}, grid)
+        return _stack(result, name, array, grid)
     if array.ndim > 2 or (grid and not is_image):
         raise InputError(f"--what {path}: has shape {array.shape}, and is not an image")
     table = grid.sample(array) if grid else array
     return np.reshape(table, (len(np.atleast_1d(table)), -1)).tolist()
+
+
+def _stack(result: Result, name: str, images: Array, grid: PixelGrid | None) -> Rows:
+    by_cell = transposed(images.reshape(len(images), -1))
+    heading, *places = _on_cells(result, {"cell": np.arange(len(by_cell))}, grid)
+    yield [*heading[:-1], *(f"{name}_{i}" for i in range(1, len(images) + 1))]
+    for *place, cell in places:
+        values = (
+            [math.nan] * len(images) if math.isnan(cell) else part_of(by_cell, int(cell)).tolist()
+        )
+        yield place + values
+
+
+def _frames(result: Result) -> Rows:
+    """A row for each frame of a recording."""
+    columns = {"frame": result["frames/numbers"]}
+    columns |= {
+        n: result[f"frames/{n}"] for n in ("time", "status", "mean") if f"frames/{n}" in result
+    }
+    regions = result.members("frames/regions")
+    return _columns(
+        columns | {f"mean_{name}": result[f"frames/regions/{name}"] for name in regions}
+    )
 
 
 def _parameters(result: Result) -> Rows:
@@ -131,6 +158,7 @@ _TABLES: dict[str, Callable[[Result], Rows]] = {
     "readings": partial(_readings, "voltage"),
     "reference": partial(_readings, "empty"),
     "response": lambda result: result["data/response"].tolist(),
+    "frames": _frames,
     "parameters": _parameters,
     "lcurve": _l_curves,
 }

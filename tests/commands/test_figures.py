@@ -64,3 +64,14 @@ def test_the_diagrams(shell, results):
     shell("figure staggered-grid -o grid.svg")
     assert "dual node" in (shell.folder / "grid.svg").read_text()
     assert "phantoms" in shell("figure fantoms -o f.png", 2).stderr
+
+
+def test_a_figure_says_which_results_it_takes(shell):
+    shell.run("invert", str(SPECS["invert"]))
+    for layout, cause in [
+        ("l-curves", "is a result of invert, but the figure l-curves takes results of lcurve"),
+        ("std-check", "invert and montecarlo, in turn, and was given 1"),
+    ]:
+        assert cause in shell(f"figure {layout} out.h5 -o f.png", 2).stderr
+    shell.run("montecarlo", str(NOISY | BODY))
+    assert "`realisations: 6`" in shell("figure realisations out.h5 -o f.png", 2).stderr

@@ -12,7 +12,7 @@ from scipy.special import ivp
 from eitcli.core import Status, response_matrix, skip_protocol
 from eitcli.core.data.schemes import Scheme
 from tests import devices, recordings, tanks
-from tests.recordings import place_of_insulator, rod, rod_frames
+from tests.recordings import assert_rod_at, place_of_insulator, rod, rod_frames
 from tests.shell import assert_identical
 
 measured = pytest.mark.skipif(not tanks.DATA.is_dir(), reason="EITCLI_DATA names no measured data")
@@ -22,12 +22,6 @@ ANGLES = np.arange(6.0)
 FRAMES, EMPTY = rod_frames(ADJACENT, ANGLES), ADJACENT.acquisition.empty
 PAIR = "data: {format: eidors, file: target.npy, reference: empty.npy}\n"
 SERIES = "data: {format: eidors, file: run.mat, variable: series, reference_variable: empty%s}\n"
-
-
-def assert_rod_at(result, angle, image=None):
-    image = result["conductivity/estimate"] if image is None else image
-    assert abs(place_of_insulator(result, image) - 0.5 * np.exp(1j * angle)) < 0.05
-    assert image.min() < 0.5 * np.median(image)
 
 
 def assert_rod_goes_round(result, angles=ANGLES):
@@ -99,19 +93,17 @@ def test_a_bad_frame_is_marked_and_stops_nothing(shell, damage):
     shell("plot out.h5")
 
 
-def test_jobs_give_the_same_bits_and_images_are_not_held_in_memory(shell):
+def test_jobs_give_the_same_bits_and_frames_are_not_held_in_memory(shell):
     peaks = []
-    for copies in 100, 200:
-        savemat(
-            "run.mat",
-            {"series": np.tile(EMPTY + 0.1 * (FRAMES - EMPTY), (copies, 1)).T, "empty": EMPTY},
-        )
-        shell.write("spec.yaml", SERIES % "")
+    for copies in 400, 800:
+        np.save("target.npy", np.tile(EMPTY + 0.1 * (FRAMES - EMPTY), (copies, 1)))
+        np.save("empty.npy", EMPTY)
+        shell.write("spec.yaml", PAIR)
         tracemalloc.start()
         shell("invert spec.yaml -o one.h5 --force --jobs 1")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[1] - peaks[0] < 0.5 * 600 * 96 * 20 * 4  # what the further images take
+    assert peaks[1] - peaks[0] < 0.5 * 2400 * 208 * 8  # half of the further readings alone
     assert shell.start("invert spec.yaml -o two.h5 --jobs 2").wait() == 0
     assert_identical("one.h5", "two.h5")
 

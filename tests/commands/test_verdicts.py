@@ -90,9 +90,11 @@ def test_readings_that_are_out_of_step_or_hold_no_body(shell):
     spec = DEVICE + TANK + COARSE + "protocol: {driven: false, order: rotating}"
     simulated = shell.run("forward", spec)
     vectors = "data: {format: eidors, file: voltage.npy, reference: empty.npy}\n"
-    vectors += COARSE + "protocol: {order: rotating}"
+    vectors += COARSE + "protocol: {order: rotating%s}"
     for name in "voltage", "empty":
         np.save(name, np.roll(simulated[f"readings/{name}"], 1))
+    assert "several ways" in shell.refuses("invert", vectors % "")
+    vectors %= ", drive_skip: 0, sense_skip: 0"
     assert "reciprocity" in doubt(shell.run("invert", vectors))
     for seed, name in enumerate(["voltage", "empty"]):
         np.save(name, np.random.default_rng(seed).choice([170.0, 241.0], 208))

@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.io import savemat
 
+from eitcli.core import Readings, skip_protocol
+from eitcli.core.data.schemes import point_electrode_voltages
 from eitcli.errors import InputError
 from eitcli.files.trees import assign
 from eitcli.formats.dataset import Request
@@ -90,20 +92,28 @@ PAIRS = np.eye(6) - np.roll(np.eye(6), 1, axis=0)
 KIT4 = {"CurrentPattern": PAIRS, "MeasPattern": PAIRS, "Uel": PAIRS.T @ PAIRS + 0.5}
 KTC = {"Inj": PAIRS, "Mpat": PAIRS, "Uel": np.arange(36.0)}
 CELLS = np.array([["x", 1]], dtype=object)
+FRAME = point_electrode_voltages(Readings.from_electrodes(6, skip_protocol(6)))
 SAMPLES = [
+    ("eidors", "log", recordings.serial_log([FRAME, 1.1 * FRAME, FRAME], 6).encode()),
+    ("eidors", "xlsx", recordings.workbook([FRAME.tolist()])),
+    (
+        "unified",
+        "ohm",
+        recordings.unified(np.exp(1j * np.arange(6)), skip_protocol(6), FRAME).encode(),
+    ),
     ("table", "csv", TABLE.encode()),
     ("matrix", "csv", saved_with(lambda file: np.savetxt(file, RESPONSE, "%g", ","))),
     ("matrix", "npy", saved_with(lambda file: np.save(file, RESPONSE))),
     ("matrix", "mat", saved_with(lambda file: savemat(file, {"s": {"r": RESPONSE}}))),
     ("kit4", "mat", saved_with(lambda file: savemat(file, KIT4))),
     ("ktc2023", "mat", saved_with(lambda file: savemat(file, KTC, do_compression=True))),
-    ("pyeit", "txt", saved_with(lambda file: np.savetxt(file, np.arange(18) + 0.5, "%g"))),
+    ("pyeit", "txt", saved_with(lambda file: np.savetxt(file, FRAME, "%g"))),
     ("matrix", "mat", saved_with(lambda file: savemat(file, {"r": RESPONSE}, format="4"))),
     ("matrix", "mat", saved_with(lambda file: savemat(file, {"r": sparse.csc_array(RESPONSE)}))),
     ("matrix", "mat", saved_with(lambda file: savemat(file, {"r": RESPONSE + 1j, "c": CELLS}))),
     ("matrix", "npz", saved_with(lambda file: np.savez_compressed(file, r=RESPONSE))),
     ("sciospec", "eit", recordings.sciospec(PAIRS @ PAIRS.T + np.arange(6) ** 2).encode()),
-    ("openeit", "txt", recordings.openeit([np.arange(18) + 0.5] * 2).encode()),
+    ("openeit", "txt", recordings.openeit([FRAME] * 2).encode()),
     ("draeger", "eit", recordings.draeger(np.arange(416.0).reshape(2, -1) + 1)),
     ("goe-mf", "get", recordings.goe_mf(np.arange(416.0).reshape(2, -1) + 1)),
     ("potentials", "txt", saved_with(lambda file: np.savetxt(file, PAIRS[:5] + 0.5, "%g"))),

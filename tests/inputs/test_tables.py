@@ -89,7 +89,6 @@ def test_tables(shell, content):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (TABLE.replace("0.125", "NaN"), "line 2: NaN .* not a finite"),
         (TABLE.replace("0.125", "#DIV/0!"), "line 2: .* not a number"),
         (TABLE.replace("\n1,2", "\n#N/A,2"), "line 2: .* not a number"),
         (TABLE[:-7], "line 5: .* cut off"),
@@ -153,6 +152,9 @@ def test_matlab_version_7_3_is_transposed_back_and_its_text_is_no_array(shell):
         thin, group = sparse.csc_array(MATRIX), file.create_group("thin")
         group.attrs["MATLAB_sparse"] = 3
         group["data"], group["ir"], group["jc"] = thin.data, thin.indices, thin.indptr
+        empty = file.create_group("empty")  # MATLAB stores no more of one without entries
+        empty.attrs["MATLAB_sparse"], empty["jc"] = 3, np.zeros(3, np.uint64)
+    assert not read_array(shell.folder / "m.mat", "empty").any()
     assert read_numbers(shell.folder / "m.mat", "Z").tolist() == [[1 + 2j], [3 + 4j]]
     np.testing.assert_array_equal(read_array(shell.folder / "m.mat", "thin"), MATRIX)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg import lapack
 
-from eitcli.core.arrays import Array, pairs, response_matrix, rough_product, vec
+from eitcli.core.arrays import Array, Mask, pairs, response_matrix, rough_product, vec
 from eitcli.core.data.observation import Observation
 from eitcli.core.data.resistances import (
     effective_resistances,
@@ -85,6 +85,13 @@ class ReadingsObservation(Observation):
 
     def without_contacts(self) -> Observation:
         return ReadingsObservation(self.readings, self.weights, free_contacts=True)
+
+    def select(self, kept: Mask) -> "ReadingsObservation":
+        """This observation of only some of its readings."""
+        if kept.all():
+            return self
+        free_contacts = self._informative is not None
+        return ReadingsObservation(self.readings.select(kept), self.weights[kept], free_contacts)
 
     def implied_response(self, near: Array, data: Array) -> Array:
         return self.readings.implied_response(near, data)

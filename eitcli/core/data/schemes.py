@@ -1,6 +1,7 @@
 """The usual protocols: pairs of electrodes a fixed distance apart, stepped round the body."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -22,11 +23,7 @@ def skip_protocol(
         driven: whether to keep the readings on electrodes that carry current.
         rotate: start each drive's readings at j = i, and not at j = 0.
     """
-    source, minus = np.divmod(np.arange(n * n), n)
-    minus = minus + rotate * source
-    table = np.column_stack([source, source + 1 + drive_skip, minus + 1 + sense_skip, minus]) % n
-    touches = (table[:, :2, None] == table[:, None, 2:]).any(axis=(1, 2))
-    return table[driven | ~touches]
+    return Scheme(drive_skip, sense_skip, "rotating" if rotate else "fixed", driven).table(n)
 
 
 @dataclass(frozen=True)
@@ -53,10 +50,12 @@ class Scheme:
         """Source, sink, plus and minus of each reading, (m, 4), counted from 0."""
         if self.two_wire:
             return np.column_stack([*pairs(n), *pairs(n)])
-        table = skip_protocol(n, self.drive_skip, self.sense_skip, True, self.order == "rotating")
-        if self.neighbours or not self.driven:
-            apart = np.abs((table[:, :2, None] - table[:, None, 2:] + n // 2) % n - n // 2)
-            table = table[apart.min(axis=(1, 2)) > self.neighbours]
+        sources, steps = np.arange(n)[:, None], np.delete(np.arange(n), self._left_out(n))
+        minus = (sources + steps) % n
+        minus = (minus if self.order == "rotating" else np.sort(minus)).ravel()
+        source = np.repeat(sources, len(steps))
+        sink, plus = source + 1 + self.drive_skip, minus + 1 + self.sense_skip
+        table = np.column_stack([source, sink % n, plus % n, minus])
         if not self.reciprocal:
             drive, sense = (np.sort(half, axis=1) @ [n, 1] for half in np.split(table, 2, axis=1))
             twins = np.minimum(drive, sense) * n**2 + np.maximum(drive, sense)
@@ -67,15 +66,27 @@ class Scheme:
         """A quick test that `table(n)` must pass to have this length."""
         if self.two_wire:
             return 2 * length == n * (n - 1)
-        left_out = 4 * (2 * self.neighbours + 1) if self.neighbours or not self.driven else 0
-        lengths = [length] if self.reciprocal else [2 * length, 2 * length - n]
-        fits = any(size % n == 0 and n - left_out <= size // n <= n for size in lengths)
+        whole = n * (n - len(self._left_out(n)))
+        fits = length == whole or (not self.reciprocal and 2 * length in (whole, whole + n))
         return fits and max(self.drive_skip, self.sense_skip) < n - 1
+
+    def _left_out(self, n: int) -> list[int]:
+        """The steps from the source to the minus electrode that are not read."""
+        if self.driven and not self.neighbours:
+            return []
+        ends = 0, 1 + self.drive_skip, -1 - self.sense_skip, self.drive_skip - self.sense_skip
+        band = range(-self.neighbours, self.neighbours + 1)
+        return list({(end + near) % n for end in ends for near in band})
+
+
+@cache
+def point_electrode_potentials(n: int) -> Array:
+    """Green's function, (n, n), between even point electrodes on a disk of σ = 1."""
+    distances = 2 * np.abs(np.sin(np.pi * np.subtract.outer(np.arange(n), np.arange(n)) / n))
+    return -np.log(distances + np.eye(n) * _ELECTRODE_RADIUS * 2 * np.pi / n) / np.pi
 
 
 def point_electrode_voltages(readings: Readings) -> Array:
-    """The readings, (m,), of a disk of σ = 1 with even point electrodes, in closed form."""
-    n = readings.electrode_count
-    distances = 2 * np.abs(np.sin(np.pi * np.subtract.outer(np.arange(n), np.arange(n)) / n))
-    green = -np.log(distances + np.eye(n) * _ELECTRODE_RADIUS * 2 * np.pi / n) / np.pi
+    """The readings, (m,), of that disk."""
+    green = point_electrode_potentials(readings.electrode_count)
     return np.vecdot(readings.drive @ green, readings.sense)

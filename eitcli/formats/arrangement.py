@@ -1,0 +1,118 @@
+"""The ways in which an array may hold frames of flat vectors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from eitcli import limits
+from eitcli.core.arrays import Array
+from eitcli.files.spool import blocks
+
+LAYOUTS = ["rows", "columns", "drive-rows", "drive-columns"]
+PAIRS = ["none", "columns", "rows"]
+
+_UNLIKE = 0.6  # an imaginary part is this far from its real part; two frames are nearer
+_STEADY = 0.2
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """One such way. The spec's `data.layout` and `data.pairs` describe the first two attributes.
+
+    Attributes:
+        drives: the rows or columns of a frame, where each is a drive.
+        timed: whether each frame starts with its time.
+    """
+
+    layout: str
+    pairs: str = "none"
+    drives: int | None = None
+    timed: bool = False
+
+    def parts(self, array: Array) -> list[Array]:
+        """(frames, m): the values themselves, or their real and imaginary parts."""
+        array = _as_saved(array)[..., self.timed :]
+        if self.pairs == "none":
+            return [self._frames(array)]
+        return [self._frames(part) for part in _paired(array, self.pairs)]
+
+    def shape(self, array: Array) -> tuple[int, ...]:
+        """That of each of its `parts`, found without touching the values."""
+        return self.parts(np.broadcast_to(0, array.shape))[0].shape
+
+    def start(self, array: Array, frames: int) -> Array:
+        """As much of it as holds so many frames."""
+        array, count = _as_saved(array), self.shape(array)[0]
+        if frames >= count:
+            return array
+        if self.layout == "columns":
+            return array[..., : frames * array.shape[-1] // count]
+        return array[: frames * len(array) // count]
+
+    def times(self, array: Array) -> Array | None:
+        return _first_column(array) if self.timed else None
+
+    def _frames(self, array: Array) -> Array:
+        if self.layout == "columns":
+            array = array.T
+        elif self.layout == "drive-columns":
+            array = array.swapaxes(-1, -2)
+        if self.drives:
+            return array.reshape(-1, self.drives * array.shape[-1])
+        return array.reshape(len(array), -1)
+
+
+def arrangements(array: Array) -> Iterator[Arrangement]:
+    """Those that its shape allows, the most usual first."""
+    array = _as_saved(array)
+    if array.ndim > 3 or not array.size:
+        return
+    timed = array.ndim == 2 and min(array.shape) > 1 and (np.diff(_first_column(array)) > 0).all()
+    for has_time, pairs in product([False, True][: 1 + timed], PAIRS):
+        values = array[..., has_time:]
+        if pairs != "none":
+            if not _can_pair(values, pairs):
+                continue
+            values = _paired(values, pairs)[0]
+        yield Arrangement("rows", pairs, timed=has_time)
+        if has_time:
+            continue
+        yield Arrangement("columns", pairs)
+        rows, columns = values.shape[-2:]
+        if min(rows, columns) > 1:
+            # One frame may follow another down the page, with nothing between them.
+            heights = range(2, min(rows, limits.ELECTRODES) + 1) if array.ndim == 2 else [rows]
+            yield from (Arrangement("drive-rows", pairs, k) for k in heights if rows % k == 0)
+            yield Arrangement("drive-columns", pairs, columns)
+
+
+def parts_are_unlike(real: Array, imaginary: Array) -> bool:
+    """Otherwise they are two frames."""
+    with np.errstate(all="ignore"):
+        gap, size = (np.linalg.norm(np.nan_to_num(a[:50])) for a in (imaginary - real, real))
+        return bool(gap > _UNLIKE * size)
+
+
+def _as_saved(array: Array) -> Array:
+    return array if array.ndim == 2 else np.atleast_2d(np.squeeze(array))
+
+
+def _first_column(array: Array) -> Array:
+    return np.concatenate([block[:, 0].real.copy() for _, block in blocks(array)])
+
+
+def _can_pair(array: Array, pairs: str) -> bool:
+    """A third column may hold the current."""
+    if np.iscomplexobj(array):
+        return False
+    if pairs == "columns" and array.shape[-1] == 3:
+        return bool(np.ptp(array[..., 2]) <= _STEADY * np.abs(array[..., 2]).max())
+    return array.shape[-1 if pairs == "columns" else -2] % 2 == 0
+
+
+def _paired(array: Array, pairs: str) -> list[Array]:
+    if pairs == "rows":
+        return [array[..., 0::2, :], array[..., 1::2, :]]
+    return [array[..., 0:-1:2], array[..., 1::2]]
