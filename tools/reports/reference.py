@@ -78,6 +78,7 @@ def spec_page():
         ["The working arrays of a mesh and n", f"{limits.WORKING_BYTES >> 30} GiB"],
         ["A study", f"{limits.SAMPLES:,} samples, {limits.SHARDS:,} shards"],
         ["A text data file", f"{limits.TEXT_BYTES >> 20} MiB, {limits.TEXT_LINES:,} lines"],
+        ["The numbers of a data file", f"{limits.DATA_BYTES // 8:,}"],
         ["A binary data file, unpacked", f"{limits.DATA_BYTES >> 20} MiB"],
         ["Readings", f"{limits.READINGS:,}"],
         ["A result, unpacked", f"{limits.RESULT_BYTES >> 30} GiB, {limits.RESULT_ITEMS:,} items"],
