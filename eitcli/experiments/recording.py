@@ -1,15 +1,17 @@
 """`invert` on many frames: one set-up, one calibration and one α for all of them."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from eitcli.core.arrays import Array, Indices, Mask
 from eitcli.core.data.data import Data
 from eitcli.core.data.readings_observation import ReadingsObservation
-from eitcli.core.estimators.estimate import Estimate
+from eitcli.core.estimators.estimate import Estimate, EstimateFailed
 from eitcli.core.estimators.estimator import RepeatedFits
 from eitcli.core.optimization.status import Status, usable
 from eitcli.errors import InputError
@@ -26,7 +28,14 @@ from eitcli.spec.job import Job
 from eitcli.store import Result
 
 _JUDGED = 50  # frames of each kind, whose images are held against their data
+_CANDIDATES, _OUTLYING = 4, 30.0
 _PREFERRED = 2.0  # a frame that lacks an electrode chooses α only if it is so much further
+
+
+class _Frame(NamedTuple):
+    row: int
+    data: Data
+    estimate: Estimate
 
 
 class Recording(Study):
@@ -45,24 +54,9 @@ class Recording(Study):
         self._distances, self._errors, self._left_out = map(
             np.concatenate, zip(*measures, strict=True)
         )
-        self._key = int(np.argmax(self._distances * np.where(dataset.is_whole, _PREFERRED, 1)))
-
-        # The typical frame is a median, with less noise than any real one.
-        errors = self._errors[dataset.is_whole]
-        noise = max(self._typical.noise or 0, float(np.median(errors)))
-        self._typical = replace(self._typical, noise=noise)
-        usual = np.flatnonzero(dataset.is_whole)[np.argsort(errors)[len(errors) // 2]]
-        one = replace(dataset, frames=part_of(dataset.frames, [usual]))
-        found = inspect(one, job.model.homogeneous.data, job.spec.data)[1]
-        found["estimated_noise"] = self._errors[usual] if observation.redundancy else noise
-        self._report |= {
-            k: found[k] for k in ("reciprocity_error", "estimated_noise") if k in self._report
-        }
-
-        self._data = self._data_of(dataset.frames[self._key])
+        self._take_noise_from_a_frame()
         self._estimator = job.estimator.build(job.setup)
-        estimator = self._estimator.for_data(self._data)
-        self._estimate = estimator.estimate(self._data, job.estimator.alpha == "auto")
+        self._key, self._data, self._estimate = self._key_frame()
         self._fits = lru_cache(8)(self._fits_of)
 
     def tally(self, samples: Indices) -> Tally:
@@ -111,6 +105,42 @@ class Recording(Study):
         arrays["conductivity/frames"] = tally.images.reshape(-1, *job.model.mesh.shape)
         return make_result(job, arrays, summary)
 
+    def _take_noise_from_a_frame(self) -> None:
+        """The typical frame is a median, with less noise than any real one."""
+        dataset, job = self._dataset, self.job
+        errors = self._errors[dataset.is_whole]
+        noise = max(self._typical.noise or 0, float(np.median(errors)))
+        self._typical = replace(self._typical, noise=noise)
+        usual = np.flatnonzero(dataset.is_whole)[np.argsort(errors)[len(errors) // 2]]
+        one = replace(dataset, frames=part_of(dataset.frames, [usual]))
+        found = inspect(one, job.model.homogeneous.data, job.spec.data)[1]
+        found["estimated_noise"] = self._errors[usual] if self._observation.redundancy else noise
+        for figure in {"reciprocity_error", "estimated_noise"} & found.keys() & self._report.keys():
+            self._report[figure] = found[figure]
+
+    def _key_frame(self) -> _Frame:
+        """The furthest one, unless it needs a far larger α than the next, and so fits no body."""
+        distances = self._distances * np.where(self._dataset.is_whole, _PREFERRED, 1)
+        furthest = np.argsort(-distances, kind="stable")[:_CANDIDATES]
+        key = self._estimated(int(furthest[0]))
+        if self.job.estimator.alpha != "auto":
+            return key
+        with suppress(EstimateFailed):
+            for other in map(self._estimated, furthest[distances[furthest] > 0][1:].tolist()):
+                if key.estimate.alpha < _OUTLYING * other.estimate.alpha:
+                    break
+                key = other
+        return key
+
+    def _estimated(self, row: int) -> _Frame:
+        """From the readings that this frame has."""
+        values = self._typical.convert(part_of(self._dataset.frames, row))
+        data = self._with(values[kept := np.isfinite(values)], kept)
+        return _Frame(row, data, self._estimator.estimate(data, self.job.estimator.alpha == "auto"))
+
+    def _with(self, values: Array, kept: Mask) -> Data:
+        return replace(self._typical, values=values, observation=self._observation.select(kept))
+
     def _measure(self, frames: Array) -> tuple[Array, Array, Mask]:
         """For each: its distance from the uniform body, its noise, and the electrodes it lacks."""
         observation, values = self._observation, self._typical.convert(frames)
@@ -121,20 +151,12 @@ class Recording(Study):
         lacks = (1.0 * taken @ uses == 0) & uses.any(axis=0) & taken.any(axis=1, keepdims=True)
         return distances, errors / np.sqrt(max(observation.redundancy, 1)), lacks
 
-    def _data_of(self, frame: Array) -> Data:
-        """With the readings that it has."""
-        values = self._typical.convert(np.array(frame))
-        kept = np.isfinite(values)
-        return replace(
-            self._typical, values=values[kept], observation=self._observation.select(kept)
-        )
-
     def _fits_of(self, readings: bytes) -> RepeatedFits | None:
         """For the frames that have these; None if they are too few for the estimator."""
         if not (kept := np.frombuffer(readings, bool)).any():
             return None
         uniform = self._uniform[kept]
-        data = replace(self._typical, values=uniform, observation=self._observation.select(kept))
+        data = self._with(uniform, kept)
         try:
             return self._estimator.for_data(data).with_alpha(self._estimate.alpha).series(uniform)
         except InputError:

@@ -54,7 +54,8 @@ def read_log(table: TextTable, note: Note) -> Log:
     Where markers part the lines into blocks, the array is (blocks, lines, columns).
     """
     margins = _noted_margins(table, note)
-    widths = Counter(len(row.cells) for row in _body(table, margins) if _has_values(row, margins))
+    rows = map(_without_remarks, _body(table, margins))
+    widths = Counter(len(row.cells) for row in rows if _has_values(row, margins))
     width = max(widths, key=lambda width: (widths[width], width), default=0)
     _require_room(table, width * widths.total())
     reader = _LogReader(table, margins, width)
@@ -83,7 +84,7 @@ class _LogReader:
 
     def blocks(self) -> Iterator[Iterator[Row]]:
         """The runs of lines between markers."""
-        runs = groupby(_body(self._table, self._margins), self._is_marker)
+        runs = groupby(map(_without_remarks, _body(self._table, self._margins)), self._is_marker)
         return (rows for is_marker, rows in runs if not is_marker)
 
     def frame(self, rows: list[Row], height: int) -> NDArray[Any]:
@@ -119,6 +120,14 @@ class _LogReader:
     def _blame(self, row: Row, message: str) -> None:
         self.faulty_lines.append(row.line)
         self.fault = self.fault or self._table.error(row, message)
+
+
+def _without_remarks(row: Row) -> Row:
+    """Words after its numbers, such as OK or the name of an event."""
+    cells = row.cells
+    while len(cells) > 2 and not is_value(cells[-1]) and not re.match(r"[-+.#\d]", cells[-1]):
+        cells = cells[:-1]
+    return Row(row.line, cells)
 
 
 def _has_values(row: Row, margins: Margins) -> bool:

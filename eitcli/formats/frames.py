@@ -137,7 +137,9 @@ def _times(source: Dataset, numbers: Array) -> Array | None:
         places, order = np.unique(source.numbers[known], return_index=True)
         stamps = source.times[known][order]
         if np.diff(stamps).all() or (np.ptp(stamps) and not source.frame_rate):
-            return np.interp(numbers, places, stamps)
+            period = (stamps[-1] - stamps[0]) / (places[-1] - places[0])
+            beyond = numbers - numbers.clip(places[0], places[-1])
+            return np.interp(numbers, places, stamps) + period * beyond
     return (numbers - 1) / source.frame_rate if source.frame_rate else None
 
 

@@ -40,7 +40,7 @@ class View:
         """A few whole frames, from the first to the last, which stand for the first one."""
         frames = _clean(self.parts[0][spaced(len(self.parts[0]), _FRAMES_TRIED)])
         taken = np.count_nonzero(frames, axis=1)
-        whole = frames[taken >= np.median(taken)]
+        whole = frames[taken >= np.median(taken[taken > 0] if taken.any() else 0)]
         some = whole[spaced(len(whole), _FRAMES_SCORED)]
         return some * some.all(axis=0)
 
@@ -48,9 +48,10 @@ class View:
     def rest(self) -> float:
         """The score of the later frames and the imaginary parts, which no protocol changes."""
         real, *imaginary = map(_clean, self.parts)
-        total = 0.0
-        if self.count > 1:
-            total += (self.count - 1) * surprise.of_later_frames(real, self.size)
+        total, taken = 0.0, real[real.any(axis=1)]
+        if len(taken) > 1:
+            later = self.count * len(taken) / len(real) - 1
+            total += later * surprise.of_later_frames(taken, self.size)
         for part in imaginary:
             ratios = np.vecdot(real, part) / np.maximum(np.vecdot(real, real), 1 / _LARGEST)
             scores = surprise.given(part, ratios[:, None] * real, self.size)

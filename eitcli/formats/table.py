@@ -74,6 +74,10 @@ def _read(request: Request) -> Dataset:
             raise InputError(f"{path}: has more than the {count} electrodes of {request.file.name}")
         if 16 * len(times) * len(readings) > limits.DATA_BYTES:
             raise InputError(f"{path}: has more frames of {len(readings)} readings than the limit")
+        if readings and min(Counter(readings).values()) > 1:
+            request.note(
+                f"{path}: repeats its readings within one frame; a `frame` column parts them"
+            )
         frame, reading = rows[:, :2].T.astype(int)
         # Each reading keeps its first current, and its other voltages are scaled to that.
         currents = rows[np.unique(reading, return_index=True)[1], 2]

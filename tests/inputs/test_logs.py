@@ -76,6 +76,9 @@ MOMENTS = [START + datetime.timedelta(seconds=t) for t in TIMES]
     [
         *saved(timed("time", TIMES)),
         timed("", TIMES),
+        timed("time", ["n/a", *TIMES[1:]]),
+        timed("time", TIMES).replace("\n", ",OK\n"),
+        timed("time", TIMES).replace("\n0.5,", ",rod 2 in\n0.5,"),
         timed("Time (ms)", 1000 * TIMES),
         timed("t_s", TIMES, before=[7, 8, 9, 11, 12, 13]),
         timed("when", [moment.isoformat() for moment in MOMENTS]),

@@ -23,6 +23,7 @@ COSTS = [
     processes.start_up,
     processes.two_cores,
     processes.growth,
+    processes.long_recordings,
 ]
 
 for benchmark in [*COSTS, kernels.profile, processes.cluster_estimate]:

@@ -10,6 +10,8 @@ import numpy as np
 from eitcli.runner.chunks import Shard, chunk_size, compute_chunk
 from eitcli.runner.execution import Options, execute
 from eitcli.runner.parts import combine
+from tests import devices
+from tests.recordings import rod_frames
 from tools.benchmarks.measuring import in_turns, plain, process, shipped_job
 
 EITCLI = Path(sys.executable).with_name("eitcli")
@@ -83,6 +85,29 @@ def growth():
             work,
             f"time × {seconds:.1f}; memory × {memory:.2f} of {usual.megabytes:.0f} MB",
         )
+
+
+def long_recordings():
+    """Peak memory at 20,000 frames of 16 electrodes, over that at 2,000."""
+    device, peaks = devices.four_wire(16), []
+    frames = np.vstack([device.acquisition.empty, rod_frames(device, np.linspace(0, 6, 19))])
+    for count in 2000, 20_000:
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            np.savetxt(folder / "run.csv", np.tile(frames, (count // 20, 1)), delimiter=",")
+            spec, result = folder / "spec.yaml", folder / "out.h5"
+            spec.write_text("data: {format: eidors, file: run.csv, reference_frames: 1}")
+            commands = [
+                ["invert", spec, "-o", result, "--quiet", "--jobs", 1],
+                ["export", result, "--what", "conductivity/frames", "-o", folder / "out.csv"],
+                ["plot", result, "--format", "gif", "--quiet"],
+            ]
+            peaks.append([process(EITCLI, *command).megabytes for command in commands])
+    ratios = ", ".join(f"{ratio:.2f}" for ratio in np.divide(peaks[1], peaks[0]))
+    yield (
+        "Ten times the frames (20,000, from CSV): `invert`, `export`, a film",
+        f"memory × {ratios}",
+    )
 
 
 def cluster_estimate():
