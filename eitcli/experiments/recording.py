@@ -86,6 +86,8 @@ class Recording(Study):
         doubts = list(self._doubts(estimate, tally.images, shown))
         arrays, summary = describe(job, self._data, self._report, estimate, doubts)
         summary["warnings"] += self._faults(shown)
+        faulty = (1 + np.flatnonzero(self._left_out.any(axis=0))).tolist()
+        summary["suspect_electrodes"] = sorted({*summary["suspect_electrodes"], *faulty})
         summary |= {
             "frames": len(numbers),
             "bad_frames": np.sum(~shown),
