@@ -11,6 +11,7 @@ import numpy as np
 from eitcli.core.arrays import Array, Indices, Mask
 from eitcli.core.data.data import Data
 from eitcli.core.data.readings_observation import ReadingsObservation
+from eitcli.core.data.screening import is_rescaled
 from eitcli.core.estimators.estimate import Estimate, EstimateFailed
 from eitcli.core.estimators.estimator import RepeatedFits
 from eitcli.core.optimization.status import Status, usable
@@ -29,6 +30,8 @@ from eitcli.store import Result
 
 _JUDGED = 50  # frames of each kind, whose images are held against their data
 _CANDIDATES, _OUTLYING = 4, 30.0
+_RESCALED = 1.8
+_MOST_LOST = 0.25  # of the frames
 _PREFERRED = 2.0  # a frame that lacks an electrode chooses α only if it is so much further
 
 
@@ -85,7 +88,7 @@ class Recording(Study):
             estimate = replace(estimate, image=np.array(tally.images[self._key], dtype=float))
         doubts = list(self._doubts(estimate, tally.images, shown))
         arrays, summary = describe(job, self._data, self._report, estimate, doubts)
-        summary["warnings"] += self._faults(shown)
+        summary["warnings"] += self._faults(status)
         faulty = (1 + np.flatnonzero(self._left_out.any(axis=0))).tolist()
         summary["suspect_electrodes"] = sorted({*summary["suspect_electrodes"], *faulty})
         summary |= {
@@ -123,6 +126,12 @@ class Recording(Study):
     def _key_frame(self) -> _Frame:
         """The furthest one, unless it needs a far larger α than the next, and so fits no body."""
         distances = self._distances * np.where(self._dataset.is_whole, _PREFERRED, 1)
+        # A frame that is merely larger or smaller than most shows nothing of the noise or the body.
+        imaged = distances > 0
+        if imaged.any():
+            distances[imaged] *= np.where(
+                is_rescaled(self._dataset.sizes[imaged], _RESCALED), 1e-3, 1
+            )
         furthest = np.argsort(-distances, kind="stable")[:_CANDIDATES]
         key = self._estimated(int(furthest[0]))
         if self.job.estimator.alpha != "auto":
@@ -168,8 +177,11 @@ class Recording(Study):
 
     def _doubts(self, key: Estimate, images: Array, shown: Mask) -> Iterator[str]:
         """About the other frames. Those of a long recording are sampled, the likeliest first."""
-        if 2 * shown.sum() < len(shown):
-            yield "most frames have no image; check the device, or choose some with `data.frames`"
+        if (lost := np.mean(~shown)) > _MOST_LOST:
+            yield (
+                f"{lost:.0%} of the frames have no image; check the order of the readings and the "
+                "device, or choose some with `data.frames`"
+            )
         rows = np.flatnonzero(shown)
         extremes = [
             np.argsort(-figure[rows])[:_JUDGED] for figure in (self._distances, self._errors)
@@ -194,11 +206,15 @@ class Recording(Study):
                 "each alone, with `data.frames`"
             )
 
-    def _faults(self, shown: Mask) -> Iterator[str]:
-        numbers = self._dataset.numbers
-        if not shown.all():
-            count = f"{np.sum(~shown)} of {len(numbers)} frames"
-            yield f"{count} are unsound or could not be fitted: {listed('frame', numbers[~shown])}"
+    def _faults(self, status: Array) -> Iterator[str]:
+        numbers, shown, unsound = self._dataset.numbers, usable(status), status == Status.BAD_DATA
+        for lost, cause in [
+            (unsound, "have a reading missing or far off, or break reciprocity"),
+            (~shown & ~unsound, "could not be fitted"),
+        ]:
+            if lost.any():
+                count = f"{lost.sum()} of {len(numbers)} frames"
+                yield f"{count} {cause}, and have no image: {listed('frame', numbers[lost])}"
         for electrode, lacking in enumerate(self._left_out.T & shown, 1):
             if lacking.any():
                 frames = listed("frame", numbers[lacking])

@@ -27,6 +27,7 @@ _COMPLEX = re.compile(rf"\(?([-+]?{_REAL}) ?([-+]) ?(-?{_REAL})[ij]\)?", re.IGNO
 _MISSING = {"", "n/a", "na", "#n/a", "null", "none"}
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+(,[0-9]+)?([eE][-+]?[0-9]+)?")
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_TIME_PREFIX = re.compile(r"^\[?(\d+:\d\d:\d\d(?:\.\d+)?)(?:\]| ->) *")  # a serial terminal's
 _JUDGED_LINES = 50
 
 
@@ -129,6 +130,7 @@ class TextTable:
         return ((number, line) for number, line in enumerate(lines, 1) if line.strip())
 
     def _split(self, number: int, line: str) -> Row:
+        line = _TIME_PREFIX.sub(rf"\1{self._delimiter}", line, count=1)
         # A heading is often typed with spaces, whatever separates the numbers below it.
         delimiter = self._delimiter if self._delimiter in line else " "
         text = line.replace("\t", " ").strip() if delimiter == " " else line.rstrip("\n")

@@ -16,6 +16,7 @@ _BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _PLAIN = str.maketrans("\u00a0\u202f\u2212", "  -", "\ufeff")
+_STRAY_NULS = 1e-3  # of the bytes
 _BLOCK = 2**16
 
 
@@ -30,12 +31,14 @@ def read_lines(path: Path, limit: int, legacy: str = "latin-1") -> Iterator[str]
     Numbers and keys are ASCII in every code page, so the choice touches only free text.
     """
     require_file(path, limit)
-    encoding = _encoding(path)
+    encoding, size, nuls = _encoding(path), path.stat().st_size, 0
     try:
         with path.open(encoding=encoding or legacy, errors=None if encoding else "replace") as file:
             for number, line in enumerate(iter(partial(file.readline, limits.LINE_BYTES), ""), 1):
-                if "\0" in line:
+                # A serial line may drop a few NULs into its log. A binary file has them all over.
+                if "\0" in line and (nuls := nuls + line.count("\0")) > _STRAY_NULS * size:
                     raise InputError(f"{path}: is not a text file; save it as UTF-8 text")
+                line = line.replace("\0", "\ufffd")
                 if number > limits.TEXT_LINES or len(line) == limits.LINE_BYTES:
                     raise InputError(f"{path}: has more lines, or longer ones, than the limit")
                 yield (line if line.isascii() else line.translate(_PLAIN)).rstrip("\x1a")

@@ -1,6 +1,7 @@
 """A sheet of a spreadsheet's own file, as lines of tab-separated text."""
 
 import datetime
+import re
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +15,18 @@ SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def read_sheet(path: Path, name: str | None, note: Note) -> list[str]:
-    """The sheet of that name in any letter case, or else the first that holds anything."""
+    """The sheet of that name in any letter case, or else the first that is more than notes."""
     require_file(path, limits.DATA_BYTES)
     sheets = guarded(_read_sheets, path, limits.DATA_BYTES)
     found = [key for key in sheets if name is None or key.lower() == name.lower()]
     if not found:
         wanted = f"named {name}; it has: {', '.join(sheets)}" if sheets else "with anything in it"
         raise InputError(f"{path}: has no sheet {wanted}")
+    digits = {key: len(re.findall(r"\d", "".join(sheets[key][:50]))) for key in found}
+    chosen = next(key for key in found if 10 * digits[key] >= max(digits.values()))
     if len(found) > 1:
-        note(f"{path}: the sheet {found[0]} is used; `variable` names another")
-    return sheets[found[0]]
+        note(f"{path}: the sheet {chosen} is used; `variable` names another")
+    return sheets[chosen]
 
 
 def _read_sheets(path: Path, _: int) -> dict[str, list[str]]:

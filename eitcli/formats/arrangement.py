@@ -69,7 +69,7 @@ def arrangements(array: Array) -> Iterator[Arrangement]:
     array = _as_saved(array)
     if array.ndim > 3 or not array.size:
         return
-    timed = array.ndim == 2 and min(array.shape) > 1 and (np.diff(_first_column(array)) > 0).all()
+    timed = array.ndim == 2 and min(array.shape) > 1 and _starts_with_times(array)
     for has_time, pairs in product([False, True][: 1 + timed], PAIRS):
         values = array[..., has_time:]
         if pairs != "none":
@@ -97,6 +97,16 @@ def parts_are_unlike(real: Array, imaginary: Array) -> bool:
 
 def _as_saved(array: Array) -> Array:
     return array if array.ndim == 2 else np.atleast_2d(np.squeeze(array))
+
+
+def _starts_with_times(array: Array) -> bool:
+    """A reading may rise steadily too, but not so evenly, so far, or so far above the others."""
+    column = _first_column(array)
+    if not ((steps := np.diff(column)) > 0).all():
+        return False
+    is_even = len(steps) > 1 and np.ptp(steps) < 0.01 * steps.mean()
+    is_large = column[0] > 10 * np.abs(array[0, 1:]).max()
+    return bool(is_even or is_large or column[0] < column[-1] / 2)
 
 
 def _first_column(array: Array) -> Array:

@@ -1,5 +1,6 @@
 """What a reader is asked for, and what it returns."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -109,6 +110,12 @@ class Dataset:
     def is_whole(self) -> Mask:
         """(frames,): those that have every reading."""
         return np.concatenate([np.isfinite(block).all(axis=1) for _, block in blocks(self.frames)])
+
+    @cached_property
+    def sizes(self) -> Array:
+        """(frames,): the median magnitude of the readings that each has; NaN if it has none."""
+        with warnings.catch_warnings(action="ignore"):
+            return np.concatenate([np.nanmedian(np.abs(b), axis=1) for _, b in blocks(self.frames)])
 
     @property
     def readings(self) -> Readings | None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from eitcli.core.arrays import Array, Indices, Mask
 from eitcli.core.data.readings import Readings
-from eitcli.core.data.screening import Screen
+from eitcli.core.data.screening import Screen, is_rescaled
 from eitcli.errors import InputError
 from eitcli.files.notes import listed
 from eitcli.files.spool import blocks, collect, spaced, take
@@ -20,6 +20,7 @@ from eitcli.formats.patterns import LARGEST_RATIO, matching_voltages
 
 _FEWEST_READINGS = 3
 _SAMPLE = 100  # frames, which stand for a recording
+_STEADY = 1.25  # the size of a reference frame, over the usual one
 _RARE = 0.1  # a reading that no more of the frames have is left out of all
 
 # Reads one file, or one variable of it.
@@ -40,8 +41,10 @@ def assemble(
     read_file = lru_cache(1)(read_file)
     target = _chosen(request, read_file, request.file, request.variable, request.frames)
     if request.average:
-        frames = _mean(target, request.file, "the average", request)[None]
-        target = replace(target, frames=frames, numbers=target.numbers[:1], times=None)
+        assert target.readings
+        mean = _mean(target, request.file, "the average", request)
+        kept = np.isfinite(mean)
+        target = Dataset(frames=mean[None, kept], protocol=target.readings.select(kept))
     if not target.is_whole.any():
         raise InputError(f"{request.file}: every frame is unsound, or lacks some readings")
     if request.reference or request.reference_variable or request.reference_frames:
@@ -75,9 +78,10 @@ def _with_reference(target: Dataset, request: Request, read_file: FileReader) ->
             "a reference must be taken with the same protocol"
         )
     if unmatched := max(len(kept), len(own.voltages)) - kept.sum():
+        sides = f"{request.file.name} and {path.name if request.reference else 'its reference'}"
         request.note(
-            f"{unmatched} readings are in only one of {request.file.name} and {path.name}, and are "
-            "left out; is one of them cut off?"
+            f"{unmatched} readings are in only one of {sides}, and are "
+            "left out; an electrode is dead in one, or it is cut off"
         )
     frames, empty = collect(block[:, kept] for _, block in blocks(target.frames)), empty[kept]
     if all((np.isclose(b, empty, 1e-12, 0) | np.isnan(b)).all() for _, b in blocks(frames)):
@@ -89,13 +93,17 @@ def _with_reference(target: Dataset, request: Request, read_file: FileReader) ->
 
 
 def _mean(chosen: Dataset, path: Path, purpose: str, request: Request) -> Array:
-    if not (whole := chosen.is_whole).any():
+    """Of the sound frames. If all lack an electrode, it has NaN there."""
+    counts = np.concatenate([np.isfinite(block).sum(axis=1) for _, block in blocks(chosen.frames)])
+    if not counts.any():
         raise InputError(f"{path}: no frame of {purpose} is sound; choose others")
-    if not whole.all():
-        unsound = listed("frame", chosen.numbers[~whole])
+    sound = counts == counts.max()
+    sound[sound] = ~is_rescaled(chosen.sizes[sound], _STEADY)
+    if not sound.all():
+        unsound = listed("frame", chosen.numbers[~sound])
         request.note(f"{path}: {purpose} leaves out the unsound {unsound}")
-    sums = [block.sum(axis=0) for block in take(chosen.frames, np.flatnonzero(whole))]
-    return np.sum(sums, axis=0) / whole.sum()
+    sums = [block.sum(axis=0) for block in take(chosen.frames, np.flatnonzero(sound))]
+    return np.sum(sums, axis=0) / sound.sum()
 
 
 def _chosen(
@@ -153,6 +161,12 @@ def _usable(protocol: Readings, frames: Array, request: Request, path: Path) -> 
     kept = protocol.avoiding(request.dropped) & (present.sum(axis=0) > _RARE * len(present))
     if not keys.get("driven", True) or keys.get("neighbours"):
         kept &= ~protocol.near_driven(keys.get("neighbours", 0))
+    # A few readings that fail for long would cost all those frames. An electrode's are screened.
+    failing = kept & (np.mean(~(sizes > 0) & (sizes > 0).any(axis=1, keepdims=True), axis=0) > 0.25)
+    if len(frames) >= 8 and 0 < failing.sum() < len(kept) / n:
+        readings = listed("reading", 1 + np.flatnonzero(failing))
+        request.note(f"{path}: {readings} gave nothing in many frames; left out of all")
+        kept &= ~failing
     if not present[:, kept].all(axis=1).any():  # some frame must be whole
         kept &= present.all(axis=0)
     if len(frames) == 1 and not (sizes[:, kept] < LARGEST_RATIO).all():

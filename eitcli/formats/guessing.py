@@ -49,13 +49,15 @@ def find_ordering(array: Array, request: Request) -> tuple[Ordering, list[str]]:
         return best, [f"the readings are taken as the spec says, but {advice}"]
     best = ranked[0]
     close = [other for other in ranked if other.score < best.score + _DECISIVE]
-    if rivals := [other for other in close if not other.is_same_as(best)]:
-        if not _is_a_protocol(best, allowed):
-            raise _fits_nothing(array, request, [])
+    rivals = [other for other in close if not other.is_same_as(best)]
+    guessed = [key for key in _unusual_keys(best) if key not in _stated_keys(request)]
+    if (rivals or guessed) and not _is_a_protocol(best, allowed):
+        raise _fits_nothing(array, request, [])
+    if rivals:
         differing = [key for key in best.keys if any(o.keys[key] != best.keys[key] for o in rivals)]
         ways = ", or ".join(_stating(ordering, differing) for ordering in [best, *rivals[:2]])
         raise InputError(f"{request.file}: its values can be read in several ways; state {ways}")
-    if guessed := [key for key in _unusual_keys(best) if key not in _stated_keys(request)]:
+    if guessed:
         request.note(f"{request.file}: is read as {_summary(best)}, with {_stating(best, guessed)}")
     return best, []
 
@@ -79,7 +81,12 @@ def _unconstrained(views: list[View], request: Request) -> Ordering | None:
 
 def _is_a_protocol(ordering: Ordering, views: list[View]) -> bool:
     """Rather than rows or columns of other numbers, which only happen to be as many."""
-    plain = [view for view in views if len(view.parts) == 1 and not view.arrangement.drives]
+    # Among the many sparse protocols of any size, some will partly fit any pattern that repeats.
+    n, view = ordering.hypothesis.n, ordering.view
+    is_odd = n not in USUAL_COUNTS or view.length < n * (n - 4)
+    if is_odd and ordering.score > view.as_any_sequence:
+        return False
+    plain = [v for v in views if len(v.parts) == 1 and not v.arrangement.drives and v.length > 3]
     if ordering.view.arrangement.drives in USUAL_COUNTS:  # whose drives resemble frames
         plain = []
     return all(ordering.score < v.without_protocol - _DECISIVE for v in [ordering.view, *plain])
@@ -173,6 +180,6 @@ def _fits_nothing(array: Array, request: Request, views: list[View]) -> InputErr
         return InputError(f"{start} do not fit the spec, but {advice}")
     return InputError(
         f"{start} do not fit a protocol, or resemble no tank (16 electrodes give 208 with adjacent "
-        "pairs, 192 with unequal skips, 256 with driven electrodes); check that the file is whole, "
-        "and state every key of `protocol`, or list the readings in `protocol.file`"
+        "pairs, 192 with unequal skips, 256 with driven electrodes); check that the file is whole "
+        "and has no further columns, and state `protocol`, or list the readings in `protocol.file`"
     )

@@ -19,6 +19,7 @@ _UNUSUAL = 2 * math.log(5)  # the odds against each unusual choice, before the v
 USUAL_COUNTS = (8, 16, 32, 64)
 _FRAMES_SCORED, _FRAMES_TRIED = 3, 30
 _VALUES_SEEN = 2**17  # the start of a long recording stands for the rest
+_SATURATED = 4.5  # the largest value of a frame, over that of others
 _CORNER = 300
 _FIRST_VALUES = 320
 _LARGEST = 1e100
@@ -41,6 +42,8 @@ class View:
         frames = _clean(self.parts[0][spaced(len(self.parts[0]), _FRAMES_TRIED)])
         taken = np.count_nonzero(frames, axis=1)
         whole = frames[taken >= np.median(taken[taken > 0] if taken.any() else 0)]
+        peaks = np.abs(whole).max(axis=1)
+        whole = whole[peaks <= _SATURATED * np.quantile(peaks, 0.1, method="lower")]
         some = whole[spaced(len(whole), _FRAMES_SCORED)]
         return some * some.all(axis=0)
 
@@ -65,6 +68,12 @@ class View:
     @cached_property
     def without_protocol(self) -> float:
         first = np.mean([surprise.of_any_numbers(frame, self.size) for frame in self.samples])
+        return self.rest + float(first)
+
+    @cached_property
+    def as_any_sequence(self) -> float:
+        """Also without a protocol, but the values may roughly repeat."""
+        first = np.mean([surprise.of_any_sequence(frame, self.size) for frame in self.samples])
         return self.rest + float(first)
 
     def places(self) -> Indices:

@@ -4,16 +4,15 @@ import cmath
 import math
 import re
 from array import array
-from collections import Counter
 from functools import lru_cache, partial
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from eitcli import limits
+from eitcli.core.arrays import Array, Indices
 from eitcli.core.data.readings import Readings
 from eitcli.errors import InputError
 from eitcli.files.arrays import real_numbers
@@ -25,6 +24,7 @@ from eitcli.formats.dataset import READINGS_KEYS, Dataset, Format, Request
 from eitcli.formats.folders import first_readable
 from eitcli.formats.frames import assemble
 from eitcli.formats.patterns import require_within_limits
+from eitcli.formats.sweeps import numbered_repeats, sweeps
 
 _ELECTRODES = ["source", "sink", "plus", "minus"]
 _HEADING = re.compile(r"[#%\s]*([a-z]+)[\s_]*(?:[\[(]?\s*([a-zµμ]{1,2})\s*[\])]?)?")
@@ -40,53 +40,50 @@ class _Header(NamedTuple):
 
 
 class _Entries(NamedTuple):
-    """The contents of a table.
+    """The contents of a table. The arrays have a value for each row.
 
     Attributes:
-        rows: for each, its frame, its reading, its current, and its voltage in two parts.
-        readings: source, sink, plus and minus of each reading, counted from 0.
-        times: of each frame.
+        electrodes: source, sink, plus and minus of each reading, (m, 4), counted from 0.
+        frames, readings: which of them the row belongs to.
     """
 
-    readings: list[tuple[int, ...]]
-    times: list[float]
-    rows: NDArray[Any]
+    electrodes: Indices
+    frames: Indices
+    readings: Indices
+    times: Array
+    currents: Array
+    voltages: Array
     has_currents: bool
 
 
 def _read(request: Request) -> Dataset:
     entries_of = lru_cache(1)(partial(_read_entries, request))
     first = first_readable(files_of(request.file), lambda path: entries_of(path, request.variable))
-    count = request.count or 1 + max(map(max, first.readings), default=0)
+    count = request.count or 1 + int(first.electrodes.max(initial=0))
     if request.count is None:
         request.note(
-            f"{request.file}: its {count} electrodes are taken as even; `electrodes` gives their "
-            "width, first_angle and direction"
+            f"{request.file}: is taken to have {count} electrodes; unless `electrodes` says "
+            "otherwise, they run evenly and anticlockwise from +x"
         )
-
     if request.current and first.has_currents:
         request.note(f"data.current is ignored: {request.file} has its own currents")
 
     def read_file(path: Path, sheet: str | None) -> Dataset:
-        readings, times, rows, _ = entries_of(path, sheet)
-        require_within_limits(count, len(readings), path)
-        if max(map(max, readings), default=0) >= count:
+        electrodes, frames, readings, times, currents, voltages, _ = entries_of(path, sheet)
+        require_within_limits(count, len(electrodes), path)
+        if electrodes.max(initial=0) >= count:
             raise InputError(f"{path}: has more than the {count} electrodes of {request.file.name}")
-        if 16 * len(times) * len(readings) > limits.DATA_BYTES:
-            raise InputError(f"{path}: has more frames of {len(readings)} readings than the limit")
-        if readings and min(Counter(readings).values()) > 1:
-            request.note(
-                f"{path}: repeats its readings within one frame; a `frame` column parts them"
-            )
-        frame, reading = rows[:, :2].T.astype(int)
+        shape = 1 + frames.max(initial=0), len(electrodes)
+        if 8 * math.prod(shape) > limits.DATA_BYTES:
+            raise InputError(f"{path}: has more frames of {shape[1]} readings than the limit")
         # Each reading keeps its first current, and its other voltages are scaled to that.
-        currents = rows[np.unique(reading, return_index=True)[1], 2]
-        voltages = real_numbers(rows[:, 3] + 1j * rows[:, 4], request.part, path, request.note)
-        frames = np.full((len(times), len(readings)), np.nan)
-        frames[frame, reading] = voltages * (currents[reading] / rows[:, 2])
-        table = np.array(readings, dtype=np.intp).reshape(-1, 4)
-        protocol = Readings.from_electrodes(count, table, currents, frames[0])
-        return Dataset(frames=frames, protocol=protocol, times=np.array(times))
+        kept = currents[np.unique(readings, return_index=True)[1]]
+        voltages = real_numbers(voltages, request.part, path, request.note)
+        values = np.full(shape, np.nan)
+        values[frames, readings] = voltages * (kept[readings] / currents)
+        protocol = Readings.from_electrodes(count, electrodes, kept, values[0])
+        starts = times[np.unique(frames, return_index=True)[1]]
+        return Dataset(frames=values, protocol=protocol, times=starts)
 
     return assemble(request, read_file, {}, 1.0 if first.has_currents or request.current else None)
 
@@ -94,7 +91,8 @@ def _read(request: Request) -> Dataset:
 def _read_entries(request: Request, path: Path, sheet: str | None) -> _Entries:
     table = TextTable(path, sheet, request.note)
     header = _header(table)
-    frames, readings, rows, gaps = _Frames(header), dict[tuple[int, ...], int](), array("d"), []
+    clock, labels = Clock(header.units.get("time", 1)), dict[str, int]()
+    fours, rows, gaps = dict[tuple[int, ...], int](), array("d"), []
     for row in table.rows():
         if row.line <= header.row.line or row.cells == header.row.cells or is_comment(row.cells[0]):
             continue
@@ -102,19 +100,33 @@ def _read_entries(request: Request, path: Path, sheet: str | None) -> _Entries:
             four, current, voltage = _entry(table, row, header, request)
         except InputError:
             # One bad line must not cost a recording. A table that is wrong throughout starts so.
-            if not frames.times[1:]:
+            if not (header.columns.keys() & {"frame", "time"} and rows):
                 raise
             four, current, voltage = (), 0, math.nan
+        if set(four) & set(request.dropped):
+            continue
         if not (math.isfinite(current) and cmath.isfinite(voltage)):
-            gaps += [row.line] * (not set(four) & set(request.dropped))
-        elif not set(four) & set(request.dropped):
-            frame, repeat = frames.place(row, four)
-            reading = readings.setdefault((*four, repeat), len(readings))
-            rows.extend([frame, reading, current, voltage.real, voltage.imag])
+            gaps.append(row.line)
+            continue
+        cells = {name: "".join(row.cells[i : i + 1]) for name, i in header.columns.items()}
+        label, time = (
+            labels.setdefault(cells.get("frame", ""), len(labels)),
+            clock(cells.get("time", "")),
+        )
+        rows.extend(
+            [label, fours.setdefault(four, len(fours)), time, current, voltage.real, voltage.imag]
+        )
     if gaps:
         request.note(f"{path}: there is no whole reading in {listed('line', gaps)}")
-    electrodes, values = [key[:4] for key in readings], np.reshape(rows, (-1, 5))
-    return _Entries(electrodes, frames.times or [math.nan], values, "current" in header.columns)
+    columns, electrodes = np.reshape(rows, (-1, 6)).T, np.array([*fours], np.intp).reshape(-1, 4)
+    (frames, kinds), (times, currents, real, imaginary) = columns[:2].astype(np.intp), columns[2:]
+    if len(labels) == 1 and "time" in header.columns:
+        frames = sweeps(kinds, electrodes[kinds, 0], times)
+    readings, kinds = numbered_repeats(frames, kinds)
+    if len(kinds) >= 2 * len(electrodes) > 0:
+        request.note(f"{path}: repeats its readings within one frame; a `frame` column parts them")
+    voltages, has_currents = real + 1j * imaginary, "current" in header.columns
+    return _Entries(electrodes[kinds], frames, readings, times, currents, voltages, has_currents)
 
 
 def _entry(
@@ -141,31 +153,6 @@ def _entry(
     if not current:
         raise table.error(row, "the current is zero; remove the row")
     return four, current, value("voltage")
-
-
-class _Frames:
-    """Tells them apart by their column; with only a time, by a reading that comes again."""
-
-    def __init__(self, header: _Header) -> None:
-        self._columns, self._clock = header.columns, Clock(header.units.get("time", 1))
-        self._numbers: dict[str, int] = {}
-        self._latest, self._seen = 0, Counter[tuple[int, ...]]()
-        self.times: list[float] = []
-
-    def place(self, row: Row, four: tuple[int, ...]) -> tuple[int, int]:
-        """The frame of a row, and how often that has had this reading before."""
-        cells = {name: "".join(row.cells[i : i + 1]) for name, i in self._columns.items()}
-        frame = self._latest
-        if "frame" in cells:
-            frame = self._numbers.setdefault(cells["frame"], len(self._numbers))
-        elif "time" in cells and four in self._seen:
-            frame += 1
-        if frame == len(self.times):
-            self.times.append(self._clock(cells.get("time", "")))
-        if frame != self._latest:
-            self._latest, self._seen = frame, Counter()
-        self._seen[four] += 1
-        return frame, self._seen[four] - 1
 
 
 def _header(table: TextTable) -> _Header:

@@ -49,8 +49,12 @@ def _read_file(request: Request, path: Path) -> tuple[Array, Readings]:
         currents, voltages = data["i"], data["u"]
     elif "r" in data:
         currents, voltages = np.ones(len(data["r"])), data["r"]
+    elif "rhoa" in data and data.get("k", np.zeros(1)).all():
+        currents, voltages = np.ones(len(data["k"])), data["rhoa"] / data["k"]
     else:
-        raise InputError(f"{path}: needs the columns u and i, or r; it has {', '.join(data)}")
+        raise InputError(
+            f"{path}: needs the columns u and i, r, or rhoa and k; it has {', '.join(data)}"
+        )
     table = np.column_stack([data.get(name, 0 * voltages) for name in "abmn"])
     wrong = ~np.isin(table, np.arange(1, len(places) + 1)).all(axis=1)
     if (wrong := wrong | (table[:, 0] == table[:, 1]) | (table[:, 2] == table[:, 3])).any():

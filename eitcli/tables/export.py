@@ -121,6 +121,8 @@ def _stack(result: Result, name: str, images: Array, grid: PixelGrid | None) -> 
 
 def _frames(result: Result) -> Rows:
     """A row for each frame of a recording."""
+    if "frames/numbers" not in result:
+        raise InputError(f"{result.name}: is not a recording, so it has no frames")
     columns = {"frame": result["frames/numbers"]}
     columns |= {
         n: result[f"frames/{n}"] for n in ("time", "status", "mean") if f"frames/{n}" in result

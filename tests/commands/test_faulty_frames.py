@@ -36,7 +36,7 @@ def test_a_glitch_is_marked_and_does_not_choose_alpha(shell):
     assert_alike(result, clean, np.delete(np.arange(16), 9))
 
 
-@pytest.mark.parametrize("value", [0, 0.089, np.nan, 1e-4 * np.sin(np.arange(52))])
+@pytest.mark.parametrize("value", [0, 0.089, 3.3, np.nan, 1e-4 * np.sin(np.arange(52))])
 @pytest.mark.parametrize("first", [6, 13])
 def test_an_electrode_that_fails_midway_is_left_out_from_then_on(shell, value, first):
     frames = CLEAN.copy()
@@ -63,6 +63,33 @@ def test_a_bad_frame_enters_neither_the_reference_nor_an_average(shell):
     still = np.vstack([EMPTIES, DEVICE.measure(rod(1), 1e-3, range(4))])
     still[6, 30] *= 5
     assert imaged(shell, still, ", frames: 5-8, average: true").summary["estimated_noise"] < 1e-3
+
+
+def test_a_current_that_settles_spoils_neither_the_reference_nor_alpha(shell):
+    clean, frames = imaged(shell, CLEAN), CLEAN.copy()
+    frames[0] *= 0.3
+    result = imaged(shell, frames)
+    assert_alike(result, clean, np.arange(1, 16))
+    assert result.summary["frame"] > 4
+
+
+def test_one_reading_that_dies_costs_no_frame(shell):
+    frames = CLEAN.copy()
+    frames[6:, 50] = 0
+    summary = imaged(shell, frames).summary
+    assert (summary["bad_frames"], summary["readings"]) == (0, 207)
+
+
+def test_an_electrode_that_is_dead_in_the_whole_reference_is_left_out(shell):
+    frames = CLEAN.copy()
+    frames[:4, ON_FIFTH] = 0
+    assert_rod_at(result := imaged(shell, frames), 3, result["conductivity/frames"][-1])
+
+
+def test_noise_on_all_readings_is_blamed_on_no_electrode(shell):
+    frames = CLEAN.copy()
+    frames[12:] *= 1 + 8e-3 * np.random.default_rng(0).standard_normal((4, 208))
+    assert "frames/left_out" not in imaged(shell, frames)
 
 
 def test_the_default_reference_of_a_monitor_has_no_bad_frame(shell):
@@ -92,7 +119,7 @@ def test_the_verdict_speaks_for_every_frame(shell):
     assert (summary["verdict"], summary["frame"] != 8) == ("doubtful", True)
     assert "frame 8 do not explain" in summary["warnings"]
     frames[5:] = np.nan
-    assert "most frames have no image" in imaged(shell, frames).summary["warnings"]
+    assert "69% of the frames have no image" in imaged(shell, frames).summary["warnings"]
 
 
 @pytest.mark.parametrize("skips", [(0, 0), (4, 4), (7, 0)])

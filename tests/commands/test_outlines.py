@@ -264,7 +264,10 @@ def test_a_picture_takes_a_value_for_each_label(shell, mode, values):
     assert set(truth.ravel()) == {1, 4}
     assert (truth[(abs(x - 0.27) < 0.2) & (abs(y - 0.27) < 0.25)] == 4).all()
     assert (truth[(x < -0.05) | (y < -0.05)] == 1).all()
-    assert "conductivity.values: {255: 1" in shell.refuses("forward", "conductivity: {file: p.png}")
+    white = Image.open("p.png").getpixel((0, 0)) if mode == "P" else 255  # a palette's own number
+    assert f"conductivity.values: {{{white}: 1" in shell.refuses(
+        "forward", "conductivity: {file: p.png}"
+    )
     half = "conductivity: {file: p.png, values: {white: 1}}"
     assert "no value for the label" in shell.refuses("forward", half)
 

@@ -74,7 +74,16 @@ def test_a_tie_is_refused_and_the_keys_that_it_names_settle_it(shell):
     )
 
 
-@pytest.mark.parametrize("array", [FRAMES[:, :-1], np.random.default_rng(0).random((10, 208))])
+@pytest.mark.parametrize(
+    "array",
+    [
+        FRAMES[:, :-1],
+        np.column_stack([FRAMES, np.full(10, 21.5)]),
+        np.vstack([FRAMES, FRAMES[:2]]).ravel(),
+        np.hstack([FRAMES, 0.1 * FRAMES]),
+        np.random.default_rng(0).random((10, 208)),
+    ],
+)
 def test_numbers_that_follow_no_protocol_are_refused(shell, array):
     with pytest.raises(InputError, match="do not fit a protocol"):
         read(shell, array)

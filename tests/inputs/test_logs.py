@@ -127,6 +127,30 @@ def test_a_table_with_frames_and_no_current(shell, column):
     assert read(shell, lines(rows), kind="table", current=2e-3).readings.currents[0] == 2e-3
 
 
+@pytest.mark.parametrize("per_row", [0, 1e-3])
+def test_a_timed_table_may_start_within_a_frame_and_lose_a_first_row(shell, per_row):
+    header, *rows = table_rows("time")
+    rows = [[*row[:5], row[5] + per_row * (i % 40)] for i, row in enumerate(rows)]
+    dataset = read(shell, lines([header, *rows[12:80], *rows[81:]]), kind="table")
+    assert dataset.is_whole.tolist() == [False, True, False, True, True, True]
+    np.testing.assert_array_equal(np.sort(dataset.frames[3]), np.sort(FRAMES[3]))
+
+
+@pytest.mark.parametrize("prefix", ["{} -> ", "[{}] "])
+def test_a_terminal_puts_the_time_before_each_line_and_may_drop_in_a_nul(shell, prefix):
+    rows = lines(FRAMES).splitlines(True)
+    rows[2] = rows[2].replace(",", ",\0", 1)
+    dataset = read(
+        shell, "".join(prefix.format(m.time()) + r for m, r in zip(MOMENTS, rows, strict=True))
+    )
+    assert_frames(dataset, lost=[2])
+    np.testing.assert_allclose(dataset.times, TIMES)
+
+
+def test_a_sheet_of_notes_is_passed_over(shell):
+    assert_frames(read(shell, recordings.workbook([["Tank 3"]], FRAMES.tolist()), "b.xlsx"))
+
+
 def test_a_table_with_gaps(shell):
     rows, notes = table_rows("frame"), []
     rows[50][4], rows[130][4] = "", "OVF"

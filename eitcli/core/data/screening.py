@@ -18,6 +18,7 @@ _BURST, _SPIKE = 5.0, 15.0  # times the usual noise: in all readings, and in one
 _BEYOND_GAINS = 0.4  # of a change; uneven gains make less of it unreciprocal
 _FLAT = 0.15  # of the usual spread of an electrode's readings
 _UNLIKE, _RESCALED, _ALONE = 0.5, 10.0, 10.0
+_TO_BLAME = 1.9  # the residual of an electrode, as a variance, over that of most
 _MOST_LOST = 2  # electrodes
 _NEAR_ZERO = 0.3  # of the median reading
 _ROUNDING = 1e-4
@@ -72,7 +73,10 @@ class Screen:
             if not self._is_unreciprocal(self._mended(change, squares.argmax(), without), without):
                 break  # one reading is to blame, and no electrode
             uses = self._protocol.involved & kept[:, None]
-            lost[np.argmax(squares @ uses / np.maximum(uses.sum(axis=0), 1))] = True
+            blame = squares @ uses / np.maximum(uses.sum(axis=0), 1)
+            if blame.max() < _TO_BLAME * np.median(blame):
+                break  # all are noisy
+            lost[blame.argmax()] = True
         return False
 
     def _is_unreciprocal(self, changes: Array, without: tuple[int, ...]) -> Mask:
@@ -152,6 +156,12 @@ class Screen:
         values = self._factors * frame
         size = np.median(np.abs(values[values != 0])) if values.any() else 1.0
         return float(np.copysign(self._size / size, np.sign(values) @ self._model))
+
+
+def is_rescaled(sizes: Array, factor: float) -> Mask:
+    """Which frames are so much larger or smaller than most: another liquid, or another current."""
+    usual = np.quantile(sizes, 0.5, method="lower")
+    return (sizes > factor * usual) | (factor * sizes < usual)
 
 
 def _filled(frames: Array) -> Array:

@@ -26,6 +26,7 @@ _LEAST_NOISE = 1e-3  # no agreement counts as closer than this
 _UNKNOWN_SCALE = 3.0  # 2 ln 16 − ln 4π, for a variance that may lie anywhere in 16 e-folds
 _LEAST_DEPARTURE = 0.02  # nor does that with a uniform disk
 _OFFSET = 2 * math.log(5 * 3 / _LEAST_DEPARTURE)  # 5 to 1 against, and to a third of that precision
+_LONGEST_PERIOD = 1024
 _OUTLIER = 10.0
 _FAR = 4  # electrodes
 
@@ -56,6 +57,16 @@ def of_any_numbers(values: Array, size: float) -> float:
     return _of_gaps(values == 0) + (
         of_spread(len(taken) * taken.var(), len(taken)) if len(taken) else 0
     )
+
+
+def of_any_sequence(values: Array, size: float) -> float:
+    """Of a frame whose values roughly repeat, at the period that suits them best."""
+    taken, scores = compressed(values[values != 0], size), [of_any_numbers(values, size)]
+    for lag in range(2, min(len(taken) // 2, _LONGEST_PERIOD) + 1):
+        steps = taken[lag:] - taken[:-lag]
+        start = of_spread(lag * taken.var(), lag) + _of_gaps(values == 0) + 2 * math.log(len(taken))
+        scores.append(start + of_spread(float(steps @ steps), len(steps)))
+    return min(scores)
 
 
 def given(frames: Array, expected: Array, size: float, widening: Array | float = 1.0) -> Array:
@@ -162,11 +173,15 @@ class Hypothesis:
         gains = directions[sizes > _LEAST_DEPARTURE]
         found = []
         for frame, residual in zip(frames, observation.inconsistency(frames), strict=True):
-            scatter = observation.weights * (frame - _means(frame, self._turns[group])[0])
-            of_gains = np.sum((gains @ residual) ** 2)
-            shares = np.array([of_gains, residual @ residual - of_gains]) / (
-                scatter @ scatter or np.inf
+            # Of two measures of the scatter, one wild value can inflate only the first.
+            turns, even = self._turns[group], compressed(frame, size)
+            scatters = (
+                observation.weights * (frame - _means(frame, turns)[0]),
+                even - _means(even, turns)[0],
             )
+            whole = min(scatter @ scatter for scatter in scatters) or np.inf
+            of_gains = np.sum((gains @ residual) ** 2)
+            shares = np.array([of_gains, residual @ residual - of_gains]) / whole
             found.append(
                 [
                     _Part(len(gains), shares[0]),

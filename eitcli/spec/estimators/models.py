@@ -98,7 +98,11 @@ class BoundedKeys(EstimatorKeys):
             whole = "layer peeling needs the whole response, which these readings do not fix"
             require(facts.complete, "estimator.solver", f"{whole}; {remedy}")
             odd = f"layer peeling needs an odd n for a circular network, not {facts.electrodes}"
-            require(facts.critical, "estimator.solver", f"{odd}; {remedy}, or an odd n")
+            require(
+                facts.critical,
+                "estimator.solver" if facts.readings else "network.n",
+                f"{odd}; {remedy}, or an odd n",
+            )
 
     def settings(self) -> Tree:
         settings = {"max_iterations": self.paper_iterations} | super().settings()
