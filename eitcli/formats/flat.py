@@ -96,12 +96,9 @@ def _driven_readings_are_unsound(ordering: Ordering) -> bool:
 def _arrangement_of(array: Array, ordering: Ordering, path: Path) -> Arrangement:
     """A reference need not be saved as its target is."""
     usual, length = ordering.view.arrangement, ordering.view.length
+    sides = None, usual.drives, ordering.hypothesis.n
     for other in sorted(arrangements(array), key=lambda a: (a != usual, a.pairs != usual.pairs)):
-        if other.shape(array)[1] == length and other.drives in (
-            None,
-            usual.drives,
-            ordering.hypothesis.n,
-        ):
+        if other.shape(array)[1] == length and other.drives in sides:
             parts = other.parts(other.start(array, 10))
             if other == usual or len(parts) == 1 or parts_are_unlike(*parts):
                 return other
@@ -120,9 +117,8 @@ def _without_gaps(frames: Array, protocol: Readings, path: Path, request: Reques
     missing = ~np.any([np.nan_to_num(block).any(axis=0) for _, block in blocks(frames)], axis=0)
     if not missing.any():
         return frames
-    if (
-        lost := missing & protocol.avoiding(request.dropped) & ~_by_design(protocol, missing)
-    ).any():
+    lost = missing & protocol.avoiding(request.dropped) & ~_by_design(protocol, missing)
+    if lost.any():
         uses = protocol.involved
         dead = np.flatnonzero(uses.any(axis=0) & ~uses[~missing].any(axis=0)) + 1
         request.note(

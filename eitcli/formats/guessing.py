@@ -12,8 +12,8 @@ from typing import Any
 
 from eitcli import limits
 from eitcli.core.arrays import Array
+from eitcli.core.data.hypothesis import Hypothesis
 from eitcli.core.data.schemes import Scheme
-from eitcli.core.data.surprise import Hypothesis
 from eitcli.errors import InputError
 from eitcli.formats.arrangement import arrangements, parts_are_unlike
 from eitcli.formats.dataset import Request
@@ -33,9 +33,8 @@ def find_ordering(array: Array, request: Request) -> tuple[Ordering, list[str]]:
     Returns:
         The ordering, and a doubt if another fits far better than the stated one.
     """
-    longest = max(
-        limits.ELECTRODES**2, 0 if request.quadruples is None else len(request.quadruples)
-    )
+    listed = 0 if request.quadruples is None else len(request.quadruples)
+    longest = max(limits.ELECTRODES**2, listed)
     views = [View(array, way) for way in arrangements(array) if way.shape(array)[1] <= longest]
     views = [view for view in views if request.pairs or _could_be_meant(view)]
     allowed = [view for view in views if _is_allowed(view, request)]

@@ -11,6 +11,7 @@ from eitcli import limits
 from eitcli.core.arrays import Array, Indices
 from eitcli.core.data import surprise
 from eitcli.core.data.diagnosis import signs_are_lost
+from eitcli.core.data.hypothesis import Hypothesis
 from eitcli.core.data.schemes import Scheme
 from eitcli.files.spool import spaced
 from eitcli.formats.arrangement import Arrangement
@@ -92,7 +93,7 @@ class Ordering:
     """
 
     view: View
-    hypothesis: surprise.Hypothesis
+    hypothesis: Hypothesis
     scheme: Scheme | None
     asked_magnitudes: bool | None
 
@@ -121,7 +122,7 @@ class Ordering:
     @cached_property
     def rough_score(self) -> float:
         """Of the start of one frame, and without what reciprocity shows."""
-        start = surprise.Hypothesis(self.hypothesis.n, self.hypothesis.table[:_FIRST_VALUES])
+        start = Hypothesis(self.hypothesis.n, self.hypothesis.table[:_FIRST_VALUES])
         frame = self.view.samples[[len(self.view.samples) // 2], :_FIRST_VALUES]
         frame = start.with_signs(frame) if self._lacks_signs(start) else frame
         return start.surprise(frame, self.view.size, reciprocity=False) + self._prior(start)
@@ -146,7 +147,7 @@ class Ordering:
         wanted = _unordered(theirs, n)
         return any(np.array_equal(_unordered((ours + turn) % n, n), wanted) for turn in range(n))
 
-    def _lacks_signs(self, hypothesis: surprise.Hypothesis) -> bool:
+    def _lacks_signs(self, hypothesis: Hypothesis) -> bool:
         if self.asked_magnitudes is not None:
             return self.asked_magnitudes
         values, driven = self.view.samples[0, : len(hypothesis.table)], hypothesis.on_driven
@@ -155,7 +156,7 @@ class Ordering:
         backward = self.scheme and 2 * self.scheme.sense_skip >= hypothesis.n
         return not backward and signs_are_lost(values[taken], hypothesis.model[taken])
 
-    def _prior(self, hypothesis: surprise.Hypothesis) -> float:
+    def _prior(self, hypothesis: Hypothesis) -> float:
         view, scheme, n = self.view, self.scheme or Scheme(), hypothesis.n
         unusual = [
             n not in USUAL_COUNTS,
