@@ -28,7 +28,7 @@ from eitcli.files.spool import blocks, part_of, spaced, take
 from eitcli.spec.job import Job
 from eitcli.store import Result
 
-_JUDGED = 50  # frames of each kind, whose images are held against their data
+_JUDGED = 10  # frames of each kind, whose images are held against their data
 _CANDIDATES, _OUTLYING = 4, 30.0
 _RESCALED = 1.8
 _MOST_LOST = 0.25  # of the frames
@@ -54,9 +54,8 @@ class Recording(Study):
         self._observation = observation
         self._uniform = observation.readings.simulate(job.model.homogeneous.data)
         measures = [self._measure(block) for _, block in blocks(dataset.frames)]
-        self._distances, self._errors, self._left_out = map(
-            np.concatenate, zip(*measures, strict=True)
-        )
+        figures, self._left_out = map(np.concatenate, zip(*measures, strict=True))
+        self._distances, self._errors, self._jumps = figures.T
         self._take_noise_from_a_frame()
         self._estimator = job.estimator.build(job.setup)
         self._key, self._data, self._estimate = self._key_frame()
@@ -66,8 +65,9 @@ class Recording(Study):
         status = np.full(len(samples), Status.BAD_DATA)
         images = np.full((len(samples), self.job.model.mesh.size), np.nan, np.float32)
         values = self._typical.convert(np.vstack(list(take(self._dataset.frames, samples))))
-        for kept in np.unique(np.isfinite(values), axis=0):
-            rows = np.flatnonzero((np.isfinite(values) == kept).all(axis=1))
+        taken = np.isfinite(values)
+        for kept in {row.tobytes(): row for row in taken}.values():
+            rows = np.flatnonzero((taken == kept).all(axis=1))
             if fits := self._fits(kept.tobytes()):
                 parameters, status[rows], _ = fits.fit(values[rows][:, kept] - fits.data)
                 if (fitted := usable(status[rows])).any():
@@ -152,15 +152,16 @@ class Recording(Study):
     def _with(self, values: Array, kept: Mask) -> Data:
         return replace(self._typical, values=values, observation=self._observation.select(kept))
 
-    def _measure(self, frames: Array) -> tuple[Array, Array, Mask]:
-        """For each: its distance from the uniform body, its noise, and the electrodes it lacks."""
+    def _measure(self, frames: Array) -> tuple[Array, Mask]:
+        """For each: its distance from the uniform body, noise and step; and what it lacks."""
         observation, values = self._observation, self._typical.convert(frames)
         taken, uses = np.isfinite(values), observation.readings.involved
         changes = np.where(taken, values - self._uniform, 0)
-        errors = np.linalg.norm(observation.inconsistency(changes), axis=1)
-        distances = np.linalg.norm(observation.whiten(changes), axis=1)
-        lacks = (1.0 * taken @ uses == 0) & uses.any(axis=0) & taken.any(axis=1, keepdims=True)
-        return distances, errors / np.sqrt(max(observation.redundancy, 1)), lacks
+        whitened = observation.whiten(changes)
+        errors = observation.inconsistency(changes) / np.sqrt(max(observation.redundancy, 1))
+        steps = np.diff(whitened, axis=0, prepend=whitened[:1])
+        figures = np.column_stack([np.linalg.norm(a, axis=1) for a in (whitened, errors, steps)])
+        return figures, (1.0 * taken @ uses == 0) & uses.any(axis=0) & taken.any(1, keepdims=True)
 
     def _fits_of(self, readings: bytes) -> RepeatedFits | None:
         """For the frames that have these; None if they are too few for the estimator."""
@@ -183,9 +184,8 @@ class Recording(Study):
                 "device, or choose some with `data.frames`"
             )
         rows = np.flatnonzero(shown)
-        extremes = [
-            np.argsort(-figure[rows])[:_JUDGED] for figure in (self._distances, self._errors)
-        ]
+        figures = self._distances, self._errors, self._jumps
+        extremes = [np.argsort(-figure[rows])[:_JUDGED] for figure in figures]
         judged = rows[np.unique(np.concatenate([*extremes, spaced(len(rows), 2 * _JUDGED)]))]
         estimator = self._estimator.for_data(self._data)
         allowed = allowance(self.job, residuals_of(self._data, estimator, key))

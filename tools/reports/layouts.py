@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from tests.layouts import outcome, random_case
 from tools.reports.pages import table, update
 
-SEEDS = range(10_000, 11_000)  # the rule's constants were chosen on seeds below 2,000
+SEEDS = range(20_000, 21_000)  # the rule was made with lower ones in view
 OUTCOMES = ["right", "refused", "wrong"]
 
 

@@ -128,11 +128,14 @@ def _of_departures(departures: Array, turns: Indices, parts: Sequence[_Part] = (
     squares, count = np.sum((departures - means) ** 2), len(departures) - kinds
     least = max(_LEAST_DEPARTURE**2 * len(departures) / kinds, squares / max(count, 1))
     scores = [of_spread(squares, count)]
-    together = _Part(sum(part.freedom for part in parts), sum(part.share for part in parts))
-    # Readings that follow from the others prove something only if they do better than chance.
-    if together.share * count < together.freedom < count:
-        body = of_spread((1 - together.share) * squares, count - together.freedom)
-        for split in [together], parts:
+    checks = sum(part.freedom for part in parts)
+    if checks >= count:  # since the means, too, may follow from one another
+        parts = [_Part(count - 1, sum(part.share for part in parts))]
+    together = _Part(min(checks, count - 1), sum(part.share for part in parts))
+    body = of_spread((1 - together.share) * squares, count - together.freedom)
+    for split in [together], parts or [together]:
+        # Readings that follow from the others prove something only if they do better than chance.
+        if split[-1].share * count < split[-1].freedom and together.share < 1:
             scores.append(body + sum(of_spread(p.share * squares, p.freedom) for p in split))
     return of_spread(float(means @ means), kinds, least) + min(scores)
 
