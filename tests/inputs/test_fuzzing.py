@@ -122,6 +122,9 @@ SAMPLES = [
 ]
 
 
+READABLE = set()  # each whole sample is read once, and not for every example
+
+
 @pytest.mark.parametrize(("name", "suffix", "sample"), SAMPLES, ids=lambda value: str(value)[:7])
 @given(data=st.data())
 def test_damaged_data(shell, name, suffix, sample, data):
@@ -129,7 +132,9 @@ def test_damaged_data(shell, name, suffix, sample, data):
     path = shell.write(f"damaged.{suffix}", data.draw(damaged(sample)))
     np.savetxt("currents.txt", PAIRS[:5])
     request = Request(file=whole, count=6, patterns=shell.folder / "currents.txt")
-    assert len(FORMATS[name].read(request).values)
+    if sample not in READABLE:
+        assert len(FORMATS[name].read(request).values)
+        READABLE.add(sample)
     try:
         dataset = FORMATS[name].read(replace(request, file=path))
     except InputError as error:
