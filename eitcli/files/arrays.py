@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from eitcli import limits
 from eitcli.errors import InputError
 from eitcli.files.delimited import TextTable
-from eitcli.files.disk import map_bytes, read_bytes
+from eitcli.files.disk import map_bytes, read_bytes, require_room
 from eitcli.files.matlab import Variables, read_matlab
 from eitcli.files.notes import Note, ignore
 from eitcli.files.number_tables import Log, read_log, read_matrix, read_named_columns
@@ -146,7 +146,7 @@ def _read_npy(path: Path, variable: str | None) -> NDArray[Any]:
     array = _parse_npy(map_bytes(path, limits.DATA_BYTES), path)
     if array.ndim == 0 or not array.size:
         return _widened(array, path)
-    _require_room(array, path)
+    require_room(path, array.size)
     # A copy, since the file may change during the run. It is read in the order that it lies in.
     flipped = np.isfortran(array)
     copy = collect(_widened(block, path) for _, block in blocks(array.T if flipped else array))
@@ -170,12 +170,7 @@ def _parse_npy(content: NDArray[Any], path: Path) -> NDArray[Any]:
         raise InputError(f"{path}: is not a whole NumPy file of numbers ({error})") from error
 
 
-def _require_room(array: NDArray[Any], path: Path) -> None:
-    if 8 * array.size > limits.DATA_BYTES:
-        raise InputError(f"{path}: has more than the limit of {limits.DATA_BYTES // 8:,} numbers")
-
-
 def _widened(array: NDArray[Any], path: Path) -> NDArray[Any]:
-    _require_room(array, path)
+    require_room(path, array.size)
     with np.errstate(all="ignore"):
         return array.astype(complex if np.iscomplexobj(array) else float, order="C", copy=False)

@@ -14,6 +14,7 @@ from typing import BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from eitcli import limits
 from eitcli.errors import ComputationError, InputError
 
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
@@ -35,6 +36,12 @@ def require_file(path: Path, limit: int) -> None:
         raise InputError(f"{path}: has {status.st_size:,} bytes; the limit is {limit:,}")
     if not status.st_size:
         raise InputError(f"{path}: is empty")
+
+
+def require_room(path: Path, numbers: int) -> None:
+    """Refuse a file that holds too many, before an array is made of them."""
+    if 8 * numbers > limits.DATA_BYTES:
+        raise InputError(f"{path}: has more than the limit of {limits.DATA_BYTES // 8:,} numbers")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:

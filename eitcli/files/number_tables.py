@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from eitcli import limits
 from eitcli.errors import InputError
 from eitcli.files.delimited import Row, TextTable, is_comment, is_value
+from eitcli.files.disk import require_room
 from eitcli.files.margins import Clock, Margins, find_margins
 from eitcli.files.notes import Note, listed
 from eitcli.files.spool import collect
@@ -30,8 +31,9 @@ class Log(NamedTuple):
 def read_matrix(table: TextTable, finite: bool, note: Note) -> NDArray[Any]:
     """All the numbers, without the headings above them and the labels beside them."""
     margins = _noted_margins(table, note)
-    width = max(len(row.cells) for row in _body(table, margins))
-    _require_room(table, width * sum(1 for _ in _body(table, margins)))
+    widths = Counter(len(row.cells) for row in _body(table, margins))
+    width = max(widths)
+    require_room(table.path, width * widths.total())
     columns = range(margins.labels, width)
     return np.array([table.numbers(row, columns, finite) for row in _body(table, margins)])
 
@@ -57,7 +59,7 @@ def read_log(table: TextTable, note: Note) -> Log:
     rows = map(_without_remarks, _body(table, margins))
     widths = Counter(len(row.cells) for row in rows if _has_values(row, margins))
     width = max(widths, key=lambda width: (widths[width], width), default=0)
-    _require_room(table, width * widths.total())
+    require_room(table.path, width * widths.total())
     reader = _LogReader(table, margins, width)
     heights = Counter(sum(1 for _ in block) for block in reader.blocks())
     height, count = max(heights.items(), key=lambda item: item[1], default=(1, 0))
@@ -147,10 +149,3 @@ def _noted_margins(table: TextTable, note: Note) -> Margins:
         subject = "column is" if margins.labels == 1 else f"{margins.labels} columns are"
         note(f"{table.path}: the first {subject} taken for labels, and left out")
     return margins
-
-
-def _require_room(table: TextTable, count: int) -> None:
-    if 8 * count > limits.DATA_BYTES:
-        raise InputError(
-            f"{table.path}: has more than the limit of {limits.DATA_BYTES // 8:,} numbers"
-        )

@@ -83,7 +83,9 @@ def _with_reference(target: Dataset, request: Request, read_file: FileReader) ->
             f"{unmatched} readings are in only one of {sides}, and are "
             "left out; an electrode is dead in one, or it is cut off"
         )
-    frames, empty = collect(block[:, kept] for _, block in blocks(target.frames)), empty[kept]
+    frames, empty = target.frames, empty[kept]
+    if not kept.all():
+        frames = collect(block[:, kept] for _, block in blocks(frames))
     if all((np.isclose(b, empty, 1e-12, 0) | np.isnan(b)).all() for _, b in blocks(frames)):
         raise InputError(
             f"{request.file}: the reference is the target itself; choose another with "

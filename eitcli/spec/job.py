@@ -130,8 +130,10 @@ class Job:
     @cached_property
     def regions(self) -> dict[str, Array]:
         """For each of the spec's, the area that it has of each cell."""
+        if not self.spec.regions:
+            return {}
         with blame("regions"):
-            return region_areas(self.spec.regions, self.build_mesh(self.spec.mesh), self.domain)
+            return region_areas(self.spec.regions, self.model.mesh, self.domain)
 
     # What is measured.
 

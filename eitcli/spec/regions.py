@@ -51,7 +51,7 @@ def region_areas(keys: Any, mesh: PolarMesh, domain: Domain) -> dict[str, Array]
     if isinstance(keys, str):
         shares = _shares(keys, mesh, domain)
     else:
-        shapes = {name: build_shape(ShapeSection(**shape)) for name, shape in (keys or {}).items()}
+        shapes = {name: build_shape(ShapeSection(**shape)) for name, shape in keys.items()}
         shares = {name: shape.contains(mesh.x, mesh.y) for name, shape in shapes.items()}
     for name, share in shares.items():
         require(

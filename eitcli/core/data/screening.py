@@ -13,6 +13,7 @@ from eitcli.core.arrays import Array, Mask
 from eitcli.core.data.readings import Readings
 from eitcli.core.data.readings_observation import ReadingsObservation
 from eitcli.core.data.schemes import point_electrode_voltages
+from eitcli.core.data.weights import usual_size
 
 _BURST, _SPIKE = 5.0, 15.0  # times the usual noise: in all readings, and in one
 _BEYOND_GAINS = 0.4  # of a change; uneven gains make less of it unreciprocal
@@ -36,7 +37,7 @@ class Screen:
     def __init__(self, protocol: Readings, pairs: Array, magnitudes: bool) -> None:
         self._protocol = protocol.per_unit_current()
         self._model = point_electrode_voltages(self._protocol)
-        self._size = float(np.median(np.abs(self._model)) + 1e-3 * np.abs(self._model).mean())
+        self._size = usual_size(self._model)
         self._weights = 1 / np.hypot(self._model, self._size)
         self._factors = (np.sign(self._model) if magnitudes else 1) / protocol.currents
         if magnitudes:  # which fold at zero

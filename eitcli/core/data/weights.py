@@ -14,14 +14,18 @@ _ROUNDING = 1e-9
 _QUIETEST = 0.05  # of the median noise; a reading near zero is not exact for being so
 
 
+def usual_size(model: Array) -> float:
+    """The median magnitude of these readings, kept above zero where most of them vanish."""
+    return float(np.median(np.abs(model)) + 1e-3 * np.abs(model).mean())
+
+
 def weights_by_size(model: Array) -> Array:
     """For an unknown noise: errors grow with a reading's size, above a floor.
 
     Args:
         model: the readings of σ = 1, whose weighted mean size is one.
     """
-    floor = np.median(np.abs(model)) + 1e-3 * np.abs(model).mean()
-    return _normalized(1 / np.hypot(model, floor), model)
+    return _normalized(1 / np.hypot(model, usual_size(model)), model)
 
 
 def weights_by_noise(model: Array, variances: Array) -> Array:
