@@ -1,6 +1,8 @@
 """A device's voltages in the units of the model, such that its systematic errors cancel."""
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -22,75 +24,141 @@ _NEARLY_ALL = 0.98
 _ANOTHER_LIQUID = 1.5
 
 
-def calibrate_readings(
-    target: "Readings",
-    homogeneous: Array,
-    reference: Array | None,
-    variances: Array | None,
-    method: str,
-    weigh_by_size: bool,
-) -> Data:
-    """d = model(1) + c·(target − reference), for a current of one.
+class Calibration(NamedTuple):
+    """d = offset + factor·v takes the voltages v of a current of one to the model's units.
 
-    With one c for all readings that is a *difference*, which cancels offsets. With c =
-    model(1)/reference for each it is a *ratio*, which cancels uneven gains and much of a wrong
-    outline. A reading near zero, or on a driven electrode, always takes the difference. Without a
-    reference d = c·target, and a resistance in series with each electrode is left free.
-
-    Args:
-        target: the m readings of the body.
-        homogeneous: the model's F(1), (g,).
-        reference: the voltages of the empty tank, (m,), if they were taken.
-        variances: of the target's voltages, (m,), if they are known.
-        method: `difference`, `ratio` or `auto`, which is the ratio if nearly every reading can
-            take it: a wrong outline moves the zeros, which spoils the ratios around them.
-        weigh_by_size: weight the readings as if their variances were not known.
+    Attributes:
+        factor, offset: (m,) each.
+        conductance, method: those of the `Data`.
+        liquid: the target's conductivity over the reference's, roughly.
     """
-    if method not in METHODS:
-        raise InputError(f"method must be one of {METHODS}, not {method!r}")
-    readings, currents = target.per_unit_current(), target.currents
-    model = readings.simulate(homogeneous)
-    baseline = readings if reference is None else readings.with_voltages(reference / currents)
-    conductance = 1 / typical_ratio(baseline, model)
-    gains, offset, liquid = np.full(len(model), conductance), np.zeros(len(model)), 1.0
-    if reference is None:
-        method = "none"
-    else:
+
+    factor: Array
+    offset: Array
+    conductance: float
+    method: str = "none"
+    liquid: float = 1.0
+
+    @classmethod
+    def of(cls, target: "Readings", model: Array, reference: Array | None, method: str) -> Self:
+        """d = model(1) + c·(target − reference), or without a reference c·target.
+
+        With one c for all readings that is a *difference*, which cancels offsets. With c =
+        model(1)/reference for each it is a *ratio*, which cancels uneven gains and much of a wrong
+        outline. A reading near zero, or on a driven electrode, always takes the difference.
+
+        Args:
+            target: the m readings of the body, for a current of one.
+            model, reference: the same readings of σ = 1, and of the empty tank, (m,) each.
+            method: `difference`, `ratio` or `auto`, which is the ratio if nearly every reading can
+                take it: a wrong outline moves the zeros, which spoils the ratios around them.
+        """
+        if method not in METHODS:
+            raise InputError(f"method must be one of {METHODS}, not {method!r}")
+        baseline = target if reference is None else target.with_voltages(reference)
+        conductance = 1 / typical_ratio(baseline, model)
+        gains = np.full(len(model), conductance)
+        if reference is None:
+            return cls(gains, np.zeros(len(model)), conductance)
         safe, ratios = _ratios(baseline, model, conductance)
         if method == "auto":
             method = "ratio" if safe.mean() >= _NEARLY_ALL else "difference"
         gains = ratios if method == "ratio" else gains
-        liquid = 1 / abs(typical_ratio(readings, baseline.voltages))
+        liquid = 1 / abs(typical_ratio(target, reference))
         # The errors scale with the liquid. Objects shift its estimate, so it must clearly differ.
         another = max(liquid, 1 / liquid) > _ANOTHER_LIQUID
-        offset = (model - gains * baseline.voltages) / (liquid if another else 1)
-    values = offset + gains * readings.voltages
+        offset = (model - gains * reference) / (liquid if another else 1)
+        return cls(gains, offset, conductance, method, liquid)
 
-    variances = None if variances is None else variances / currents**2
-    if variances is None or weigh_by_size:
-        observation = _reweighted(readings, values, weights_by_size(model), reference is None)
-    else:
-        weights = weights_by_noise(model, variances)
-        observation = ReadingsObservation(readings, weights, free_contacts=reference is None)
-    noise = revealed = observation.revealed_noise(values)
-    if variances is not None:
-        stated = float(np.sqrt(np.mean((gains * observation.weights) ** 2 * variances)))
-        # A stated noise holds unless reciprocity shows more, beyond chance.
-        by_chance = 1 + 3 / np.sqrt(max(observation.redundancy, 1))
-        if revealed is None or not (weigh_by_size or revealed > by_chance * stated):
-            noise = stated
-    return Data(
-        values=values,
-        observation=observation,
-        noise=noise,
-        inconsistency=revealed,
-        rough_background=liquid,
-        unit=conductance if reference is None else 1.0,
-        conductance=conductance,
-        method=method,
-        factor=gains / currents,
-        offset=offset,
-    )
+    def apply(self, voltages: Array) -> Array:
+        """(..., m) → (..., m)."""
+        return self.offset + self.factor * voltages
+
+    def after(self, factor: Array, offset: Array) -> Self:
+        """This calibration of offset + factor·v."""
+        return self._replace(factor=self.factor * factor, offset=self.apply(offset))
+
+    def then(self, factor: Array, offset: Array) -> Self:
+        """offset + factor·(this calibration)."""
+        return self._replace(factor=factor * self.factor, offset=offset + factor * self.offset)
+
+
+@dataclass(frozen=True, eq=False)
+class Weighing:
+    """How much each of some readings counts, and how noisy they are.
+
+    Attributes:
+        target: the m readings as they were taken.
+        homogeneous: the model's F(1), (g,).
+        variances: of their voltages, (m,), if they are known.
+        by_size: weight them as if those were not known.
+    """
+
+    target: "Readings"
+    homogeneous: Array
+    variances: Array | None = None
+    by_size: bool = False
+
+    @cached_property
+    def readings(self) -> "Readings":
+        """For a current of one."""
+        return self.target.per_unit_current()
+
+    @cached_property
+    def model(self) -> Array:
+        """Those readings of σ = 1, (m,)."""
+        return self.readings.simulate(self.homogeneous)
+
+    @cached_property
+    def plain(self) -> ReadingsObservation:
+        """The observation in which no channel is taken for noisier than another."""
+        if self.variances is None or self.by_size:
+            return ReadingsObservation(self.readings, weights_by_size(self.model))
+        variances = self.variances / self.target.currents**2
+        return ReadingsObservation(self.readings, weights_by_noise(self.model, variances))
+
+    def reweighted(self, values: Array) -> ReadingsObservation:
+        """That in which a channel counts for less if its `values` are unusually inconsistent."""
+        observation, unknown = self.plain, self.variances is None or self.by_size
+        for _ in range(_REWEIGHTINGS if unknown and observation.redundancy else 0):
+            excess = excess_noise(self.readings, observation.inconsistency(values))
+            if excess.max() == 1:
+                break
+            observation = ReadingsObservation(self.readings, observation.weights / excess)
+        return observation
+
+    def data(self, calibration: Calibration, observation: ReadingsObservation) -> Data:
+        """Without a reference, a resistance in series with each electrode is left free."""
+        values, currents = calibration.apply(self.readings.voltages), self.target.currents
+        noise = revealed = observation.revealed_noise(values)
+        if self.variances is not None:
+            weights = calibration.factor * observation.weights
+            stated = float(np.sqrt(np.mean(weights**2 * (self.variances / currents**2))))
+            # A stated noise holds unless reciprocity shows more, beyond chance.
+            by_chance = 1 + 3 / np.sqrt(max(observation.redundancy, 1))
+            if revealed is None or not (self.by_size or revealed > by_chance * stated):
+                noise = stated
+        is_absolute = calibration.method == "none"
+        return Data(
+            values=values,
+            observation=observation.without_contacts() if is_absolute else observation,
+            noise=noise,
+            inconsistency=revealed,
+            rough_background=calibration.liquid,
+            unit=calibration.conductance if is_absolute else 1.0,
+            conductance=calibration.conductance,
+            method=calibration.method,
+            factor=calibration.factor / currents,
+            offset=calibration.offset,
+        )
+
+
+def calibrate_readings(weighing: Weighing, reference: Array | None, method: str) -> Data:
+    """The data of a device that is taken to be as described, with the raw `reference`, (m,)."""
+    readings = weighing.readings
+    reference = None if reference is None else reference / weighing.target.currents
+    calibration = Calibration.of(readings, weighing.model, reference, method)
+    return weighing.data(calibration, weighing.reweighted(calibration.apply(readings.voltages)))
 
 
 def _ratios(empty: "Readings", model: Array, conductance: float) -> tuple[Mask, Array]:
@@ -99,16 +167,3 @@ def _ratios(empty: "Readings", model: Array, conductance: float) -> tuple[Mask, 
     safe = (size > _NEAR_ZERO * np.median(size)) & ~empty.on_driven
     safe &= (scaled > size / _LARGEST_GAIN) & (scaled < size * _LARGEST_GAIN)
     return safe, conductance * np.where(safe, size / np.where(safe, scaled, 1), 1)
-
-
-def _reweighted(
-    readings: "Readings", values: Array, weights: Array, free_contacts: bool
-) -> ReadingsObservation:
-    """The observation in which channels that break reciprocity more than usual count for less."""
-    observation = ReadingsObservation(readings, weights, free_contacts)
-    for _ in range(_REWEIGHTINGS if observation.redundancy else 0):
-        excess = excess_noise(readings, observation.inconsistency(values))
-        if excess.max() == 1:
-            break
-        observation = ReadingsObservation(readings, observation.weights / excess, free_contacts)
-    return observation

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from eitcli.core.arrays import Array, Indices, Mask, Sparse, pairs
-from eitcli.core.data.calibration import calibrate_readings
+from eitcli.core.data.calibration import Weighing, calibrate_readings
 from eitcli.core.data.data import Data
 from eitcli.core.data.protocol import Protocol
 from eitcli.core.data.resistances import (
@@ -127,9 +127,9 @@ class Readings(Protocol):
         method: str = "auto",
         weigh_by_size: bool = False,
     ) -> Data:
-        """Raw voltages in the model's units; `calibrate_readings` explains each argument."""
-        target = self.with_voltages(values)
-        return calibrate_readings(target, homogeneous, reference, variances, method, weigh_by_size)
+        """Raw voltages in the model's units; `Calibration` and `Weighing` explain the arguments."""
+        weighing = Weighing(self.with_voltages(values), homogeneous, variances, weigh_by_size)
+        return calibrate_readings(weighing, reference, method)
 
     def with_voltages(self, voltages: Array) -> Self:
         """A copy with other voltages, (m,)."""
