@@ -29,6 +29,10 @@ class Observation(ABC):
         """Whether this could be one data vector of n electrodes."""
         return True
 
+    def of_sound_device(self) -> "Observation":
+        """This observation, without its allowance for the errors of a device."""
+        return self
+
     def contact_effects(self) -> Array:
         """(k, m): how the whitened data move with a resistance in series with each electrode."""
         return np.empty((0, 0))

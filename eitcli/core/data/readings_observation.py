@@ -1,6 +1,7 @@
 """Any set of readings, reduced to the independent numbers that it holds."""
 
-from typing import TYPE_CHECKING
+import copy
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from scipy import linalg, sparse
@@ -42,12 +43,26 @@ class ReadingsObservation(Observation):
         normal = (design.T @ design).toarray()
         factor, order, rank, _ = lapack.dpstrf(normal, tol=_NEGLIGIBLE * normal.max())
         self._columns, self._triangle = design[:, order[:rank] - 1], np.triu(factor[:rank, :rank])
-        self._map = np.triu(factor[:rank])[:, np.argsort(order)]
-        self._informative, self._contacts = None, readings.drive * readings.sense
-        if free_contacts and readings.on_driven.any():
-            contacts = self._along_basis((weights[:, None] * self._contacts).T)
-            self._informative = linalg.null_space(contacts, rcond=1e-7)
+        self._plain_map = np.triu(factor[:rank])[:, np.argsort(order)]
+        self._contacts = readings.drive * readings.sense
+        self._leave_free(free_contacts, np.empty((0, len(weights))))
+
+    def _leave_free(self, contacts: bool, errors: Array) -> None:
+        self._map, self._informative, self._errors = self._plain_map, None, errors
+        if contacts and self.readings.on_driven.any():
+            effects = self._along_basis((self.weights[:, None] * self._contacts).T)
+            self._informative = linalg.null_space(effects, rcond=1e-7)
             self._map = self._informative.T @ self._map
+        if len(errors):
+            # The inconsistency shows some of the errors. What it leaves open counts as noise.
+            seen, unseen = self._reduced(errors), self.inconsistency(errors)
+            root = linalg.cholesky(np.eye(len(errors)) + unseen @ unseen.T, lower=True)
+            self._hidden, self._shown = (
+                linalg.solve_triangular(root, rows, lower=True) for rows in (seen, unseen)
+            )
+            _, sizes, self._directions = np.linalg.svd(self._hidden, full_matrices=False)
+            self._discount = 1 - 1 / np.hypot(1, sizes)
+            self._map = self._discounted(self._map.T).T
 
     @property
     def size(self) -> int:
@@ -80,25 +95,43 @@ class ReadingsObservation(Observation):
         squares = np.sum(self.inconsistency(voltages) ** 2)
         return float(np.sqrt(squares / self.redundancy)) if self.redundancy else None
 
+    def of_sound_device(self) -> Self:
+        return self._leaving_free(self._informative is not None, self._errors[:0])
+
     def contact_effects(self) -> Array:
         return self.whiten(self._contacts.T)
 
-    def without_contacts(self) -> Observation:
-        return ReadingsObservation(self.readings, self.weights, free_contacts=True)
+    def without_contacts(self) -> Self:
+        return self._leaving_free(True, self._errors)
+
+    def plain(self) -> Self:
+        """This observation, with nothing left free."""
+        return self._leaving_free(False, self._errors[:0])
+
+    def allowing(self, errors: Array) -> Self:
+        """This observation of a device with further errors, whose sizes are standard normal.
+
+        Args:
+            errors: (k, readings), what each would add to the readings, where the noise is one.
+        """
+        return self._leaving_free(self._informative is not None, np.vstack([self._errors, errors]))
 
     def select(self, kept: Mask) -> "ReadingsObservation":
         """This observation of only some of its readings."""
         if kept.all():
             return self
         free_contacts = self._informative is not None
-        return ReadingsObservation(self.readings.select(kept), self.weights[kept], free_contacts)
+        part = ReadingsObservation(self.readings.select(kept), self.weights[kept], free_contacts)
+        return part.allowing(self._errors[:, kept])
 
     def implied_response(self, near: Array, data: Array) -> Array:
         return self.readings.implied_response(near, data)
 
     def whiten(self, data: Array) -> Array:
-        along = self._along_basis(self.weights * data)
-        return along if self._informative is None else np.asarray(along @ self._informative)
+        if not len(self._errors):
+            return self._reduced(data)
+        shown = (self.weights * data) @ self._shown.T @ self._hidden
+        return self._discounted(self._reduced(data) - shown)
 
     def predict(self, response: Array) -> Array:
         return effective_resistances(response) @ self._map.T
@@ -124,6 +157,19 @@ class ReadingsObservation(Observation):
         if not self.is_complete:
             raise InputError("these readings do not fix the whole response, so they need α > 0")
         return response_of_resistances(np.linalg.solve(self._map, self.whiten(data).T).T)
+
+    def _leaving_free(self, contacts: bool, errors: Array) -> Self:
+        other = copy.copy(self)
+        other._leave_free(contacts, errors)
+        return other
+
+    def _reduced(self, data: Array) -> Array:
+        along = self._along_basis(self.weights * data)
+        return along if self._informative is None else np.asarray(along @ self._informative)
+
+    def _discounted(self, rows: Array) -> Array:
+        """Shrunk along the device's errors, until they and the noise together are white."""
+        return rows - (self._discount * (rows @ self._directions.T)) @ self._directions
 
     def _along_basis(self, weighted: Array) -> Array:
         """weighted·Q: (..., readings) → (..., rank)."""
