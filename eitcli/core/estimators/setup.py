@@ -31,16 +31,19 @@ class Setup:
         model: the mesh and its n electrodes.
         graph: a network with n boundary nodes.
         symmetric: how to interpolate among points that lie on one circle; see `hat_functions`.
+        supple: fit γ⁽¹⁾ in the way that suits electrodes which were found to be uneven.
     """
 
-    def __init__(self, model: ForwardModel, graph: Graph, symmetric: bool = True) -> None:
+    def __init__(
+        self, model: ForwardModel, graph: Graph, symmetric: bool = True, supple: bool = False
+    ) -> None:
         if graph.n != model.electrodes.count:
             raise InputError(
                 f"the graph has {graph.n} boundary nodes for {model.electrodes.count} electrodes"
             )
         self.model = model
         self.graph = graph
-        self._symmetric = symmetric
+        self._symmetric, self._supple = symmetric, supple
         self._shared: dict[Hashable, Any] = {}
 
     @classmethod
@@ -74,13 +77,15 @@ class Setup:
     @cached_property
     def reference(self) -> Array:
         """γ⁽¹⁾, (edges,): the conductances of the network that has the response of σ = 1."""
-        return reference_conductances(self.graph, self.model.homogeneous.data, self.peels)
+        return reference_conductances(
+            self.graph, self.model.homogeneous.data, self.peels, self._supple
+        )
 
     def reference_for(self, homogeneous: Array) -> Array:
         """γ⁽¹⁾, (edges,), for the F(1), (g,), that another mesh or a device gives."""
         if np.array_equal(homogeneous, self.model.homogeneous.data):
             return self.reference
-        return reference_conductances(self.graph, homogeneous, self.peels)
+        return reference_conductances(self.graph, homogeneous, self.peels, self._supple)
 
     @property
     def peels(self) -> bool:
