@@ -8,6 +8,7 @@ from eitcli.core.data.noise import GaussianNoise
 from eitcli.core.data.protocol import WHOLE_RESPONSE, Acquisition
 from eitcli.core.data.readings import Readings
 from eitcli.core.data.schemes import skip_protocol
+from eitcli.core.device.front import DeviceFit, fit_device
 from eitcli.core.estimators.background import calibrate, estimate_background
 from eitcli.core.estimators.estimate import Estimate, EstimateFailed
 from eitcli.core.estimators.estimator import Estimator
@@ -36,6 +37,7 @@ __all__ = [
     "CompleteElectrodes",
     "ContinuumElectrodes",
     "Data",
+    "DeviceFit",
     "Ellipse",
     "Estimate",
     "EstimateFailed",
@@ -59,6 +61,7 @@ __all__ = [
     "calibrate",
     "circular_graph",
     "estimate_background",
+    "fit_device",
     "network_data",
     "peel",
     "pyramidal_graph",

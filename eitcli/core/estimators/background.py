@@ -42,8 +42,23 @@ def calibrate(
     Raises:
         InputError: if they do not fit the protocol, or are not finite.
     """
-    homogeneous = setup.model.homogeneous.data
-    shape, arrays = protocol.simulate(homogeneous).shape, []
+    arrays = checked(setup, protocol, values, reference, variances)
+    data = protocol.calibrate(np.asarray(values), setup.model.homogeneous.data, *arrays)
+    if data.conductance < 0:
+        raise InputError("the values have the wrong sign for their protocol; swap plus and minus")
+    data = data.relative_to(estimate_background(setup, data))
+    return data if data.noise is not None else replace(data, noise=estimate_noise(setup, data))
+
+
+def checked(
+    setup: Setup,
+    protocol: Protocol,
+    values: Array,
+    reference: Array | None,
+    variances: Array | None,
+) -> list[Array | None]:
+    """The `reference` and the `variances` as arrays, if they and the `values` fit the protocol."""
+    shape, arrays = protocol.simulate(setup.model.homogeneous.data).shape, []
     for name, given in {"values": values, "reference": reference, "variances": variances}.items():
         arrays.append(array := None if given is None else np.asarray(given))
         if array is not None and not (array.shape == shape and np.isrealobj(array)):
@@ -52,11 +67,7 @@ def calibrate(
             )
         if array is not None and not (np.isfinite(array).all() and array.any()):
             raise InputError(f"{name} must be finite, and not all zero")
-    data = protocol.calibrate(np.asarray(values), homogeneous, *arrays[1:])
-    if data.conductance < 0:
-        raise InputError("the values have the wrong sign for their protocol; swap plus and minus")
-    data = data.relative_to(estimate_background(setup, data))
-    return data if data.noise is not None else replace(data, noise=estimate_noise(setup, data))
+    return arrays[1:]
 
 
 def estimate_background(setup: Setup, calibrator: Data | Calibrator) -> float:

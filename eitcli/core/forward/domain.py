@@ -44,6 +44,10 @@ class Domain:
         """The middles and lengths, as angles, of stretches that are given along the wall."""
         return middles, lengths
 
+    def along_at(self, angles: Array) -> Array:
+        """How far along the wall these angles of the disk lie."""
+        return angles
+
     def to_body(self, points: Array) -> Array:
         """(p, 2) on the disk → (p, 2)."""
         return points
@@ -93,6 +97,9 @@ class MappedDomain(Domain):
     def arcs_on_disk(self, middles: Array, lengths: Array | float) -> tuple[Array, Array]:
         start, end = (self.map.angle_at(middles + side * lengths) for side in (-0.5, 0.5))
         return (start + end) / 2, end - start
+
+    def along_at(self, angles: Array) -> Array:
+        return self.map.along_at(angles)
 
     def to_body(self, points: Array) -> Array:
         mapped = self.map(points @ [1, 1j])

@@ -24,8 +24,12 @@ class Solution:
     data: Array
     potentials: Array
 
-    def jacobian(self) -> Array:
-        """D_σF, (g, cells): the integral of ∇u_i·∇u_j over each cell."""
+    @property
+    def sides(self) -> Array:
+        """(n, 4, R, N): the drop of u_i along each cell's two radial and two angular sides.
+
+        Each is weighted so that its square is that side's share of the integral of |∇u_i|².
+        """
         u = self.potentials
         outward, onward = np.diff(u, axis=1), np.roll(u, -1, axis=2) - u
         radial, inner, outer = np.sqrt(self.mesh.side_weights)
@@ -34,10 +38,14 @@ class Solution:
         np.multiply(radial, np.roll(outward, -1, axis=2), out=sides[:, 1])
         np.multiply(inner, onward[:, :-1], out=sides[:, 2])
         np.multiply(outer, onward[:, 1:], out=sides[:, 3])
-        sides = sides.reshape(len(u), 4, -1)
+        return sides
+
+    def jacobian(self) -> Array:
+        """D_σF, (g, cells): the integral of ∇u_i·∇u_j over each cell."""
+        sides = self.sides.reshape(len(self.potentials), 4, -1)
         jacobian = np.empty((len(self.data), self.mesh.size))
         row = 0
-        for i in range(len(u) - 1):
+        for i in range(len(sides) - 1):
             later = sides[i + 1 :]
             np.einsum("sc,jsc->jc", sides[i], later, out=jacobian[row : row + len(later)])
             row += len(later)

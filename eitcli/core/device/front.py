@@ -1,0 +1,76 @@
+"""The fit of a device in one call, for programs."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from eitcli.core.arrays import Array
+from eitcli.core.data.calibration import Weighing
+from eitcli.core.data.data import Data
+from eitcli.core.data.readings import Readings
+from eitcli.core.data.weights import typical_ratio
+from eitcli.core.device.correction import UNASKED, fit_readings
+from eitcli.core.device.findings import Finding
+from eitcli.core.device.unknowns import KINDS
+from eitcli.core.estimators.background import checked
+from eitcli.core.estimators.setup import Setup
+from eitcli.core.forward.electrodes import CompleteElectrodes
+from eitcli.errors import InputError
+
+
+class DeviceFit(NamedTuple):
+    """What `fit_device` returns. An image is `Estimator(setup).estimate(data)`.
+
+    Attributes:
+        setup: with the electrodes, and the mesh, where they were found.
+        data: without the errors that were corrected, and allowing for what stays unknown of them.
+        findings: each error's `name`, `values`, `electrode`, `is_change` and `is_corrected`.
+        unexplained: the share of the readings that no body and no such errors account for. Above
+            0.05 there are no findings.
+    """
+
+    setup: Setup
+    data: Data
+    findings: list[Finding]
+    unexplained: float
+
+
+def fit_device(
+    setup: Setup,
+    readings: Readings,
+    values: Array,
+    reference: Array | None = None,
+    variances: Array | None = None,
+    kinds: Collection[str] = UNASKED,
+) -> DeviceFit:
+    """`calibrate`, for a device that may not be as it is described; see docs/devices.md.
+
+    Args:
+        setup: the body and its complete electrodes, as they are described.
+        readings: the protocol.
+        values: one voltage for each of its m readings, (m,).
+        reference: the voltages of the empty body, (m,).
+        variances: of `values`, (m,), if they are known.
+        kinds: which of `positions`, `gains`, `contacts` and `offset` to correct.
+
+    Raises:
+        InputError: if the values do not fit the protocol, or are not finite.
+    """
+    if not isinstance(setup.model.electrodes, CompleteElectrodes) or not isinstance(
+        readings, Readings
+    ):
+        raise InputError("a device has complete electrodes and Readings; otherwise use calibrate")
+    if not set(kinds) <= set(KINDS):
+        raise InputError(f"kinds must be a list of some of {list(KINDS)}, not {kinds!r}")
+    reference, variances = checked(setup, readings, values, reference, variances)
+    weighing = Weighing(
+        readings.with_voltages(np.asarray(values)), setup.model.homogeneous.data, variances
+    )
+    if typical_ratio(weighing.readings, weighing.model) < 0:
+        raise InputError("the values have the wrong sign for their protocol; swap plus and minus")
+    found = fit_readings(setup.model, weighing, reference, kinds=kinds)
+    data = found.data.relative_to(found.data.rough_background)
+    return DeviceFit(
+        Setup(found.model, setup.graph, supple=True), data, found.findings, found.unexplained
+    )

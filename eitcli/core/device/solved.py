@@ -1,0 +1,110 @@
+"""A body in a device, solved: its readings, and their derivatives by the body and by the wall."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from eitcli.core.arrays import Array
+from eitcli.core.data.readings_observation import ReadingsObservation
+from eitcli.core.device.unknowns import Unknowns
+from eitcli.core.device.wall import SlidingWall
+from eitcli.core.estimators.gaussian_field import GaussianField
+from eitcli.core.forward.solver import ForwardModel, Solution
+
+
+class Described:
+    """A device as it is described, with all that fits of its readings share.
+
+    Args:
+        observation: weights the readings, and leaves nothing free.
+        currents: (m,), by which their raw voltages were divided.
+    """
+
+    def __init__(
+        self, model: ForwardModel, observation: ReadingsObservation, currents: Array
+    ) -> None:
+        self.wall, self.observation, self._offsets = (
+            SlidingWall(model),
+            observation,
+            np.median(currents) / currents,
+        )
+        self.unknowns = Unknowns(self.wall, observation.readings)
+        self.field = GaussianField(model.mesh, turn=model.electrodes.turn)
+        self.uniform = Solved(self, np.zeros(model.mesh.size), np.zeros(self.wall.edges.shape))
+
+    def offsets_of(self, values: Array) -> Array:
+        """(m, p): what the offsets of x add to a frame with the signs of these `values`."""
+        shapes = self._offsets * np.sign(values), self._offsets
+        return self.unknowns.joined({"offset": np.column_stack(shapes)})
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """κ = ln σ on the cells, (cells,), after a `move` of the electrodes' edges, (2, n)."""
+
+    device: Described
+    kappa: Array
+    move: Array
+
+    @cached_property
+    def readings(self) -> Array:
+        """(m,), with the contacts as they are described."""
+        return self.device.observation.readings.simulate(self._solution.data)
+
+    @cached_property
+    def by_move(self) -> Array:
+        """Their derivative by x, (m, p), through the electrodes' places."""
+        return self._by_wall[0] @ self.device.unknowns.moves
+
+    @cached_property
+    def contacts(self) -> Array:
+        """(m, p): what the contacts of x add to them."""
+        wall, readings = self.device.wall, self.device.observation.readings
+        by_move, by_contact = self._by_wall
+        series = readings.drive * readings.sense / wall.lengths
+        # Shunting ends once the contact impedance is about a quarter of the electrode's length.
+        shunting = (by_contact - series) * wall.lengths / 4
+        widening = by_move @ np.outer([-0.5, 0.5], wall.electrodes.widths).ravel()
+        edges = np.column_stack([shunting.sum(axis=1), widening])
+        return self.device.unknowns.joined({"series": series, "shunting": shunting, "edges": edges})
+
+    def effects(self, changes: Array) -> Array:
+        """What `changes` in κ, (k, cells), do to the whitened readings, (k, rank)."""
+        return changes @ self._by_kappa.T @ self._chain.T
+
+    @cached_property
+    def field_covariance(self) -> Array:
+        """JΓJᵀ: that of the whitened readings, (rank, rank), under a field of variance one."""
+        return self._chain @ (self._by_field @ self._by_field.T) @ self._chain.T
+
+    def field_of(self, weights: Array) -> Array:
+        """ΓJᵀ·weights: (rank,) → (cells,)."""
+        return self.device.field.synthesize(weights[None] @ self._chain @ self._by_field)[0]
+
+    @cached_property
+    def _solution(self) -> Solution:
+        model = self.device.wall.moved(self.move)
+        return model.solve(np.exp(self.kappa)) if self.kappa.any() else model.homogeneous
+
+    @cached_property
+    def _by_wall(self) -> list[Array]:
+        readings, solution = self.device.observation.readings, self._solution
+        derivatives = np.hstack(self.device.wall.derivatives(solution, np.exp(self.kappa)))
+        return np.hsplit(readings.derivative(solution.data, derivatives), [self.move.size])
+
+    @cached_property
+    def _by_kappa(self) -> Array:
+        jacobian = self._solution.jacobian()
+        jacobian *= np.exp(self.kappa)
+        return jacobian
+
+    @cached_property
+    def _by_field(self) -> Array:
+        return self.device.field.analyze(self._by_kappa)
+
+    @cached_property
+    def _chain(self) -> Array:
+        """From the response to the whitened readings, (rank, g)."""
+        response = self._solution.data
+        return self.device.observation.chain(response[None], np.eye(len(response))[None])[0]

@@ -1,0 +1,126 @@
+"""The model of the readings, d = exp(Gx)∘(F(κ, x) + contacts) + offset, at one body and device."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from eitcli.core.arrays import Array
+from eitcli.core.device.solved import Described, Solved
+from eitcli.core.device.variances import Linearized, Posterior
+
+_TRUST = 0.15  # of the present residual: a linearisation is believed no further
+_LEAST_NOISE = 1e-4  # of the readings; no mesh is better
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A guess at what gave the `values` d, (m,), which are in the model's units.
+
+    Attributes:
+        kappa: ln σ on the cells, (cells,).
+        x: the device's `Unknowns`, (p,).
+    """
+
+    device: Described
+    values: Array
+    kappa: Array
+    x: Array
+
+    @classmethod
+    def first(cls, device: Described, values: Array) -> Self:
+        """A uniform body in a sound device."""
+        return cls(device, values, device.uniform.kappa, np.zeros(device.unknowns.size))
+
+    def towards(self, other: Self, share: float) -> Self:
+        kappa = self.kappa + share * (other.kappa - self.kappa)
+        return replace(self, kappa=kappa, x=self.x + share * (other.x - self.x))
+
+    def expected(self, posterior: Posterior) -> Self:
+        """The mean of a `posterior` of this state's `linearized` problem."""
+        weights = posterior.weights[: self.device.observation.size]
+        kappa = self.solved.field_of(self._mean_gain * posterior.field * weights)
+        return replace(self, kappa=kappa, x=posterior.mean)
+
+    @cached_property
+    def move(self) -> Array:
+        """Of the electrodes' edges, (2, n)."""
+        return (self.device.unknowns.moves @ self.x).reshape(2, -1)
+
+    @cached_property
+    def gains(self) -> Array:
+        """(m,), with the level."""
+        return np.exp(self.device.unknowns.gains @ self.x)
+
+    @property
+    def level(self) -> float:
+        """The gain that all readings share."""
+        return float(np.exp(self.x[self.device.unknowns.groups["level"].start]))
+
+    @cached_property
+    def solved(self) -> Solved:
+        is_uniform = not (self.kappa.any() or self.move.any())
+        return self.device.uniform if is_uniform else Solved(self.device, self.kappa, self.move)
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """Of the readings by x, (m, p)."""
+        by_gain = self._predicted[:, None] * self.device.unknowns.gains
+        solved = self.solved
+        return self._mean_gain * (solved.by_move + solved.contacts + self._offsets + by_gain)
+
+    @cached_property
+    def misfit(self) -> float:
+        """The root mean square of the whitened residual."""
+        return float(np.sqrt(np.mean(self.device.observation.whiten(self._residual[None]) ** 2)))
+
+    @property
+    def size(self) -> float:
+        """That of the whitened values."""
+        return float(np.sqrt(np.mean(self.device.observation.whiten(self.values[None]) ** 2)))
+
+    @cached_property
+    def linearized(self) -> Linearized:
+        """Its rows are those that a body could give, and those of the rest that x can reach."""
+        observation, unknowns = self.device.observation, self.device.unknowns
+        columns = np.vstack([self.jacobian.T, self._residual + self.jacobian @ self.x])  # y is last
+        seen = observation.whiten(columns)
+        seen[-1] += self._mean_gain * self.solved.effects(self.kappa[None])[0]
+
+        breaking = np.append(np.flatnonzero(unknowns.of_kinds("gains", "offset")), -1)
+        unseen = observation.inconsistency(columns[breaking])
+        sizes, vectors = np.linalg.eigh(unseen[:-1] @ unseen[:-1].T)
+        reached = sizes > 1e-9 * self._mean_gain**2 * len(self.values)
+        beyond = np.zeros((len(columns), reached.sum()))
+        beyond[breaking] = unseen @ unseen[:-1].T @ (vectors[:, reached] / np.sqrt(sizes[reached]))
+        columns = np.hstack([seen, beyond])
+        return Linearized(
+            data=columns[-1],
+            jacobian=columns[:-1].T,
+            fixed=np.eye(len(self.x))[unknowns.groups["level"].start],
+            field=self._mean_gain**2 * self.solved.field_covariance,
+            spare=observation.redundancy - int(reached.sum()),
+            spare_squares=max(np.sum(unseen[-1] ** 2) - np.sum(beyond[-1] ** 2), 0),
+            least_noise=_LEAST_NOISE**2,
+            least_error=max(_TRUST * self.misfit, _LEAST_NOISE) ** 2,
+        )
+
+    @cached_property
+    def _predicted(self) -> Array:
+        """The readings ahead of their gains."""
+        return self.solved.readings + self.solved.contacts @ self.x
+
+    @cached_property
+    def _residual(self) -> Array:
+        """With the gains made even, so that a body's readings keep their reciprocity."""
+        ahead_of_gains = self.values / self.gains - self._offsets @ self.x
+        return self._mean_gain * (ahead_of_gains - self._predicted)
+
+    @cached_property
+    def _offsets(self) -> Array:
+        return self.device.offsets_of(self.values) / self.gains[:, None]
+
+    @cached_property
+    def _mean_gain(self) -> float:
+        return float(np.exp(np.log(self.gains).mean()))
