@@ -14,6 +14,9 @@ from eitcli.spec.resolution import resolve
 from eitcli.spec.source import Source
 from eitcli.store import Result
 
+# Each is too like another figure to be told from it at a glance. `show` has them.
+_ONLY_STORED = {"misfit", "estimated_noise"}
+
 
 def for_each_job(
     kind: str | None,
@@ -88,7 +91,7 @@ def merge_parts(parts: Sequence[Path], output: Path, force: bool, quiet: bool) -
 
 
 def _announce(result: Result, path: Path, quiet: bool) -> None:
-    summary = dict(result.summary)
+    summary = {key: value for key, value in result.summary.items() if key not in _ONLY_STORED}
     for warning in summary.pop("warnings", "").splitlines():
         warn(warning)
     if not quiet:

@@ -3,15 +3,16 @@
 import numpy as np
 
 from eitcli.core.arrays import response_matrix
+from eitcli.experiments.device_report import drawn_arrays
 from eitcli.experiments.layout import images, make_result, within
-from eitcli.experiments.simulation import simulate
+from eitcli.experiments.simulation import noiseless, simulate
 from eitcli.spec.job import Job
 from eitcli.store import Result
 
 
 def forward(job: Job) -> Result:
-    dataset, clean = simulate(job), job.clean_data
-    arrays = images(job, "conductivity", true=job.sample_truth(job.model.mesh))
+    dataset, clean = simulate(job), noiseless(job)[0]
+    arrays = images(job, "conductivity", true=job.sample_truth(job.model.mesh)) | drawn_arrays(job)
     if readings := dataset.readings:
         arrays |= within(
             "readings",

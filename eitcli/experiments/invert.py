@@ -7,30 +7,45 @@ from eitcli.core.data.data import Data
 from eitcli.core.estimators.estimate import Estimate
 from eitcli.core.images import scores
 from eitcli.core.images.segmentation import background_level, segment
+from eitcli.experiments.device_report import (
+    device_arrays,
+    device_summary,
+    drawn_arrays,
+    loose_electrodes,
+)
 from eitcli.experiments.layout import Arrays, Summary, images, make_result, network_arrays, within
-from eitcli.experiments.preparation import prepare
+from eitcli.experiments.preparation import Prepared, prepare
 from eitcli.experiments.simulation import simulate
 from eitcli.experiments.verdict import doubts, residuals_of
+from eitcli.formats.dataset import Dataset
 from eitcli.spec.job import Job
 from eitcli.store import Result
 
 
 def invert(job: Job) -> Result:
-    data, report = prepare(job, job.dataset or simulate(job))
-    estimate = job.estimator.build(job.setup).estimate(data, job.estimator.alpha == "auto")
-    return make_result(job, *describe(job, data, report, estimate))
+    prepared, estimate = inverted(job, job.dataset or simulate(job))
+    arrays, summary = describe(prepared, estimate)
+    return make_result(prepared.job, arrays | drawn_arrays(job), summary)
+
+
+def inverted(job: Job, dataset: Dataset) -> tuple[Prepared, Estimate]:
+    prepared = prepare(job, dataset)
+    estimator = job.estimator.build(prepared.job.setup)
+    return prepared, estimator.estimate(prepared.data, job.estimator.alpha == "auto")
 
 
 def describe(
-    job: Job, data: Data, report: Summary, estimate: Estimate, other_doubts: Sequence[str] = ()
+    prepared: Prepared, estimate: Estimate, other_doubts: Sequence[str] = ()
 ) -> tuple[Arrays, Summary]:
-    """All that a result says about one estimate, with the `report` on its data and the verdict."""
+    """All that a result says about one estimate: of the image, the data and the device."""
+    job, data, report, device = prepared
     estimator = job.estimator.build(job.setup).for_data(data)
     residuals = residuals_of(data, estimator, estimate)
-    causes = [*doubts(job, data, report, estimate, residuals), *other_doubts]
+    causes = [*doubts(prepared, estimate, residuals), *other_doubts]
     arrays = _parameter_arrays(job, data, estimate) | _image_arrays(job, estimate)
     summary = {
         "verdict": "doubtful" if causes else "good",
+        **(device_summary(job, device) if device else {}),
         "misfit": estimator.misfit(estimate.response, data.values) / residuals.data,
         "image_misfit": residuals.image / residuals.data,
         "noise_misfit": residuals.noise / residuals.data,
@@ -41,6 +56,10 @@ def describe(
         **_image_summary(job, data, arrays),
         "warnings": [*report.get("warnings", []), *(f"doubtful image: {c}" for c in causes)],
     }
+    if device:
+        arrays |= device_arrays("device", ((f.name, f.values) for f in device.findings))
+        suspects = {*report["suspect_electrodes"], *loose_electrodes(device.findings)}
+        summary["suspect_electrodes"] = sorted(suspects)
     if estimate.materials is not None:
         summary["materials"] = estimate.materials.tolist()
     return arrays, summary

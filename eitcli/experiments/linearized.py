@@ -90,7 +90,7 @@ class LinearizedStudy(NoiseStudy):
     def _conditions_at(self, n: int) -> Array:
         """The condition of D_σF(1) on L²(Ω), then of each D_σF(1)·D_s𝒮; NaN beyond precision."""
         job = self.job.resized(n)
-        data = self.data if job is self.job else prepare(job, simulate(job))[0]
+        data = self.data if job is self.job else prepare(job, simulate(job)).data
         solution = job.model.homogeneous
         jacobian = data.observation.chain(solution.data[None], solution.jacobian()[None])[0]
         conditions = np.full(1 + len(self._estimators), np.nan)

@@ -72,6 +72,11 @@ class MonteCarlo(NoiseStudy):
             summary |= figures
         return make_result(job, arrays, summary)
 
+    def _drawn_images(self, samples: Indices) -> tuple[Array, Array]:
+        """Those of the samples that succeed, and the status of each."""
+        fit = self._fits.fit(self._noise(samples))
+        return self._images(self._fits.estimator, fit), fit.status
+
     def _noiseless_image(self) -> Array:
         estimator = self._fits.estimator
         true = self._parameters.true if self._parameters else estimator.fit(self.clean).parameters
@@ -88,10 +93,9 @@ class MonteCarlo(NoiseStudy):
             **with_error("rel_std", drawn, lambda mean, variance: np.sqrt(variance) / mean),
         }
         if count := job.spec.realisations:
-            fit = self._fits.fit(self._noise(np.arange(count)))
-            made = self._images(self._fits.estimator, fit)
+            made, status = self._drawn_images(np.arange(count))
             flat["realisations"] = np.full((count, len(noiseless)), np.nan)
-            flat["realisations"][usable(fit.status)] = made
+            flat["realisations"][usable(status)] = made
         summary = image_figures(job, drawn)
         summary |= with_error("max_std", drawn, lambda _, v: np.sqrt(v.max()))
         summary |= with_error("max_rel_std", drawn, lambda m, v: np.max(np.sqrt(v) / m))

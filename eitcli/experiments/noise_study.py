@@ -30,7 +30,7 @@ class NoiseStudy(Study):
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        self.data = prepare(job, simulate(job))[0]
+        self.data = prepare(job, simulate(job)).data
         self.clean = self.data.convert(job.clean_data)
 
     def _noise(self, samples: Indices) -> Array:

@@ -1,33 +1,50 @@
 """From a job's `Dataset` to the `Data` that its estimators fit."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from eitcli.core.arrays import Array
+from eitcli.core.data.calibration import Weighing, calibrate_readings
 from eitcli.core.data.data import Data
 from eitcli.core.data.protocol import Acquisition
 from eitcli.core.data.readings import Readings
+from eitcli.core.device.correction import FittedDevice, fit_readings
 from eitcli.core.estimators.background import estimate_background, estimate_noise
 from eitcli.experiments.inspection import inspect
 from eitcli.experiments.layout import Summary
+from eitcli.experiments.outlining import with_outline_found
 from eitcli.formats.dataset import Dataset
 from eitcli.spec.job import Job
 
 
-def prepare(job: Job, dataset: Dataset) -> tuple[Data, Summary]:
-    """Calibrate the data, and find their background and their noise.
+class Prepared(NamedTuple):
+    """Data that are calibrated, with their background and their noise.
 
-    Returns:
-        The data, and what the summary says of them, with a list of `warnings` if there are any.
+    Attributes:
+        job: with the body and the electrodes that they showed.
+        report: what the summary says of them, with a list of `warnings` if there are any.
+        device: its fit, if the job has one.
     """
+
+    job: Job
+    data: Data
+    report: Summary
+    device: FittedDevice | None = None
+
+
+def prepare(job: Job, dataset: Dataset) -> Prepared:
     if dataset.readings:
-        data, report = _of_readings(job, dataset, dataset.readings)
+        prepared = _of_readings(job, dataset, dataset.readings)
     else:
-        data, report = _of_response(job, dataset), {}
+        prepared = Prepared(job, _of_response(job, dataset), {})
+    job, data, report, _ = prepared
     if data.noise is None and not dataset.simulated:
-        report["estimated_noise"] = estimate_noise(job.setup, data)
-        data = replace(data, noise=report["estimated_noise"])
-    return data, report
+        data = replace(data, noise=estimate_noise(job.setup, data))
+    if not dataset.simulated and data.inconsistency is None and not job.noise:
+        report["estimated_noise"] = data.noise
+    return prepared._replace(data=data)
 
 
 def _of_response(job: Job, dataset: Dataset) -> Data:
@@ -43,18 +60,24 @@ def _of_response(job: Job, dataset: Dataset) -> Data:
     return data
 
 
-def _of_readings(job: Job, dataset: Dataset, readings: Readings) -> tuple[Data, Summary]:
-    homogeneous, keys = job.model.homogeneous.data, job.spec.data
-    signs, report = inspect(dataset, homogeneous, keys)
+def _of_readings(job: Job, dataset: Dataset, readings: Readings) -> Prepared:
+    keys = job.spec.data
+    signs, report = inspect(dataset, job.model.homogeneous.data, keys)
     kept, unsigned = signs[0] != 0, np.abs if dataset.magnitudes else np.asarray
     readings, values = readings.select(kept), (signs[0] * unsigned(dataset.values))[kept]
     empty = None if dataset.empty is None else (signs[1] * unsigned(dataset.empty))[kept]
     variances = dataset.variances
     if job.dataset and job.noise:
         variances = job.noise_of(Acquisition(job.model, readings), values, 1.0).variances
-    method = keys.calibration if keys and not dataset.simulated else "difference"
     by_size = job.spec.estimator.weights == "size"
-    data = readings.calibrate(values, homogeneous, empty, variances, method, by_size)
+    weighing = Weighing(
+        readings.with_voltages(values), job.model.homogeneous.data, variances, by_size
+    )
+    if job.finds_outline:
+        job = with_outline_found(job, weighing, empty)
+        weighing = replace(weighing, homogeneous=job.model.homogeneous.data)
+    data, device = _calibrated(job, dataset, weighing, empty)
+    job = job.with_model(device.model) if device else job
     data = replace(
         data, factor=signs[0, kept] * data.factor, kept=kept, magnitudes=dataset.magnitudes
     )
@@ -62,21 +85,36 @@ def _of_readings(job: Job, dataset: Dataset, readings: Readings) -> tuple[Data, 
     height = keys.height if keys else None
     if height or empty is None:
         data = replace(data, unit=data.conductance * (dataset.siemens or 1) / (height or 1))
-    data = _at_background(job, dataset, data)
+    data = _at_background(job, dataset, data, is_known=device is not None)
     report["unit"] = _name_of_unit(job, dataset)
     if empty is not None and not dataset.simulated:
         report["calibration"] = data.method
     if data.inconsistency is not None:
         report["estimated_noise"] = data.inconsistency
-    return replace(data, noise=data.noise or 0.0) if dataset.simulated else data, report
+    data = replace(data, noise=data.noise or 0.0) if dataset.simulated else data
+    return Prepared(job, data, report, device)
 
 
-def _at_background(job: Job, dataset: Dataset, data: Data) -> Data:
+def _calibrated(
+    job: Job, dataset: Dataset, weighing: Weighing, empty: Array | None
+) -> tuple[Data, FittedDevice | None]:
+    keys = job.spec.data
+    method = keys.calibration if keys and not dataset.simulated else "difference"
+    if not job.corrected_errors:
+        return calibrate_readings(weighing, empty, method), None
+    device = fit_readings(job.model, weighing, empty, method, job.corrected_errors)
+    return device.data, device
+
+
+def _at_background(job: Job, dataset: Dataset, data: Data, is_known: bool = False) -> Data:
+    """`is_known` says that their `rough_background` is from a whole fit."""
     stated = job.spec.estimator.background
     if job.spec.kind == "linearized-study":  # which is about σ = 1
         return data
     if stated == "auto":
-        return data.relative_to(estimate_background(job.setup, data))
+        return data.relative_to(
+            data.rough_background if is_known else estimate_background(job.setup, data)
+        )
     if _is_relative(job, dataset):
         return replace(data, unit=stated)  # the reference's conductivity too
     return data.relative_to(stated / data.unit)

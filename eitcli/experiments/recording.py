@@ -11,28 +11,26 @@ import numpy as np
 from eitcli.core.arrays import Array, Indices, Mask
 from eitcli.core.data.data import Data
 from eitcli.core.data.readings_observation import ReadingsObservation
-from eitcli.core.data.screening import is_rescaled
+from eitcli.core.device.correction import fit_changes
 from eitcli.core.estimators.estimate import Estimate, EstimateFailed
 from eitcli.core.estimators.estimator import RepeatedFits
 from eitcli.core.optimization.status import Status, usable
 from eitcli.errors import InputError
+from eitcli.experiments.frame_survey import FrameSurvey
 from eitcli.experiments.inspection import inspect
 from eitcli.experiments.invert import describe
 from eitcli.experiments.layout import make_result, within
-from eitcli.experiments.preparation import prepare
+from eitcli.experiments.preparation import Prepared, prepare
 from eitcli.experiments.study import Study
 from eitcli.experiments.tally import Tally
 from eitcli.experiments.verdict import allowance, residuals_of
 from eitcli.files.notes import listed
-from eitcli.files.spool import blocks, part_of, spaced, take
+from eitcli.files.spool import blocks, part_of, take
 from eitcli.spec.job import Job
 from eitcli.store import Result
 
-_JUDGED = 10  # frames of each kind, whose images are held against their data
 _CANDIDATES, _OUTLYING = 4, 30.0
-_RESCALED = 1.8
 _MOST_LOST = 0.25  # of the frames
-_PREFERRED = 2.0  # a frame that lacks an electrode chooses α only if it is so much further
 
 
 class _Frame(NamedTuple):
@@ -48,15 +46,16 @@ class Recording(Study):
         super().__init__(job)
         assert job.dataset
         self._dataset = dataset = job.dataset
-        self._typical, self._report = prepare(job, dataset)
+        usual = dataset.medoid() if job.corrected_errors else dataset
+        self.job, self._typical, self._report, self._device = prepare(job, usual)
+        job = self.job
         observation = self._typical.observation
         assert isinstance(observation, ReadingsObservation)
         self._observation = observation
         self._uniform = observation.readings.simulate(job.model.homogeneous.data)
-        measures = [self._measure(block) for _, block in blocks(dataset.frames)]
-        figures, self._left_out = map(np.concatenate, zip(*measures, strict=True))
-        self._distances, self._errors, self._jumps = figures.T
+        self._survey = FrameSurvey(dataset, self._typical, self._uniform)
         self._take_noise_from_a_frame()
+        self._allow_for_changes()
         self._estimator = job.estimator.build(job.setup)
         self._key, self._data, self._estimate = self._key_frame()
         self._fits = lru_cache(8)(self._fits_of)
@@ -83,13 +82,15 @@ class Recording(Study):
         job, numbers, estimate = self.job, self._dataset.numbers, self._estimate
         status = np.zeros(len(numbers), dtype=int)
         np.put(status, *tally.failures["frames"].T)
-        status[(status == Status.OK) & self._left_out.any(axis=1)] = Status.INCOMPLETE
+        status[(status == Status.OK) & self._survey.left_out.any(axis=1)] = Status.INCOMPLETE
         if (shown := usable(status))[self._key]:
             estimate = replace(estimate, image=np.array(tally.images[self._key], dtype=float))
         doubts = list(self._doubts(estimate, tally.images, shown))
-        arrays, summary = describe(job, self._data, self._report, estimate, doubts)
-        summary["warnings"] += self._faults(status)
-        faulty = (1 + np.flatnonzero(self._left_out.any(axis=0))).tolist()
+        arrays, summary = describe(
+            Prepared(job, self._data, self._report, self._device), estimate, doubts
+        )
+        summary["warnings"] += self._survey.faults(status)
+        faulty = (1 + np.flatnonzero(self._survey.left_out.any(axis=0))).tolist()
         summary["suspect_electrodes"] = sorted({*summary["suspect_electrodes"], *faulty})
         summary |= {
             "frames": len(numbers),
@@ -105,39 +106,47 @@ class Recording(Study):
         arrays |= within("frames/regions", **dict(zip(job.regions, means.T[1:], strict=True)))
         if self._dataset.times is not None:
             arrays["frames/time"] = self._dataset.times
-        if self._left_out.any():
-            arrays["frames/left_out"] = self._left_out
+        if self._survey.left_out.any():
+            arrays["frames/left_out"] = self._survey.left_out
         arrays["conductivity/frames"] = tally.images.reshape(-1, *job.model.mesh.shape)
         return make_result(job, arrays, summary)
 
     def _take_noise_from_a_frame(self) -> None:
-        """The typical frame is a median, with less noise than any real one."""
+        """The typical frame may be a median, or part of the reference, and so have less noise."""
         dataset, job = self._dataset, self.job
-        errors = self._errors[dataset.is_whole]
+        errors = self._survey.errors[dataset.is_whole]
         noise = max(self._typical.noise or 0, float(np.median(errors)))
         self._typical = replace(self._typical, noise=noise)
         usual = np.flatnonzero(dataset.is_whole)[np.argsort(errors)[len(errors) // 2]]
         one = replace(dataset, frames=part_of(dataset.frames, [usual]))
         found = inspect(one, job.model.homogeneous.data, job.spec.data)[1]
-        found["estimated_noise"] = self._errors[usual] if self._observation.redundancy else noise
+        found["estimated_noise"] = (
+            self._survey.errors[usual] if self._observation.redundancy else noise
+        )
         for figure in {"reciprocity_error", "estimated_noise"} & found.keys() & self._report.keys():
             self._report[figure] = found[figure]
 
+    def _allow_for_changes(self) -> None:
+        """Whatever has changed in the device by the furthest frame is left free in all of them."""
+        if not self._device:
+            return
+        furthest, dataset = self._survey.furthest(), self._dataset
+        row = int(furthest[dataset.is_whole[furthest].argmax()])
+        if np.isfinite(values := self._typical.convert(part_of(dataset.frames, row))).all():
+            frame = replace(self._typical, values=values)
+            changes = fit_changes(self._device, frame, self.job.corrected_errors)
+            self._observation = self._observation.allowing(changes.doubt)
+            found = [one._replace(frame=int(dataset.numbers[row])) for one in changes.findings]
+            self._device = self._device._replace(findings=self._device.findings + found)
+
     def _key_frame(self) -> _Frame:
         """The furthest one, unless it needs a far larger α than the next, and so fits no body."""
-        distances = self._distances * np.where(self._dataset.is_whole, _PREFERRED, 1)
-        # A frame that is merely larger or smaller than most shows nothing of the noise or the body.
-        imaged = distances > 0
-        if imaged.any():
-            distances[imaged] *= np.where(
-                is_rescaled(self._dataset.sizes[imaged], _RESCALED), 1e-3, 1
-            )
-        furthest = np.argsort(-distances, kind="stable")[:_CANDIDATES]
+        furthest = self._survey.furthest()[:_CANDIDATES]
         key = self._estimated(int(furthest[0]))
         if self.job.estimator.alpha != "auto":
             return key
         with suppress(EstimateFailed):
-            for other in map(self._estimated, furthest[distances[furthest] > 0][1:].tolist()):
+            for other in map(self._estimated, furthest[1:].tolist()):
                 if key.estimate.alpha < _OUTLYING * other.estimate.alpha:
                     break
                 key = other
@@ -151,17 +160,6 @@ class Recording(Study):
 
     def _with(self, values: Array, kept: Mask) -> Data:
         return replace(self._typical, values=values, observation=self._observation.select(kept))
-
-    def _measure(self, frames: Array) -> tuple[Array, Mask]:
-        """For each: its distance from the uniform body, noise and step; and what it lacks."""
-        observation, values = self._observation, self._typical.convert(frames)
-        taken, uses = np.isfinite(values), observation.readings.involved
-        changes = np.where(taken, values - self._uniform, 0)
-        whitened = observation.whiten(changes)
-        errors = observation.inconsistency(changes) / np.sqrt(max(observation.redundancy, 1))
-        steps = np.diff(whitened, axis=0, prepend=whitened[:1])
-        figures = np.column_stack([np.linalg.norm(a, axis=1) for a in (whitened, errors, steps)])
-        return figures, (1.0 * taken @ uses == 0) & uses.any(axis=0) & taken.any(1, keepdims=True)
 
     def _fits_of(self, readings: bytes) -> RepeatedFits | None:
         """For the frames that have these; None if they are too few for the estimator."""
@@ -183,10 +181,7 @@ class Recording(Study):
                 f"{lost:.0%} of the frames have no image; check the order of the readings and the "
                 "device, or choose some with `data.frames`"
             )
-        rows = np.flatnonzero(shown)
-        figures = self._distances, self._errors, self._jumps
-        extremes = [np.argsort(-figure[rows])[:_JUDGED] for figure in figures]
-        judged = rows[np.unique(np.concatenate([*extremes, spaced(len(rows), 2 * _JUDGED)]))]
+        judged = self._survey.worth_judging(shown)
         estimator = self._estimator.for_data(self._data)
         allowed = allowance(self.job, residuals_of(self._data, estimator, key))
         unexplained = []
@@ -205,17 +200,3 @@ class Recording(Study):
                 f"the images of {listed('frame', unexplained)} do not explain their data; look at "
                 "each alone, with `data.frames`"
             )
-
-    def _faults(self, status: Array) -> Iterator[str]:
-        numbers, shown, unsound = self._dataset.numbers, usable(status), status == Status.BAD_DATA
-        for lost, cause in [
-            (unsound, "have a reading missing or far off, or break reciprocity"),
-            (~shown & ~unsound, "could not be fitted"),
-        ]:
-            if lost.any():
-                count = f"{lost.sum()} of {len(numbers)} frames"
-                yield f"{count} {cause}, and have no image: {listed('frame', numbers[lost])}"
-        for electrode, lacking in enumerate(self._left_out.T & shown, 1):
-            if lacking.any():
-                frames = listed("frame", numbers[lacking])
-                yield f"electrode {electrode} is faulty in {frames}, and is left out there"

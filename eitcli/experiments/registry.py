@@ -10,6 +10,7 @@ from eitcli.experiments.linearized import LinearizedStudy
 from eitcli.experiments.montecarlo import MonteCarlo
 from eitcli.experiments.recording import Recording
 from eitcli.experiments.study import Study
+from eitcli.experiments.tolerances import Tolerances
 from eitcli.spec.job import Job
 from eitcli.store import Result
 
@@ -27,4 +28,6 @@ _STUDIES: dict[str, type[Study]] = {
 
 def study_class(job: Job) -> type[Study] | None:
     """None for a job that is a single run."""
+    if job.spec.kind == "montecarlo" and job.inverts_each_sample:
+        return Tolerances
     return Recording if job.frame_count > 1 else _STUDIES.get(job.spec.kind)

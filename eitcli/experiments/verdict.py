@@ -13,7 +13,9 @@ from eitcli.core.estimators.estimate import Estimate
 from eitcli.core.estimators.estimator import Estimator
 from eitcli.core.optimization.status import Status
 from eitcli.experiments import advice
+from eitcli.experiments.device_report import device_doubts
 from eitcli.experiments.layout import Summary
+from eitcli.experiments.preparation import Prepared
 from eitcli.spec.job import Job
 
 # An image may leave this much of the data unexplained. The three add as squares.
@@ -52,7 +54,7 @@ def allowance(job: Job, residuals: Residuals) -> float:
     _, uniform, noise, data = residuals
     is_absolute = job.dataset and job.dataset.empty is None
     unexplained = min(_SHARE_OF_THE_CHANGE * uniform, _MOST_OF_THE_DATA * data)
-    if is_absolute:
+    if is_absolute and not job.corrected_errors:
         unexplained = min(
             unexplained, max(_MOST_OF_ABSOLUTE_DATA * data, _MOST_TIMES_THE_NOISE * noise)
         )
@@ -61,21 +63,22 @@ def allowance(job: Job, residuals: Residuals) -> float:
 
 
 def residuals_of(data: Data, estimator: Estimator, estimate: Estimate) -> Residuals:
-    observed = data.whitened
+    sound = data.observation.of_sound_device()
+    observed = sound.whiten(data.values[None])
     return Residuals(
         image=estimator.misfit(estimator.response_of(estimate.image / data.scale), data.values),
-        uniform=estimator.misfit(estimator.calibration, data.values),
-        noise=estimator.noise * np.sqrt(len(observed)),
+        uniform=float(np.linalg.norm(sound.predict(estimator.calibration[None]) - observed)),
+        noise=estimator.noise * np.sqrt(observed.size),
         data=float(np.linalg.norm(observed)),
     )
 
 
-def doubts(
-    job: Job, data: Data, report: Summary, estimate: Estimate, residuals: Residuals
-) -> list[str]:
+def doubts(prepared: Prepared, estimate: Estimate, residuals: Residuals) -> list[str]:
     """Each names a cause and its remedy. An image without any is good."""
+    job, data, report, device = prepared
     return [
         *_about_the_data(job, data, report, residuals),
+        *(device_doubts(job, device) if device else []),
         *_about_the_fit(job, estimate, residuals),
         *_about_the_image(job, data, estimate),
     ]

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -103,8 +103,16 @@ class Dataset:
     @cached_property
     def values(self) -> Array:
         """The typical frame, (m,): the median of some that are whole."""
+        return np.median(self._whole_frames(), axis=0)
+
+    def medoid(self) -> Self:
+        """The frame nearest to the typical one. Unlike that, it is what some body gave."""
+        frames = self._whole_frames()
+        return replace(self, frames=frames[[np.abs(frames - self.values).sum(axis=1).argmin()]])
+
+    def _whole_frames(self) -> Array:
         whole = np.flatnonzero(self.is_whole)
-        return np.median(collect(take(self.frames, whole[spaced(len(whole), _TYPICAL)])), axis=0)
+        return collect(take(self.frames, whole[spaced(len(whole), _TYPICAL)]))
 
     @cached_property
     def is_whole(self) -> Mask:

@@ -51,6 +51,8 @@ def _dataset(result: Result, request: Request) -> Dataset:
     defaults = {"mesh": dict(settings["mesh"])} | ({"protocol": {}} if readings else {})
     if "phantom" in settings["conductivity"]:
         defaults["estimator"] = {"background": 1}
+    if "errors" in settings.get("device", {}):
+        defaults["device"] = {"fit": "auto"}
     had_contacts = np.any(settings["electrodes"].get("contact_impedance", 0))
     if had_contacts and "version" not in settings and abs(np.median(truth[-1]) - 1) > 1e-3:
         raise InputError(

@@ -137,7 +137,10 @@ def caption(figure: Figure, result: Result) -> None:
     """The figures of an inversion and its verdict, with the causes of any doubt."""
     warnings = result.summary.get("warnings", "").splitlines()
     causes = [warning[:400] for warning in warnings if warning.startswith("doubtful")]
-    footnote(figure, result, _report(result), *causes, color=DOUBTFUL if causes else "black")
+    found = [f"device: {text}"[:400]] if (text := result.summary.get("device_findings")) else []
+    footnote(
+        figure, result, _report(result), *found, *causes, color=DOUBTFUL if causes else "black"
+    )
 
 
 def _report(result: Result) -> str:

@@ -13,7 +13,7 @@ from eitcli.spec.problems import blame
 
 
 def build_domain(keys: body_models.DomainSection | None) -> Domain:
-    if keys is None or keys.shape == "disk":
+    if keys is None or keys.shape in ("disk", "auto"):
         return DISK
     with blame("domain"):
         return _mapped(keys.model_dump_json(exclude_none=True))

@@ -16,12 +16,14 @@ _DOMAIN_KEYS = {
     "rectangle": ["size"],
     "polygon": ["points", "file"],
     "chest": ["size"],
+    "auto": [],
 }
 
 
 class DomainSection(Section):
     shape: Annotated[str, Name(_DOMAIN_KEYS)] = "polygon"
-    """All but a polygon are centred on the origin. The disk has radius 1."""
+    """All but a polygon are centred on the origin. The disk has radius 1. `auto` finds the
+    outline from measured readings, with the disk's area and the electrodes even along it."""
     axes: Annotated[list[float], Several(LENGTH, 2)] | None = None
     """The semi-axes of an ellipse, along x and y."""
     size: Annotated[list[float], Several(LENGTH, 2)] | None = None
@@ -35,9 +37,10 @@ class DomainSection(Section):
     def _fits_its_shape(self) -> Self:
         given = [key for key in ("axes", "size", "points", "file") if getattr(self, key)]
         taken = _DOMAIN_KEYS[self.shape]
-        optional = self.shape in ("disk", "chest")
+        optional = self.shape in ("disk", "chest", "auto")
         if set(given) - set(taken) or len(given) > 1 or not (given or optional):
-            wanted = " or ".join(taken) or "no other key; for another radius, use an ellipse"
+            wanted = " or ".join(taken) or "no other key"
+            wanted += "; for another radius, use an ellipse" * (self.shape == "disk")
             raise ValueError(f"the shape {self.shape} takes {wanted}")
         return self
 

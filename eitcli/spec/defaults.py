@@ -27,7 +27,7 @@ def complete(given: Tree, dataset: Dataset | None = None) -> Spec:
 
     Each stage gets the job as the stages before it left it, and returns the keys that it proposes.
     """
-    for stage in _electrodes, _study, _estimator, _alphas, _meshes:
+    for stage in _electrodes, _device, _study, _estimator, _alphas, _meshes:
         given = overlay(stage(Job(validate(given), dataset)), given)
         if dataset and not dataset.readings:
             given = assign(given, "protocol", None)
@@ -64,6 +64,11 @@ def _electrodes(job: Job) -> Tree:
         width = accessible / (2 * n)
     keys = {"model": model, "count": n, "width": width, "arc": topology.arc}
     return {"network": {"n": n}, "electrodes": keys} | ({"protocol": {}} if is_device else {})
+
+
+def _device(job: Job) -> Tree:
+    is_measured = job.dataset and not job.dataset.simulated
+    return {"device": {"fit": "auto" if is_measured or job.spec.device.errors else "none"}}
 
 
 def _study(job: Job) -> Tree:

@@ -29,12 +29,13 @@ from eitcli.files.yaml_text import dump_yaml
 from eitcli.formats.dataset import Dataset
 from eitcli.spec import models
 from eitcli.spec.bodies import build_conductivity, build_domain
+from eitcli.spec.device import ErrorsSection
 from eitcli.spec.estimators.base import DataFacts, EstimatorKeys
 from eitcli.spec.estimators.choice import estimators_of
 from eitcli.spec.placement import place_electrodes
 from eitcli.spec.problems import blame
 from eitcli.spec.regions import region_areas
-from eitcli.spec.relevance import ignored_keys
+from eitcli.spec.relevance import has_a_device, ignored_keys
 from eitcli.store.provenance import source_digest
 
 
@@ -45,6 +46,7 @@ class Job:
     Attributes:
         attachments: the array of each file that describes the experiment, by its spec key.
         inputs: the SHA-256 of each file that was read, by path.
+        found: the body and its electrodes as the data show them, in place of the spec's.
     """
 
     spec: models.Spec
@@ -52,6 +54,7 @@ class Job:
     attachments: dict[str, Array] = field(default_factory=dict)
     inputs: dict[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    found: ForwardModel | None = None
 
     @cached_property
     def resolved(self) -> Tree:
@@ -102,10 +105,12 @@ class Job:
 
     @property
     def domain(self) -> Domain:
-        return build_domain(self.spec.domain)
+        return self.found.electrodes.domain if self.found else build_domain(self.spec.domain)
 
     @cached_property
     def electrodes(self) -> Electrodes:
+        if self.found:
+            return self.found.electrodes
         keys, topology = self.spec.electrodes, TOPOLOGIES[self.spec.network.topology]
         return place_electrodes(keys.model_dump(), topology, self.domain)
 
@@ -114,7 +119,29 @@ class Job:
 
     @cached_property
     def model(self) -> ForwardModel:
-        return ForwardModel(self.build_mesh(self.spec.mesh), self.electrodes)
+        return self.found or ForwardModel(self.build_mesh(self.spec.mesh), self.electrodes)
+
+    def with_model(self, found: ForwardModel) -> Self:
+        return self if found is self.model else replace(self, found=found)
+
+    @property
+    def finds_outline(self) -> bool:
+        return self.spec.domain is not None and self.spec.domain.shape == "auto"
+
+    @property
+    def corrected_errors(self) -> tuple[str, ...]:
+        """The kinds of error that are fitted to the readings, and taken off them."""
+        return self.spec.device.kinds if has_a_device(self.spec) else ()
+
+    @property
+    def drawn_errors(self) -> ErrorsSection | None:
+        """Those of a simulated device."""
+        return self.spec.device.errors if has_a_device(self.spec) and not self.dataset else None
+
+    @property
+    def inverts_each_sample(self) -> bool:
+        """Whether the samples of a study differ in their device, as drawn or as fitted."""
+        return bool(self.drawn_errors or self.corrected_errors)
 
     @property
     def truth(self) -> Conductivity | None:
@@ -164,8 +191,11 @@ class Job:
 
     @cached_property
     def clean_response(self) -> Array:
+        return self.response_on(self.data_acquisition.model)
+
+    def response_on(self, model: ForwardModel) -> Array:
         """The contact impedance is z·σ, so the body is solved relative to its wall's σ."""
-        model, wall = self.data_acquisition.model, self.wall_conductivity
+        wall = self.wall_conductivity
         return wall * model.solve(self.sample_truth(model.mesh) / wall).data
 
     @cached_property
@@ -206,7 +236,8 @@ class Job:
     @cached_property
     def setup(self) -> Setup:
         triangulation = lookup(self.resolved, "estimator.triangulation")
-        return Setup(self.model, self.graph, triangulation != "delaunay")
+        is_fitted = bool(self.corrected_errors or self.finds_outline)
+        return Setup(self.model, self.graph, triangulation != "delaunay", is_fitted)
 
     @cached_property
     def compiled_setup(self) -> Setup:

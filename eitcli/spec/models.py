@@ -15,6 +15,7 @@ from eitcli.files.arrays import PARTS
 from eitcli.formats.arrangement import LAYOUTS, PAIRS
 from eitcli.formats.registry import FORMATS
 from eitcli.spec.body_models import ConductivitySection, DomainSection, ElectrodesSection
+from eitcli.spec.device import DeviceSection
 from eitcli.spec.estimators.section import PARAMETRIZATION, EstimatorSection
 from eitcli.spec.regions import Regions
 from eitcli.spec.section import COUNT, Section
@@ -151,6 +152,8 @@ class Spec(Section):
     """What to invert, in place of `conductivity`."""
     noise: NoiseSection | None = None
     """None if absent."""
+    device: DeviceSection = DeviceSection()
+    """What may be wrong with a device that takes readings through complete electrodes."""
     estimator: EstimatorSection = EstimatorSection()
     segment: Annotated[bool, Switch()] = False
     """`invert`: also label the image as background, resistive or conductive."""

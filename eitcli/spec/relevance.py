@@ -12,11 +12,14 @@ _ALWAYS = "kind version title domain network mesh electrodes "
 _SIMULATION = "protocol conductivity noise seed "
 _STUDY = "estimator samples max_failures "
 _TOP_LEVEL = {
-    "forward": _ALWAYS + _SIMULATION,
+    "forward": _ALWAYS + _SIMULATION + "device",
     "grid": _ALWAYS,
-    "invert": _ALWAYS + _SIMULATION + "data data_mesh estimator segment regions",
+    "invert": _ALWAYS + _SIMULATION + "data data_mesh device estimator segment regions",
     "linearized-study": _ALWAYS + _STUDY + "protocol noise seed parametrizations condition_sizes",
-    "montecarlo": _ALWAYS + _SIMULATION + _STUDY + "data_mesh images realisations bias_factor",
+    "montecarlo": _ALWAYS
+    + _SIMULATION
+    + _STUDY
+    + "data_mesh device images realisations bias_factor",
     "lcurve": _ALWAYS + _SIMULATION + _STUDY + "data_mesh parametrizations alphas mark_alpha",
 }
 
@@ -26,10 +29,17 @@ def used_by(kind: str) -> list[str]:
     return _TOP_LEVEL[kind].split()
 
 
+def has_a_device(spec: Spec) -> bool:
+    """Whether its command and its data are such that the `device` section applies."""
+    is_complete = spec.electrodes.model == "complete"
+    return is_complete and spec.protocol is not None and "device" in used_by(spec.kind)
+
+
 def ignored_keys(spec: Spec) -> dict[str, str]:
     """Each dotted key that has no effect, and why."""
     unused = [key for key in Spec.model_fields if key not in used_by(spec.kind)]
-    ignored = _electrodes(spec) | _estimator(spec) | (_data(spec.data) if spec.data else {})
+    ignored = _electrodes(spec) | _device(spec) | _estimator(spec)
+    ignored |= _data(spec.data) if spec.data else {}
     if spec.protocol and (spec.protocol.file or spec.protocol.two_wire):
         kept = {"file" if spec.protocol.file else "two_wire"}
         kept |= {"driven", "neighbours"} if spec.data else set()
@@ -72,6 +82,14 @@ def _electrodes(spec: Spec) -> dict[str, str]:
     if spec.electrodes.length:
         ignored |= _within("electrodes", ["width", "fill"], "electrodes.length is their size")
     return ignored
+
+
+def _device(spec: Spec) -> dict[str, str]:
+    if not has_a_device(spec):
+        return {"device": "it is for readings from complete electrodes"}
+    if spec.kind == "forward":
+        return {"device.fit" if spec.device.errors else "device": "forward fits nothing"}
+    return {"device.errors": "the data are measured"} if spec.data else {}
 
 
 def _estimator(spec: Spec) -> dict[str, str]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from eitcli import limits
+from eitcli.core.device.wall import SlidingWall
 from eitcli.core.estimators.estimator import ParametricEstimator
 from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.spec.bodies import build_shape
@@ -12,7 +13,7 @@ from eitcli.spec.estimators.choice import given_keys
 from eitcli.spec.job import Job
 from eitcli.spec.models import STUDIES, MeshSection, Spec
 from eitcli.spec.problems import blame, require
-from eitcli.spec.relevance import used_by
+from eitcli.spec.relevance import has_a_device, used_by
 
 
 def check(job: Job) -> None:
@@ -23,7 +24,8 @@ def check(job: Job) -> None:
     _check_mesh(job, "mesh", spec.mesh)
     if spec.data_mesh:
         _check_mesh(job, "data_mesh", spec.data_mesh)
-    if "regions" in used_by(spec.kind):
+    _check_device(job)
+    if "regions" in used_by(spec.kind) and not job.finds_outline:
         _ = job.regions
     if spec.kind in STUDIES:
         _check_study(job)
@@ -95,6 +97,37 @@ def _check_electrodes(job: Job) -> None:
         "data.frames",
         f"{job.frame_count:,} images are too many for a result; choose fewer, or a coarser mesh",
     )
+
+
+def _check_device(job: Job) -> None:
+    spec = job.spec
+    if job.finds_outline:
+        require(
+            job.dataset and has_a_device(spec) and not job.electrodes.arcs,
+            "domain.shape",
+            "auto needs `data`, with readings from complete electrodes all round the body",
+        )
+        require(
+            not spec.electrodes.positions,
+            "electrodes.positions",
+            "are found along with the outline; remove them, or state the outline",
+        )
+    if errors := job.drawn_errors:
+        gap = np.degrees(SlidingWall(job.model).gaps()[1].min())
+        require(
+            errors.positions <= gap / 2,
+            "device.errors.positions",
+            f"the electrodes would run into each other; give at most {gap / 2:.3g}, half their gap",
+        )
+        require(
+            not errors.contacts or np.any(spec.electrodes.contact_impedance),
+            "device.errors.contacts",
+            "spreads electrodes.contact_impedance, which is 0; state one, such as 0.02",
+        )
+    if spec.kind == "montecarlo" and job.inverts_each_sample:
+        reason = "each device has a network of its own, so only images compare; remove it"
+        require(spec.images, "images", reason)
+        require(not spec.bias_factor, "bias_factor", reason)
 
 
 def _check_mesh(job: Job, key: str, size: MeshSection) -> None:

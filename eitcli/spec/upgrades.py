@@ -7,11 +7,11 @@ from eitcli.spec.estimators.section import PAPERS_PRIOR
 from eitcli.spec.job import Job
 from eitcli.spec.models import COMPARING
 
-# Before 0.3.0, a spec from `check` did not say which version wrote it. 0.1.0 wrote all of these
-# into every one that has an estimator, and one of the next two.
-_ALWAYS_STORED = ["kind", "network.topology", "mesh.radial", "electrodes.model", "estimator.lower"]
+# Before 0.3.0, a spec from `check` did not say which version wrote it. Those releases wrote all of
+# these into every one that has an estimator, and one of the next two.
+_ALWAYS_STORED = ["kind", "network.topology", "mesh.radial", "electrodes.model"]
 _STORED_BY_KIND = ["segment", "max_failures"]
-_ADDED_SINCE = ["estimator.background", "estimator.triangulation"]
+_ADDED_IN_0_2 = ["estimator.background", "estimator.triangulation"]
 
 
 def version_of(spec: Tree) -> str | None:
@@ -20,16 +20,19 @@ def version_of(spec: Tree) -> str | None:
     def has(key: str) -> bool:
         return lookup(spec, key) is not None
 
-    complete = all(map(has, _ALWAYS_STORED)) and any(map(has, _STORED_BY_KIND))
-    return spec.get("version") or (
-        "0.1.0" if complete and not any(map(has, _ADDED_SINCE)) else None
-    )
+    if has("version") or not (all(map(has, _ALWAYS_STORED)) and any(map(has, _STORED_BY_KIND))):
+        return spec.get("version")
+    if any(map(has, _ADDED_IN_0_2)):
+        return "0.2.0"
+    return "0.1.0" if has("estimator.lower") else None
 
 
 def upgraded(spec: Tree, version: str | None) -> Tree:
     """The spec with the choices that its `version` made without a key."""
     if version in ("0.1.0", "0.2.0") and spec["kind"] in COMPARING:
         spec = overlay({"estimator": {"prior": PAPERS_PRIOR}}, spec)
+    if version in ("0.1.0", "0.2.0") and "data" in spec:
+        spec = overlay({"device": {"fit": "none"}}, spec)
     if version != "0.1.0":
         return spec
     choices: Tree = {"triangulation": "delaunay", "weights": "size"}

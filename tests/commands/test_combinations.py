@@ -163,6 +163,7 @@ OTHER_VALUES = {
     "protocol.two_wire": True,
     "noise.model": {"additive": "multiplicative", "multiplicative": "additive"},
     "noise.level": 1e-3,
+    "device.fit": "auto",
     "seed": 1,
 }
 NAME_THE_EXPERIMENT = {"kind", "version", "segment", "network", "mesh", "conductivity"}

@@ -72,7 +72,9 @@ def test_a_reference_with_a_height_or_a_background_gives_siemens_per_metre(shell
 def test_data_of_another_device_are_doubtful_everywhere(shell):
     export(shell, DEVICE + TANK + COARSE)
     spec = "data: {format: table, file: tank.csv}\nelectrodes: {count: 32, width: 5}\n" + COARSE
-    assert "does not explain the data" in doubt(shell.run("invert", spec))
+    assert "no plausible device explain" in doubt(shell.run("invert", spec))
+    assert "does not explain" in doubt(shell.run("invert", spec + "device: {fit: none}"))
+    shell.run("invert", spec)
     assert "warning: doubtful image" in shell("invert spec.yaml --quiet").stderr
     with pytest.warns(UserWarning, match="doubtful image"):
         run("spec.yaml")

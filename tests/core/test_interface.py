@@ -27,12 +27,17 @@ def test_every_estimator_takes_data_whole_and_answers_in_their_unit(kind):
     )
 
 
-def test_a_few_lines_give_the_image_of_the_command(shell):
+@pytest.mark.parametrize("fit", ["none", "auto"])
+def test_a_few_lines_give_the_image_of_the_command(shell, fit):
     np.savez("tank.npz", body=VOLTAGES, empty=DEVICE.acquisition.empty / 0.3)
     spec = "data: {format: eidors, file: tank.npz, variable: body, reference_variable: empty}\n"
-    result = shell.run("invert", spec + "mesh: {angular: 128, radial: 28}")
+    result = shell.run(
+        "invert", spec + f"mesh: {{angular: 128, radial: 28}}\ndevice: {{fit: {fit}}}"
+    )
     setup = core.Setup.for_device(core.CompleteElectrodes.around(8, np.radians(2), np.pi / 2, True))
     data = core.calibrate(setup, READINGS, VOLTAGES, DEVICE.acquisition.empty / 0.3)
+    if fit == "auto":
+        setup, data, *_ = core.fit_device(setup, READINGS, VOLTAGES, DEVICE.acquisition.empty / 0.3)
     estimate = core.FieldEstimator(setup).estimate(data)
     for name, image in {"estimate": estimate.image, "std": estimate.std}.items():
         np.testing.assert_allclose(image, result[f"conductivity/{name}"].ravel(), rtol=1e-6)

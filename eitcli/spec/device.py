@@ -1,0 +1,64 @@
+"""The `device` section: the errors that are fitted to readings, and those that are simulated."""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from eitcli.core.device.correction import UNASKED
+from eitcli.core.device.drawing import Spreads
+from eitcli.core.device.unknowns import KINDS
+from eitcli.spec.section import Section
+from eitcli.spec.values import Name, Number, Several, Switch, Value
+
+_WORDS = {"auto": UNASKED, "none": ()}
+
+
+class Kinds(Value):
+    """A word, or a list of kinds of error."""
+
+    _word, _list = Name([*_WORDS, *KINDS], {"false": "none", "true": "auto"}), Several(Name(KINDS))
+
+    def parse(self, value: Any) -> str | list[str]:
+        if isinstance(value, list | tuple):
+            return sorted(self._list.parse(value), key=KINDS.index) or "none"
+        word = self._word.parse(value)
+        return word if word in _WORDS else [word]
+
+    def schema(self) -> dict[str, Any]:
+        return {"anyOf": [{"enum": list(_WORDS)}, self._list.schema()]}
+
+    def __str__(self) -> str:
+        return f"auto, none, or {self._list}"
+
+
+class ErrorsSection(Section):
+    positions: Annotated[float, Number(0, 45)] = 0.0
+    """Of each electrode along the wall, in degrees, 360 being the whole outline."""
+    gains: Annotated[float, Number(0, 0.5, percent=True)] = 0.0
+    """Of the gain of each drive channel and each sense channel."""
+    contacts: Annotated[float, Number(0, 3, percent=True)] = 0.0
+    """Of ln of each `electrodes.contact_impedance`."""
+    offset: Annotated[float, Number(0, 1, percent=True)] = 0.0
+    """Of an offset with the sign of each reading, as a share of the median reading."""
+    in_reference: Annotated[bool, Switch()] = True
+    """Whether the same device takes the reference. If false, the reference is that of a sound
+    device, and cancels nothing: as for an image without one."""
+
+    @property
+    def spreads(self) -> Spreads:
+        return Spreads(float(np.radians(self.positions)), self.gains, self.contacts, self.offset)
+
+
+class DeviceSection(Section):
+    fit: Annotated[str | list[str], Kinds()] = "none"
+    """Which errors to correct. `auto` is all but an offset that no reference shows. Any other that
+    is found makes the image doubtful. `none` takes the device as described, and looks for nothing.
+    Default: `auto` for measured readings and with `errors`; otherwise `none`."""
+    errors: ErrorsSection | None = None
+    """Simulations: draw a device with errors of these standard deviations, from `seed`. Each sample
+    of `montecarlo` has a device of its own."""
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """Those that are corrected."""
+        return _WORDS[self.fit] if isinstance(self.fit, str) else tuple(self.fit)
