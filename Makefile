@@ -6,7 +6,7 @@ EITCLI := $(BIN)/eitcli
 OUT ?= results
 FIGURES := $(OUT)/figures
 
-.PHONY: quickstart test lint figures claims tanks estimators gallery benchmark reference test-wheel test-oldest clean
+.PHONY: quickstart test lint figures claims tanks faults estimators gallery benchmark reference test-wheel test-oldest clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 
@@ -128,10 +128,17 @@ claims: $(ALL_FIGURES) $(patsubst %,$(OUT)/%.h5,$(call converged,montecarlo-n7 m
 tanks: | $(VENV)/has-dev
 	$(BIN)/python -m tools.reports.tanks
 
+faults: | $(VENV)/has-dev
+	$(BIN)/python -m tools.reports.faults
+
 estimators: | $(VENV)/has-dev
 	$(BIN)/python -m tools.reports.estimators
 
-gallery: $(patsubst %,docs/images/%.png,quickstart level-set outline)
+gallery: $(patsubst %,docs/images/%.png,quickstart level-set outline tolerances)
+docs/images/tolerances.png: configs/tolerances.yaml $(COMPUTING) $(PLOTTING) | $(VENV)/has-base
+	$(EITCLI) run $< -o $(OUT)/tolerances --force --quiet
+	$(EITCLI) plot $(OUT)/tolerances -o $(OUT)/tolerances
+	cp $(OUT)/tolerances/montecarlo-comparison.png $@
 docs/images/%.png: $(OUT)/%.h5 $(PLOTTING)
 	$(EITCLI) plot $< -o $@
 

@@ -1,15 +1,18 @@
 """Random bodies in faulty devices, simulated by finite elements that share nothing with eitcli."""
 
+import re
 import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
+import yaml
 
 from eitcli.api import run
 from eitcli.core import skip_protocol
 from tests.finite_elements import Tank
 
 FAULTS = ["misplaced", "moved", "gains", "loose", "contacts", "offset", "outline", "several"]
+WRONG = 1.3  # an image's error over that of the sound device's
 CONTACT = 0.01
 ROUND = np.exp(2j * np.pi * np.arange(360) / 360)
 
@@ -188,6 +191,12 @@ def write_tables(folder, device, target, reference=None):
             rows = np.column_stack([device.table + 1, voltages])
             np.savetxt(data[key], rows, delimiter=",", header="source,sink,plus,minus,voltage")
     return data
+
+
+def advice_of(result):
+    """The keys that a doubtful result asks for."""
+    quoted = re.findall(r"set `([^`]*)`", result.summary.get("warnings", ""))
+    return yaml.safe_load("\n".join(quoted)) or {}
 
 
 def error_of(result, body):

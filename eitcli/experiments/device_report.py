@@ -14,8 +14,9 @@ from eitcli.experiments.simulation import drawn_device
 from eitcli.spec.job import Job
 
 _OUT_OF_SHAPE = np.radians(2.5)  # smooth shifts of this size move the wall by 0.05 radii
+_OUT_OF_PLACE = np.radians(4)  # no builder is so far off, but a body with corners is
 _MOST_WRONG_SIGNS = 0.1  # an uneven body turns those of some readings near zero
-_STORED_AS = {"outline": "positions", "series": "contacts"}
+_STORED_AS = {"outline": "positions", "series": "contacts", "channel_gains": "gains"}
 
 
 def device_summary(job: Job, device: FittedDevice) -> Summary:
@@ -83,7 +84,8 @@ def device_doubts(job: Job, device: FittedDevice) -> Iterator[str]:
 
 def is_out_of_shape(job: Job, findings: list[Finding]) -> bool:
     lasting = [f for f in findings if f.kind == "positions" and not f.is_change]
-    return any(f.name == "outline" and f.size > _OUT_OF_SHAPE for f in lasting)
+    limits = {"outline": _OUT_OF_SHAPE, "positions": _OUT_OF_PLACE}
+    return any(f.electrode is None and f.size > limits[f.name] for f in lasting)
 
 
 def _unexplained(device: FittedDevice) -> str:
@@ -134,7 +136,7 @@ def _sentence(finding: Finding) -> str:
             change, when = np.expm1(finding.size), since.replace(" by ", " in ")
             way = "high" if change > 0 else "low"
             return f"electrode {number} reads {_rounded(100 * abs(change))} % {way}{when}"
-        whose = finding.name.removesuffix("_gains").replace("electrode", "electrodes'")
+        whose = finding.name.replace("_gains", "s'")
         verb = "have drifted" if since else "differ"
         return f"the {whose} gains {verb} by about {_rounded(100 * size)} %{since}"
     if finding.kind == "contacts":

@@ -102,7 +102,11 @@ def _calibrated(
     method = keys.calibration if keys and not dataset.simulated else "difference"
     if not job.corrected_errors:
         return calibrate_readings(weighing, empty, method), None
-    device = fit_readings(job.model, weighing, empty, method, job.corrected_errors)
+    has_own_reference = (
+        keys and empty is not None and not (keys.reference or keys.reference_variable)
+    )
+    keep_places = bool(has_own_reference) and job.frame_count > 1
+    device = fit_readings(job.model, weighing, empty, method, job.corrected_errors, keep_places)
     return device.data, device
 
 

@@ -16,6 +16,7 @@ COSTS = [
     kernels.solvers,
     kernels.outlines,
     images.peer_problem,
+    images.sound_devices,
     images.large_devices,
     images.frames,
     processes.large_inversion,

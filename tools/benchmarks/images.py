@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,22 @@ def peer_problem():
             spec = {"data": data, "estimator": keys}
             (ours,) = in_turns(lambda spec=spec: run(spec), rounds=7)
             yield f"The peer problem, {work}", f"{seconds / ours:.0f} times as fast as pyEIT"
+
+
+def sound_devices():
+    """The peer problem, whose device is as described: what it costs to find that out."""
+    with tempfile.TemporaryDirectory() as folder:
+        data = peer.write_data(Path(folder))
+        absolute = {key: value for key, value in data.items() if key != "reference"}
+        for work, keys in {"with": data, "without": absolute}.items():
+            fitted, described = in_turns(
+                *(partial(run, {"data": keys, "device": {"fit": fit}}) for fit in ("auto", "none")),
+                rounds=15,
+            )
+            yield (
+                f"Fitting a sound device, {work} a reference",
+                f"{fitted / described:.2f} times `fit: none`",
+            )
 
 
 def large_devices():

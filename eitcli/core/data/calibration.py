@@ -92,12 +92,15 @@ class Weighing:
         homogeneous: the model's F(1), (g,).
         variances: of their voltages, (m,), if they are known.
         by_size: weight them as if those were not known.
+        with_contacts: take the size of a reading on a driven electrode from the reading itself, if
+            its contacts have made it larger than the model's.
     """
 
     target: "Readings"
     homogeneous: Array
     variances: Array | None = None
     by_size: bool = False
+    with_contacts: bool = False
 
     @cached_property
     def readings(self) -> "Readings":
@@ -113,9 +116,16 @@ class Weighing:
     def plain(self) -> ReadingsObservation:
         """The observation in which no channel is taken for noisier than another."""
         if self.variances is None or self.by_size:
-            return ReadingsObservation(self.readings, weights_by_size(self.model))
+            return ReadingsObservation(self.readings, weights_by_size(self._sizes))
         variances = self.variances / self.target.currents**2
         return ReadingsObservation(self.readings, weights_by_noise(self.model, variances))
+
+    @property
+    def _sizes(self) -> Array:
+        if not self.with_contacts:
+            return self.model
+        taken = np.abs(self.readings.voltages / typical_ratio(self.readings, self.model))
+        return np.maximum(np.abs(self.model), taken * self.readings.on_driven)
 
     def reweighted(self, values: Array) -> ReadingsObservation:
         """That in which a channel counts for less if its `values` are unusually inconsistent."""

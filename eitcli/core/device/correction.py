@@ -16,7 +16,6 @@ from eitcli.core.device.fitting import JointFit, fit, is_an_object
 from eitcli.core.device.solved import Described
 from eitcli.core.device.state import State
 from eitcli.core.device.unknowns import KINDS
-from eitcli.core.estimators.background import wall_level
 from eitcli.core.forward.solver import ForwardModel
 
 UNASKED = ("positions", "gains", "contacts")  # an offset looks too much like a central object
@@ -79,9 +78,7 @@ class Correction:
     def undoing(self, values: Array) -> tuple[Array, Array]:
         """The factor and the offset, (m,) each, that take the errors off these `values`."""
         at, x, factor = self.fit.at, self.applied.x, 1 / self.applied.gains
-        added = self.fit.best.level * at.solved.contacts + factor[:, None] * at.device.offsets_of(
-            values
-        )
+        added = at.solved.contacts + factor[:, None] * at.device.offsets_of(values)
         return factor, -added @ x
 
     @property
@@ -98,6 +95,7 @@ def fit_readings(
     reference: Array | None = None,
     method: str = "auto",
     kinds: Collection[str] = UNASKED,
+    keep_places: bool = False,
 ) -> FittedDevice:
     """The device is fitted to any reference first, and then what has changed since to the target.
 
@@ -107,7 +105,10 @@ def fit_readings(
         reference: the raw voltages of the empty tank, (m,).
         method: how the two are set against each other; see `Calibration`.
         kinds: the errors to correct. An offset that a reference shows is always corrected.
+        keep_places: only allow for the electrodes' moving since the reference, since other frames
+            will have them where that did.
     """
+    weighing = replace(weighing, with_contacts=True)
     readings, currents = weighing.readings, weighing.target.currents
     corrections = []
     device = Described(model, weighing.plain, currents)
@@ -133,11 +134,10 @@ def fit_readings(
     calibration = calibration.then(factor, offset / calibration.liquid)
     observation = weighing.reweighted(calibration.apply(readings.voltages))
     data = weighing.data(calibration, observation.allowing(last.doubt))
-    best = last.fit.best
-    background = calibration.liquid * wall_level(model, np.exp(best.kappa)) / best.level
+    background = calibration.liquid * last.fit.background
     noise = last.fit.posterior.error / background if data.noise is None else data.noise
     return FittedDevice(
-        model=last.model,
+        model=model if keep_places else last.model,
         data=replace(data, noise=noise, rough_background=background),
         findings=[finding for correction in corrections for finding in correction.findings],
         unexplained=corrections[0].fit.unexplained,

@@ -70,14 +70,12 @@ def draw_device(sound: Acquisition, spreads: Spreads, seed: int, sample: int) ->
     )
 
     errors: dict[str, Array] = {"positions": shifts, "series": impedances - stated}
-    log_gains = np.zeros(len(readings.voltages))
-    for name, channels in channels_of(readings).items():
-        errors[name] = amplifiers.normal(0, spreads.gains, size=channels.shape[1:])
-        log_gains += channels @ errors[name]
+    channels = np.hstack(channels_of(readings))
+    errors["channel_gains"] = amplifiers.normal(0, spreads.gains, size=channels.shape[1:])
     errors["offset"] = np.array([spreads.offset * offsets.standard_normal()])
     offset = float(errors["offset"][0] * np.median(np.abs(sound.empty)))
     drawn = {name: values for name, values in errors.items() if values.any()}
-    return DrawnDevice(model, readings, drawn, np.exp(log_gains), offset)
+    return DrawnDevice(model, readings, drawn, np.exp(channels @ errors["channel_gains"]), offset)
 
 
 def _shifts(wall: SlidingWall, spread: float, random: np.random.Generator) -> Array:

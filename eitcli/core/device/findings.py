@@ -15,12 +15,10 @@ class Finding(NamedTuple):
     """One error of a device.
 
     Attributes:
-        name: `positions`, `outline`, `drive_gains`, `sense_gains`, `electrode_gains`, `series` or
-            `offset`.
+        name: `positions`, `outline`, `channel_gains`, `electrode_gains`, `series` or `offset`.
         kind: which of `positions`, `gains`, `contacts` and `offset` that is.
-        values: for each electrode, its shift along the wall in radians, or the contact impedance
-            that it has beyond the stated one; ln of each gain; or the offset, as a share of the
-            median reading.
+        values: each electrode's shift along the wall in radians, or the contact impedance that it
+            has beyond the stated one; ln of each gain; or the offset over the median reading.
         electrode: the one that it is about, counted from 0, if that stands out alone.
         is_change: whether it arose between the reference and the target.
         is_corrected: whether the data are free of it.
@@ -64,6 +62,8 @@ def findings_of(fit: JointFit, is_change: bool = False) -> list[Finding]:
         values = x[device.unknowns.groups[group.name].entries]
         if group.kind == "positions":
             values = device.wall.shifts((device.unknowns.moves @ x).reshape(2, -1))
+        elif group.name == "series":
+            values = values * fit.background
         elif group.kind == "offset":
             added = device.offsets_of(fit.at.values) @ x
             clean = np.median(np.abs(fit.at.values - added))

@@ -9,6 +9,7 @@ import numpy as np
 from eitcli.core.device.state import State
 from eitcli.core.device.unknowns import Group
 from eitcli.core.device.variances import Posterior
+from eitcli.core.estimators.background import wall_level
 
 _DECISIVE = 10.0  # a fall in −2 ln p: odds of 150 to 1 (Kass and Raftery, JASA 90, 1995)
 MOST_UNEXPLAINED = 0.05  # of the readings; a fit that leaves more says nothing of the device
@@ -41,6 +42,11 @@ class JointFit(NamedTuple):
         return left / self.at.size
 
     @property
+    def background(self) -> float:
+        """σ along the wall, where the values have that of σ = 1 for their unit."""
+        return wall_level(self.at.device.wall.model, np.exp(self.best.kappa)) / self.best.level
+
+    @property
     def kinds(self) -> set[str]:
         """The errors that the data need."""
         return {group.kind for group in self.posterior.groups}
@@ -61,7 +67,8 @@ def fit(state: State, kinds: Collection[str], unexplained_before: float = 0.0) -
     needed = _DECISIVE * max(1, unexplained_before / MOST_UNEXPLAINED) ** 2
     every = state.device.unknowns.groups.values()
     groups = [group for group in every if group.kind in kinds or group.kind == "model"]
-    found = _descend(state, Posterior.first(state.linearized, groups))
+    # Outliers are looked for at once too: later the field has grown to take their place.
+    found = _descend(state, _with_outliers(Posterior.first(state.linearized, groups)))
     if found.unexplained < MOST_UNEXPLAINED:
         spared = _descend(found.at, _sparing(_with_outliers(found.posterior), needed))
         # Far from linear, a group can seem needless where the others cannot really do its work.
@@ -117,22 +124,29 @@ def _length(state: State, other: State) -> float:
 def _with_outliers(posterior: Posterior) -> Posterior:
     """With a variance of its own for each electrode whose place or gain stands out."""
     for group in [g for g in posterior.groups if g.name in ("positions", "electrode_gains")]:
-        while (surprise := posterior.surprise[group.entries]).max() > _DECISIVE / 2:
-            wider = posterior.with_groups([*posterior.groups, group.alone(int(surprise.argmax()))])
-            if (
-                posterior.cost - wider.cost < _DECISIVE
-                or wider.groups.keys() == posterior.groups.keys()
-            ):
+        price = 2 * np.log(group.stop - group.start)  # of choosing one of them
+        while True:
+            surprise = posterior.surprise[group.entries]
+            alone = group.alone(int(surprise.argmax()))
+            if alone in posterior.groups or (surprise.max() < price and _is_idle(posterior, group)):
+                break
+            wider = posterior.with_groups([*posterior.groups, alone])
+            if posterior.cost - wider.cost < price:
                 break
             posterior = wider
     return posterior
 
 
+def _is_idle(posterior: Posterior, group: Group) -> bool:
+    return posterior.freedom(group) < _LEAST_FREEDOM
+
+
 def _sparing(posterior: Posterior, needed: float) -> Posterior:
     """Without the groups that lower the cost by less than is `needed`, from the weakest up."""
-    freedoms = {g: v * posterior.stiffness[g.entries].sum() for g, v in posterior.groups.items()}
-    posterior = posterior.without([group for group in freedoms if freedoms[group] < _LEAST_FREEDOM])
-    for group in sorted(posterior.groups, key=freedoms.__getitem__):
+    posterior = posterior.without([g for g in posterior.groups if _is_idle(posterior, g)])
+    # An electrode that stands out comes last: it may be all that its group was needed for.
+    order = sorted(posterior.groups, key=lambda g: (g.electrode is not None, posterior.freedom(g)))
+    for group in order:
         if (narrower := posterior.without([group])).cost - posterior.cost < needed:
             posterior = narrower
     return posterior

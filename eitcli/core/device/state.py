@@ -1,4 +1,4 @@
-"""The model of the readings, d = exp(Gx)∘(F(κ, x) + contacts) + offset, at one body and device."""
+"""The model of the readings, d = gains∘(level·F(κ, x) + contacts) + offset, at one guess."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -66,9 +66,11 @@ class State:
     @cached_property
     def jacobian(self) -> Array:
         """Of the readings by x, (m, p)."""
-        by_gain = self._predicted[:, None] * self.device.unknowns.gains
-        solved = self.solved
-        return self._mean_gain * (solved.by_move + solved.contacts + self._offsets + by_gain)
+        unknowns, solved = self.device.unknowns, self.solved
+        by_gain = self._predicted[:, None] * unknowns.gains
+        by_gain[:, unknowns.groups["level"].start] = solved.readings
+        by_contact = solved.contacts / self.level
+        return self._mean_gain * (solved.by_move + by_contact + self._offsets + by_gain)
 
     @cached_property
     def misfit(self) -> float:
@@ -109,7 +111,7 @@ class State:
     @cached_property
     def _predicted(self) -> Array:
         """The readings ahead of their gains."""
-        return self.solved.readings + self.solved.contacts @ self.x
+        return self.solved.readings + self.solved.contacts @ self.x / self.level
 
     @cached_property
     def _residual(self) -> Array:

@@ -48,8 +48,7 @@ class Group(NamedTuple):
 
 _KIND_OF = {
     "outline": "positions",
-    "drive_gains": "gains",
-    "sense_gains": "gains",
+    "channel_gains": "gains",
     "electrode_gains": "gains",
     "series": "contacts",
     "shunting": "model",
@@ -57,12 +56,17 @@ _KIND_OF = {
 }
 
 
-def channels_of(readings: Readings) -> dict[str, Array]:
-    """Each reading's drive and sense channel, (m, channels), with those in order of first use."""
-    return {
-        name: 1.0 * (channel[:, None] == channel[np.sort(np.unique(channel, return_index=True)[1])])
-        for name, channel in zip(["drive_gains", "sense_gains"], readings.channels, strict=True)
-    }
+def channels_of(readings: Readings) -> list[Array]:
+    """Each reading's drive channel and its sense channel, (m, channels) each.
+
+    Drives are in order of their sources, and senses in that of their minus electrodes.
+    """
+    both = []
+    for channel, patterns in zip(readings.channels, [readings.drive, -readings.sense], strict=True):
+        rows = np.unique(channel, return_index=True)[1]
+        rows = rows[np.lexsort((patterns[rows].argmin(axis=1), patterns[rows].argmax(axis=1)))]
+        both.append(1.0 * (channel[:, None] == channel[rows]))
+    return both
 
 
 class Unknowns:
@@ -71,7 +75,9 @@ class Unknowns:
     level: ln of a gain that all readings share, which is the body's mean resistivity.
     positions: each electrode's shift on the disk.
     outline: smooth shifts, (2/k)·cos kθ and sin kθ, such as another outline gives.
-    drive_gains, sense_gains, electrode_gains: ln of each channel's, and of each electrode's.
+    channel_gains: ln of each drive's gain, and then of each sense's. Reciprocity shows only how the
+        two differ, so they share a variance.
+    electrode_gains: ln of the gain of all the readings that involve each electrode.
     series, shunting: each contact's impedance as a resistance in series, and all else that it does.
     edges: the shunting and the width of all electrodes at once. A mesh errs much like this.
     offset: one with the sign of each reading, and one that is the same for all.
@@ -89,9 +95,8 @@ class Unknowns:
         shifts = {"positions": np.eye(n), "outline": np.hstack([turns.real, turns.imag])}
         moves = {name: np.tile(columns, (2, 1)) for name, columns in shifts.items()}
         gains = {"level": np.ones((m, 1)), "electrode_gains": 1.0 * readings.involved}
-        gains |= {
-            k: v for k, v in channels_of(readings).items() if v.shape[1] <= m / _LEAST_SHARING
-        }
+        shared = [uses for uses in channels_of(readings) if len(uses.T) <= m / _LEAST_SHARING]
+        gains["channel_gains"] = np.hstack([np.empty((m, 0)), *shared])
         counts = {name: part.shape[1] for name, part in (moves | gains).items()}
         counts |= {"series": n, "shunting": n, "edges": 2, "offset": 2}
         ends = np.cumsum(list(counts.values()))

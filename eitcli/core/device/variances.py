@@ -120,6 +120,10 @@ class Posterior:
         """The diagonal of JᵀC⁻¹J, (p,): what the square of each pull is expected to be."""
         return np.einsum("rp,rp->p", self._precision @ self.linear.jacobian, self.linear.jacobian)
 
+    def freedom(self, group: Group) -> float:
+        """How many numbers of the data, in effect, a group is fitted to."""
+        return float(self.groups[group] * self.stiffness[group.entries].sum())
+
     @property
     def surprise(self) -> Array:
         """The square of each pull, over what it is expected to be, (p,)."""
