@@ -68,7 +68,7 @@ def test_the_variances_are_those_that_a_general_optimiser_finds():
     field = root[:50] @ root[:50].T
     data = 2 * jacobian[:, :10] @ RANDOM.standard_normal(10) + 0.1 * RANDOM.standard_normal(60)
     data[:50] += 0.5 * root[:50] @ RANDOM.standard_normal(20) + 0.3 * RANDOM.standard_normal(50)
-    linear = Linearized(data, jacobian, np.zeros(20), field, 0, 0.0, 1e-8, 1e-3)
+    linear = Linearized(data, jacobian, np.zeros(20), field[None], 0, 0.0, 1e-8, 1e-3)
     groups = [Group("needed", 0, 10), Group("needless", 10, 20)]
     found = Posterior.first(linear, groups)
 
@@ -78,7 +78,7 @@ def test_the_variances_are_those_that_a_general_optimiser_finds():
         covariance[:50, :50] += error * np.eye(50) + smooth * field
         return -2 * stats.multivariate_normal(cov=covariance).logpdf(data) - 60 * np.log(2 * np.pi)
 
-    ours = [*found.groups.values(), found.noise, found.model_error, found.field]
+    ours = [*found.groups.values(), found.noise, found.model_error, *found.fields]
     assert found.cost == pytest.approx(cost(np.log(ours)))
     best = optimize.minimize(cost, np.zeros(5), bounds=[(-12, 4)] * 5)
     assert found.cost < best.fun + 1

@@ -21,6 +21,11 @@ class Observation(ABC):
         """Whether the data fix the whole response."""
 
     @property
+    def allows_for_device(self) -> bool:
+        """Whether the device's errors were fitted, and what stays unknown of them is in the noise."""
+        return False
+
+    @property
     def least_alpha(self) -> float:
         """The least weight at which a prior on s hides the ripples that such data leave."""
         return 0.0

@@ -45,15 +45,15 @@ class ReadingsObservation(Observation):
         self._columns, self._triangle = design[:, order[:rank] - 1], np.triu(factor[:rank, :rank])
         self._plain_map = np.triu(factor[:rank])[:, np.argsort(order)]
         self._contacts = readings.drive * readings.sense
-        self._leave_free(free_contacts, np.empty((0, len(weights))))
+        self._leave_free(free_contacts, None)
 
-    def _leave_free(self, contacts: bool, errors: Array) -> None:
+    def _leave_free(self, contacts: bool, errors: Array | None) -> None:
         self._map, self._informative, self._errors = self._plain_map, None, errors
         if contacts and self.readings.on_driven.any():
             effects = self._along_basis((self.weights[:, None] * self._contacts).T)
             self._informative = linalg.null_space(effects, rcond=1e-7)
             self._map = self._informative.T @ self._map
-        if len(errors):
+        if errors is not None and len(errors):
             # The inconsistency shows some of the errors. What it leaves open counts as noise.
             seen, unseen = self._reduced(errors), self.inconsistency(errors)
             root = linalg.cholesky(np.eye(len(errors)) + unseen @ unseen.T, lower=True)
@@ -78,6 +78,10 @@ class ReadingsObservation(Observation):
         return len(self._map) == len(self._map.T)
 
     @property
+    def allows_for_device(self) -> bool:
+        return self._errors is not None
+
+    @property
     def least_alpha(self) -> float:
         return _ALPHA_PER_READING * len(self.weights)
 
@@ -96,7 +100,7 @@ class ReadingsObservation(Observation):
         return float(np.sqrt(squares / self.redundancy)) if self.redundancy else None
 
     def of_sound_device(self) -> Self:
-        return self._leaving_free(self._informative is not None, self._errors[:0])
+        return self._leaving_free(self._informative is not None, None)
 
     def contact_effects(self) -> Array:
         return self.whiten(self._contacts.T)
@@ -106,7 +110,7 @@ class ReadingsObservation(Observation):
 
     def plain(self) -> Self:
         """This observation, with nothing left free."""
-        return self._leaving_free(False, self._errors[:0])
+        return self._leaving_free(False, None)
 
     def allowing(self, errors: Array) -> Self:
         """This observation of a device with further errors, whose sizes are standard normal.
@@ -114,7 +118,8 @@ class ReadingsObservation(Observation):
         Args:
             errors: (k, readings), what each would add to the readings, where the noise is one.
         """
-        return self._leaving_free(self._informative is not None, np.vstack([self._errors, errors]))
+        both = errors if self._errors is None else np.vstack([self._errors, errors])
+        return self._leaving_free(self._informative is not None, both)
 
     def select(self, kept: Mask) -> "ReadingsObservation":
         """This observation of only some of its readings."""
@@ -122,13 +127,13 @@ class ReadingsObservation(Observation):
             return self
         free_contacts = self._informative is not None
         part = ReadingsObservation(self.readings.select(kept), self.weights[kept], free_contacts)
-        return part.allowing(self._errors[:, kept])
+        return part if self._errors is None else part.allowing(self._errors[:, kept])
 
     def implied_response(self, near: Array, data: Array) -> Array:
         return self.readings.implied_response(near, data)
 
     def whiten(self, data: Array) -> Array:
-        if not len(self._errors):
+        if self._errors is None or not len(self._errors):
             return self._reduced(data)
         shown = (self.weights * data) @ self._shown.T @ self._hidden
         return self._discounted(self._reduced(data) - shown)
@@ -158,7 +163,7 @@ class ReadingsObservation(Observation):
             raise InputError("these readings do not fix the whole response, so they need α > 0")
         return response_of_resistances(np.linalg.solve(self._map, self.whiten(data).T).T)
 
-    def _leaving_free(self, contacts: bool, errors: Array) -> Self:
+    def _leaving_free(self, contacts: bool, errors: Array | None) -> Self:
         other = copy.copy(self)
         other._leave_free(contacts, errors)
         return other

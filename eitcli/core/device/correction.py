@@ -12,7 +12,7 @@ from eitcli.core.data.calibration import Calibration, Weighing
 from eitcli.core.data.data import Data
 from eitcli.core.data.readings_observation import ReadingsObservation
 from eitcli.core.device.findings import Finding, findings_of, notable
-from eitcli.core.device.fitting import JointFit, fit, is_an_object
+from eitcli.core.device.fitting import JointFit, fit, likelier
 from eitcli.core.device.solved import Described
 from eitcli.core.device.state import State
 from eitcli.core.device.unknowns import KINDS
@@ -60,8 +60,8 @@ class Correction:
         is_change = unexplained_before is not None
         sought = set(KINDS) - ({"offset"} if is_change else set())
         full = fit(start, sought, unexplained_before or 0)
-        if "offset" in full.kinds and is_an_object(full, plain := fit(start, sought - {"offset"})):
-            full = plain
+        if "offset" in full.kinds:  # whose rival is an object in the middle
+            full = likelier(full, fit(start, sought - {"offset"}))
         found = [f._replace(is_corrected=f.kind in kinds) for f in findings_of(full, is_change)]
         return cls(full.keeping({*kinds, "model"}), found)
 
@@ -78,7 +78,9 @@ class Correction:
     def undoing(self, values: Array) -> tuple[Array, Array]:
         """The factor and the offset, (m,) each, that take the errors off these `values`."""
         at, x, factor = self.fit.at, self.applied.x, 1 / self.applied.gains
-        added = at.solved.contacts + factor[:, None] * at.device.offsets_of(values)
+        added = self.fit.contact_scale * at.solved.contacts + factor[
+            :, None
+        ] * at.device.offsets_of(values)
         return factor, -added @ x
 
     @property

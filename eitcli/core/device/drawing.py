@@ -9,10 +9,8 @@ from eitcli.core.arrays import Array
 from eitcli.core.data.protocol import Acquisition
 from eitcli.core.data.readings import Readings
 from eitcli.core.device.unknowns import channels_of
-from eitcli.core.device.wall import SlidingWall
+from eitcli.core.device.wall import LEAST_GAP, SlidingWall
 from eitcli.core.forward.solver import ForwardModel
-
-_LEAST_GAP = 0.1  # of the one between two electrodes in their places
 
 
 class Spreads(NamedTuple):
@@ -84,6 +82,6 @@ def _shifts(wall: SlidingWall, spread: float, random: np.random.Generator) -> Ar
     shifts, crowded = np.zeros(len(gaps)), np.ones(len(gaps), dtype=bool)
     while crowded.any():
         shifts[crowded] = spread * random.standard_normal(crowded.sum())
-        narrow = gaps + np.roll(shifts, -1) - shifts < _LEAST_GAP * gaps
+        narrow = gaps + np.roll(shifts, -1) - shifts < LEAST_GAP * gaps
         crowded = narrow | np.roll(narrow, 1)
     return shifts[np.argsort(order)]

@@ -63,7 +63,7 @@ def findings_of(fit: JointFit, is_change: bool = False) -> list[Finding]:
         if group.kind == "positions":
             values = device.wall.shifts((device.unknowns.moves @ x).reshape(2, -1))
         elif group.name == "series":
-            values = values * fit.background
+            values = values * fit.contact_scale * fit.background
         elif group.kind == "offset":
             added = device.offsets_of(fit.at.values) @ x
             clean = np.median(np.abs(fit.at.values - added))

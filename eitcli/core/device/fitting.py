@@ -14,32 +14,28 @@ from eitcli.core.estimators.background import wall_level
 _DECISIVE = 10.0  # a fall in −2 ln p: odds of 150 to 1 (Kass and Raftery, JASA 90, 1995)
 MOST_UNEXPLAINED = 0.05  # of the readings; a fit that leaves more says nothing of the device
 _LEAST_FREEDOM = 0.7  # a group that fits fewer numbers than this gains next to nothing
-_LONGEST_STEP = 1.5  # in ln σ, and in ln of a gain
-_LONGEST_STRETCH = 0.5  # of a sector of the mesh
+_LONGEST_STEP = 1.5  # in ln σ, and in ln of a gain or a gap
 _SETTLED = 0.15  # of the longest step
 _MOST_STEPS = 20
 _SHARES = (1, 0.5, 0.2)  # of a step, which are tried in turn
-_CORES = np.array([0.2, 0.35, 0.5])  # the radii of the central objects that rival an offset
 
 
 class JointFit(NamedTuple):
-    """`best` is the mean of the `posterior`, which comes from the linearisation `at` a state."""
+    """`best` is the mode of the `posterior`, which comes from the linearisation `at` a state.
+
+    Attributes:
+        unexplained: what is left of the readings, over their size.
+    """
 
     at: State
     posterior: Posterior
     best: State
+    unexplained: float
 
     @property
-    def is_settled(self) -> bool:
-        return self.best is not self.at
-
-    @property
-    def unexplained(self) -> float:
-        """What is left of the readings, over their size."""
-        left = (
-            self.posterior.error if self.is_settled else max(self.posterior.error, self.at.misfit)
-        )
-        return left / self.at.size
+    def contact_scale(self) -> float:
+        """What takes the contacts of x to those of the readings without their gains."""
+        return self.best.level / self.best.contact_gain
 
     @property
     def background(self) -> float:
@@ -67,41 +63,34 @@ def fit(state: State, kinds: Collection[str], unexplained_before: float = 0.0) -
     needed = _DECISIVE * max(1, unexplained_before / MOST_UNEXPLAINED) ** 2
     every = state.device.unknowns.groups.values()
     groups = [group for group in every if group.kind in kinds or group.kind == "model"]
-    # Outliers are looked for at once too: later the field has grown to take their place.
-    found = _descend(state, _with_outliers(Posterior.first(state.linearized, groups)))
-    if found.unexplained < MOST_UNEXPLAINED:
-        spared = _descend(found.at, _sparing(_with_outliers(found.posterior), needed))
-        # Far from linear, a group can seem needless where the others cannot really do its work.
-        found = spared if spared.unexplained < 2 * found.unexplained else found
-    return found if found.unexplained < MOST_UNEXPLAINED else found.keeping([])
+    # A loose electrode is looked for at once: later the field has grown to take its place.
+    first = _with_outliers(Posterior.first(state.linearized, groups), ["electrode_gains"])
+    state, posterior, left = _descend(state, first)
+    if left > MOST_UNEXPLAINED * state.size:
+        return JointFit(state, posterior, state, left / state.size).keeping([])
+    # A smooth field cannot give sharp objects exactly, and would blame the rest on the device.
+    posterior = posterior.with_field(state.object_covariance)
+    posterior = _sparing(_with_outliers(posterior, ["electrode_gains", "positions"]), needed)
+    return JointFit(state, posterior, state.expected(posterior), left / state.size)
 
 
-def is_an_object(with_offset: JointFit, without: JointFit) -> bool:
-    """Whether something round in the middle explains an offset decisively better.
+def likelier(usual: JointFit, rival: JointFit) -> JointFit:
+    """The `rival`, if it explains the readings decisively better."""
+    wins = rival.posterior.cost < usual.posterior.cost - _DECISIVE
+    return rival if wins and rival.unexplained < MOST_UNEXPLAINED else usual
 
-    A smooth field finds an object at the very centre improbable, and prefers the offset that looks
-    like it. So such objects get a variance of their own, as the offset has.
+
+def _descend(state: State, posterior: Posterior) -> tuple[State, Posterior, float]:
+    """The variances are chosen again at each step. A step that makes things worse is shortened.
+
+    Returns:
+        The last state, its posterior, and the root mean square of what that leaves unexplained.
     """
-    state, linear = without.at, without.posterior.linear
-    cores = state.solved.effects(
-        np.exp(-((state.device.wall.model.mesh.r / _CORES[:, None]) ** 4))
-    ).T
-    cores = np.pad(cores, [(0, len(linear.data) - len(cores)), (0, 0)])
-    wider = linear._replace(
-        jacobian=np.hstack([linear.jacobian, cores]), fixed=np.append(linear.fixed, 0 * _CORES)
-    )
-    group = Group("core", len(linear.fixed), len(wider.fixed))
-    rival = replace(without.posterior, linear=wider).with_groups([*without.posterior.groups, group])
-    return bool(rival.cost < with_offset.posterior.cost - _DECISIVE)
-
-
-def _descend(state: State, posterior: Posterior) -> JointFit:
-    """The variances are chosen again at each step. A step that makes things worse is halved."""
     for _ in range(_MOST_STEPS):
         best = state.expected(posterior)
         length = _length(state, best)
-        if posterior.error**2 > 1.01 * state.linearized.least_error and length < _SETTLED:
-            return JointFit(state, posterior, best)
+        if length < _SETTLED and posterior.error**2 > 1.01 * state.linearized.least_error:
+            return state, posterior, posterior.error
         if posterior.error > max(state.misfit / 1.2, MOST_UNEXPLAINED * state.size):
             break  # all that is left is taken for noise, and it is too much
         tries = (state.towards(best, share / max(1, length)) for share in _SHARES)
@@ -110,20 +99,19 @@ def _descend(state: State, posterior: Posterior) -> JointFit:
             break
         state, posterior = better, replace(posterior, linear=better.linearized)
         posterior = posterior.with_groups(list(posterior.groups))
-    return JointFit(state, posterior, state)
+    return state, posterior, max(posterior.error, state.misfit)
 
 
 def _length(state: State, other: State) -> float:
     """Of the step between them, as a share of the longest that is taken."""
-    wall, gains = state.device.wall, state.device.unknowns.gains
-    logs = np.append(other.kappa - state.kappa, gains @ (other.x - state.x))
-    stretches = wall.sectors(other.move) / wall.sectors(state.move) - 1
-    return max(np.abs(logs).max() / _LONGEST_STEP, np.abs(stretches).max() / _LONGEST_STRETCH)
+    gains = state.device.unknowns.gains @ (other.x - state.x)
+    logs = np.concatenate([other.kappa - state.kappa, gains, np.log(other.gaps / state.gaps)])
+    return float(np.abs(logs).max() / _LONGEST_STEP)
 
 
-def _with_outliers(posterior: Posterior) -> Posterior:
+def _with_outliers(posterior: Posterior, names: list[str]) -> Posterior:
     """With a variance of its own for each electrode whose place or gain stands out."""
-    for group in [g for g in posterior.groups if g.name in ("positions", "electrode_gains")]:
+    for group in [g for g in posterior.groups if g.name in names and g.electrode is None]:
         price = 2 * np.log(group.stop - group.start)  # of choosing one of them
         while True:
             surprise = posterior.surprise[group.entries]

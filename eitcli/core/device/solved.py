@@ -33,6 +33,14 @@ class Described:
         self.field = GaussianField(model.mesh, turn=model.electrodes.turn)
         self.uniform = Solved(self, np.zeros(model.mesh.size), np.zeros(self.wall.edges.shape))
 
+    @cached_property
+    def gaps(self) -> tuple[Array, Array]:
+        """Those between the electrodes on the disk, (n,), and how x widens them, (n, p)."""
+        order, _ = self.wall.gaps()
+        starts, ends = self.unknowns.moves.reshape(2, len(order), -1)[:, order]
+        gaps = (np.roll(self.wall.edges[0, order], -1) - self.wall.edges[1, order]) % (2 * np.pi)
+        return gaps, np.roll(starts, -1, axis=0) - ends
+
     def offsets_of(self, values: Array) -> Array:
         """(m, p): what the offsets of x add to a frame with the signs of these `values`."""
         shapes = self._offsets * np.sign(values), self._offsets
@@ -78,9 +86,22 @@ class Solved:
         """JΓJᵀ: that of the whitened readings, (rank, rank), under a field of variance one."""
         return self._chain @ (self._by_field @ self._by_field.T) @ self._chain.T
 
-    def field_of(self, weights: Array) -> Array:
-        """ΓJᵀ·weights: (rank,) → (cells,)."""
-        return self.device.field.synthesize(weights[None] @ self._chain @ self._by_field)[0]
+    @cached_property
+    def object_covariance(self) -> Array:
+        """The same under detail of any fineness, wherever this body has its objects."""
+        root = self._by_kappa * self._detail
+        return self._chain @ (root @ root.T) @ self._chain.T
+
+    def body_of(self, weights: Array, variances: Array) -> Array:
+        """ΓJᵀ·weights, (rank,) → (cells,), for the `variances` of the field and of any detail."""
+        pulled = weights @ self._chain
+        kappa = variances[0] * self.device.field.synthesize(pulled[None] @ self._by_field)[0]
+        return kappa + variances[1:].sum() * self._detail**2 * (pulled @ self._by_kappa)
+
+    @cached_property
+    def _detail(self) -> Array:
+        """Its standard deviation in each cell, which grows as the square of the contrast."""
+        return (self.kappa - np.median(self.kappa)) ** 2 / np.sqrt(self.device.wall.model.mesh.area)
 
     @cached_property
     def _solution(self) -> Solution:

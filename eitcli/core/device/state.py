@@ -1,4 +1,4 @@
-"""The model of the readings, d = gains∘(level·F(κ, x) + contacts) + offset, at one guess."""
+"""The model of the readings, d = gains∘(F(κ, x) + contacts) + offset, at one guess."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,8 +9,10 @@ import numpy as np
 from eitcli.core.arrays import Array
 from eitcli.core.device.solved import Described, Solved
 from eitcli.core.device.variances import Linearized, Posterior
+from eitcli.core.device.wall import LEAST_GAP
 
 _TRUST = 0.15  # of the present residual: a linearisation is believed no further
+_FASTEST_CLOSING = 0.6  # what a step leaves of a gap; the readings go as its logarithm
 _LEAST_NOISE = 1e-4  # of the readings; no mesh is better
 
 
@@ -38,10 +40,18 @@ class State:
         return replace(self, kappa=kappa, x=self.x + share * (other.x - self.x))
 
     def expected(self, posterior: Posterior) -> Self:
-        """The mean of a `posterior` of this state's `linearized` problem."""
-        weights = posterior.weights[: self.device.observation.size]
-        kappa = self.solved.field_of(self._mean_gain * posterior.field * weights)
-        return replace(self, kappa=kappa, x=posterior.mean)
+        """The mode of a `posterior` of this state's `linearized` problem."""
+        described, widening = self.device.gaps
+        least = np.maximum(_FASTEST_CLOSING * self.gaps, LEAST_GAP * described)
+        x, weights = posterior.mode(widening, least - described)
+        weights = self._mean_gain * weights[: self.device.observation.size]
+        return replace(self, kappa=self.solved.body_of(weights, posterior.fields), x=x)
+
+    @property
+    def gaps(self) -> Array:
+        """Between the electrodes on the disk, (n,)."""
+        described, widening = self.device.gaps
+        return described + widening @ self.x
 
     @cached_property
     def move(self) -> Array:
@@ -67,10 +77,29 @@ class State:
     def jacobian(self) -> Array:
         """Of the readings by x, (m, p)."""
         unknowns, solved = self.device.unknowns, self.solved
-        by_gain = self._predicted[:, None] * unknowns.gains
-        by_gain[:, unknowns.groups["level"].start] = solved.readings
-        by_contact = solved.contacts / self.level
-        return self._mean_gain * (solved.by_move + by_contact + self._offsets + by_gain)
+        contacts = self.contacts @ self.x
+        by_gain = self._predicted[:, None] * unknowns.gains - np.outer(
+            contacts, unknowns.at_contacts
+        )
+        return self._mean_gain * (solved.by_move + self.contacts + self._offsets + by_gain)
+
+    @cached_property
+    def contacts(self) -> Array:
+        """(m, p): what the contacts of x add to the readings, ahead of their gains."""
+        return self.solved.contacts / self.contact_gain
+
+    @property
+    def contact_gain(self) -> float:
+        """The mean gain of the readings on driven electrodes, which x has in its contacts already.
+
+        Otherwise a common gain would reproduce large contacts, whatever their pattern.
+        """
+        return float(np.exp(self.device.unknowns.at_contacts @ self.x))
+
+    @property
+    def object_covariance(self) -> Array:
+        """A further part for the `fields` of the `linearized` problem."""
+        return self._mean_gain**2 * self.solved.object_covariance
 
     @cached_property
     def misfit(self) -> float:
@@ -101,7 +130,7 @@ class State:
             data=columns[-1],
             jacobian=columns[:-1].T,
             fixed=np.eye(len(self.x))[unknowns.groups["level"].start],
-            field=self._mean_gain**2 * self.solved.field_covariance,
+            fields=self._mean_gain**2 * self.solved.field_covariance[None],
             spare=observation.redundancy - int(reached.sum()),
             spare_squares=max(np.sum(unseen[-1] ** 2) - np.sum(beyond[-1] ** 2), 0),
             least_noise=_LEAST_NOISE**2,
@@ -111,7 +140,7 @@ class State:
     @cached_property
     def _predicted(self) -> Array:
         """The readings ahead of their gains."""
-        return self.solved.readings + self.solved.contacts @ self.x / self.level
+        return self.solved.readings + self.contacts @ self.x
 
     @cached_property
     def _residual(self) -> Array:

@@ -33,8 +33,8 @@ class Group(NamedTuple):
 
     @property
     def largest_variance(self) -> float:
-        """Shunting is bounded by physics. Beyond that, its shape would stand in for the body's."""
-        return 1.0 if self.name in ("shunting", "edges") else np.inf
+        """Physics bounds these errors. Beyond that, their shapes would stand in for the body's."""
+        return {"model": 1.0, "positions": 0.1}.get(self.kind, np.inf)
 
     def alone(self, electrode: int) -> "Group":
         """The unknown of one electrode, with a variance of its own."""
@@ -86,13 +86,17 @@ class Unknowns:
         groups: each of those, by its name.
         moves: (2n, p), how x moves the electrodes' edges.
         gains: (m, p), how it changes ln of each reading's gain.
+        at_contacts: (p,), the mean of that over the readings on driven electrodes.
     """
 
     def __init__(self, wall: SlidingWall, readings: Readings) -> None:
         n, m = readings.electrode_count, len(readings.voltages)
         waves = np.arange(2, (n + 1) // 2)
         turns = np.exp(1j * np.outer(wall.electrodes.centers, waves)) * 2 / waves
-        shifts = {"positions": np.eye(n), "outline": np.hstack([turns.real, turns.imag])}
+        shifts = {
+            "positions": np.diag(readings.involved.any(axis=0)),
+            "outline": np.hstack([turns.real, turns.imag]),
+        }
         moves = {name: np.tile(columns, (2, 1)) for name, columns in shifts.items()}
         gains = {"level": np.ones((m, 1)), "electrode_gains": 1.0 * readings.involved}
         shared = [uses for uses in channels_of(readings) if len(uses.T) <= m / _LEAST_SHARING]
@@ -107,6 +111,8 @@ class Unknowns:
             if count
         }
         self.moves, self.gains = self.joined(moves), self.joined(gains)
+        driven = readings.on_driven if readings.on_driven.any() else slice(None)
+        self.at_contacts = self.gains[driven].mean(axis=0)
 
     def of_kinds(self, *kinds: str) -> Mask:
         """Which entries of x belong to these kinds of error, (p,)."""

@@ -16,16 +16,17 @@ _TINY = 1e-30
 
 
 class Linearized(NamedTuple):
-    """y = Jx + a field's data + the model's error + noise, each part Gaussian.
+    """y = Jx + the body's data + the model's error + noise, each part Gaussian.
 
-    The first rows of y are those that a body could give. Only they see the field and the model's
+    The first rows of y are those that a body could give. Only they see the body and the model's
     error; the others show gains, offsets and noise.
 
     Attributes:
         data: y, (r,).
         jacobian: J, (r, p).
         fixed: (p,), the variance of the unknowns that belong to no group.
-        field: the covariance of the first rows under a field of variance one.
+        fields: the covariance of the first rows under each part of the body's prior, when its
+            variance is one: (parts, rank, rank).
         spare, spare_squares: how many more rows hold noise alone, and the sum of their squares.
         least_noise: the lowest variance that the noise may have.
         least_error: the same for the noise and the model's error together.
@@ -34,7 +35,7 @@ class Linearized(NamedTuple):
     data: Array
     jacobian: Array
     fixed: Array
-    field: Array
+    fields: Array
     spare: int
     spare_squares: float
     least_noise: float
@@ -47,22 +48,23 @@ class Posterior:
 
     Attributes:
         groups: the variance of each group of unknowns that takes part.
-        noise, model_error, field: the variances of the other parts.
+        noise, model_error: the variances of those.
+        fields: that of each part of the body's prior, (parts,).
     """
 
     linear: Linearized
     groups: dict[Group, float]
     noise: float
     model_error: float
-    field: float
+    fields: Array
 
     @classmethod
     def first(cls, linear: Linearized, groups: list[Group]) -> Self:
         """The likeliest, from a start at which the field explains nearly all."""
         energy = linear.data @ linear.data + linear.least_noise
         noise = linear.spare_squares / linear.spare if linear.spare else linear.least_error
-        field = energy / np.trace(linear.field)
-        start = cls(linear, {}, max(noise, linear.least_noise), linear.least_error, field)
+        fields = energy / np.trace(linear.fields, axis1=1, axis2=2)
+        start = cls(linear, {}, max(noise, linear.least_noise), linear.least_error, fields)
         return start.with_groups(groups)
 
     def with_groups(self, groups: list[Group]) -> Self:
@@ -76,6 +78,15 @@ class Posterior:
         }
         model_error = max(self.model_error, 0.1 * self.noise)
         return replace(self, groups=variances, model_error=model_error)._likeliest()
+
+    def with_field(self, covariance: Array) -> Self:
+        """The likeliest if the body has a further part, which starts as strong as the first."""
+        linear = self.linear._replace(
+            fields=np.append(self.linear.fields, covariance[None], axis=0)
+        )
+        variance = self.fields[0] * np.trace(linear.fields[0]) / (np.trace(covariance) + _TINY)
+        wider = replace(self, linear=linear, fields=np.append(self.fields, variance))
+        return wider.with_groups(list(self.groups))
 
     def without(self, groups: list[Group]) -> Self:
         """The likeliest without these."""
@@ -100,10 +111,18 @@ class Posterior:
         """The whole variance of each unknown, (p,)."""
         return self.linear.fixed + self.chosen
 
-    @property
-    def mean(self) -> Array:
-        """Of the unknowns, (p,)."""
-        return self.prior * self.pulls
+    def mode(self, rows: Array, least: Array) -> tuple[Array, Array]:
+        """The likeliest x, (p,), for which rows·x ≥ least; and the `weights` that go with it."""
+        jacobian, mean = self.linear.jacobian, self.prior * self.pulls
+        x, weights, held = mean, self.weights, np.zeros(len(rows), dtype=bool)
+        while ((short := rows @ x < least) & ~held).any():
+            held |= short
+            spread = (rows[held] * self.prior).T
+            seen = self._precision @ jacobian @ spread
+            covariance = spread - self.prior[:, None] * (jacobian.T @ seen)
+            forces = np.linalg.lstsq(rows[held] @ covariance, (least - rows @ mean)[held])[0]
+            x, weights = mean + covariance @ forces, self.weights - seen @ forces
+        return x, weights
 
     @cached_property
     def weights(self) -> Array:
@@ -138,11 +157,11 @@ class Posterior:
 
     @cached_property
     def _factor(self) -> Array:
-        linear, seen = self.linear, len(self.linear.field)
+        linear, seen = self.linear, self.linear.fields.shape[-1]
         spreads = np.sqrt(self.prior)
         root = linear.jacobian[:, spreads > 0] * spreads[spreads > 0]
         covariance = root @ root.T
-        covariance[:seen, :seen] += self.field * linear.field
+        covariance[:seen, :seen] += np.tensordot(self.fields, linear.fields, 1)
         diagonal = np.einsum("ii->i", covariance)
         diagonal += self.noise + 1e-13 * diagonal.max()
         diagonal[:seen] += self.model_error
@@ -166,13 +185,13 @@ class Posterior:
 
         That is MacKay's fixed point. A part that the data do not need dies out under it.
         """
-        linear, seen = self.linear, len(self.linear.field)
+        linear, seen = self.linear, self.linear.fields.shape[-1]
         shown, expected, first = self.weights**2, np.diag(self._precision), self.weights[:seen]
         noise = self.noise * (shown.sum() + linear.spare_squares / self.noise**2)
         noise = max(noise / (expected.sum() + linear.spare / self.noise), linear.least_noise)
         model_error = self.model_error * shown[:seen].sum() / expected[:seen].sum()
-        field = self.field * float(first @ linear.field @ first)
-        field /= np.vdot(self._precision[:seen, :seen], linear.field)
+        fields = self.fields * (linear.fields @ first @ first)
+        fields /= np.tensordot(linear.fields, self._precision[:seen, :seen]) + _TINY
         pulls, stiffness = self.pulls**2, self.stiffness + _TINY
         groups = {
             group: min(
@@ -182,5 +201,5 @@ class Posterior:
             for group, variance in self.groups.items()
         }
         return type(self)(
-            linear, groups, noise, max(model_error, linear.least_error - noise), field
+            linear, groups, noise, max(model_error, linear.least_error - noise), fields
         )

@@ -8,6 +8,8 @@ from eitcli.core.arrays import Array, Indices, vec
 from eitcli.core.forward.electrodes import CompleteElectrodes
 from eitcli.core.forward.solver import ForwardModel, Solution
 
+LEAST_GAP = 0.1  # of the one between two electrodes in their places
+
 
 class SlidingWall:
     """The mesh keeps its topology, so its own error hardly changes as the electrodes move.
@@ -34,10 +36,6 @@ class SlidingWall:
     def lengths(self) -> Array:
         """Of the electrodes, in the body's own unit, (n,)."""
         return self._lengths.sum(axis=0)
-
-    def sectors(self, move: Array) -> Array:
-        """The angle that each of the mesh's sectors spans after a move, (N,)."""
-        return self.model.mesh.angle_steps + move.ravel() @ self._widening
 
     def moved(self, move: Array) -> ForwardModel:
         """The model after a move, in which each contact keeps its resistance."""

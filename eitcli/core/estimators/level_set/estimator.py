@@ -130,6 +130,9 @@ class LevelSetEstimator(WholeImageEstimator):
 
     def _nuisance(self, image: Array) -> Array:
         """(k, m): what the contacts, or other electrodes, could do to the data of `image`."""
+        size = self.predict(self.setup.model.homogeneous).size
+        if self.observation.allows_for_device:
+            return np.empty((0, size))
         model, changes = self.setup.model, list(self.observation.contact_effects())
 
         def signal(one: ForwardModel) -> Array:
@@ -140,7 +143,6 @@ class LevelSetEstimator(WholeImageEstimator):
         if others := model.with_other_electrodes():
             usual = signal(model)
             changes += [signal(other) - usual for other in others]
-        size = self.predict(model.homogeneous).size
         rows = np.reshape(changes, (-1, size))
         rows = rows[np.linalg.norm(rows, axis=1) > 1e-9]
         return linalg.orth((rows / np.linalg.norm(rows, axis=1)[:, None]).T, 1e-6).T
