@@ -34,7 +34,7 @@ SIGMA = np.exp(0.5 * RANDOM.standard_normal(48 * 8))
 @pytest.mark.parametrize("impedance", [0, 0.03])
 def test_the_derivative_by_the_electrodes_edges(impedance):
     wall = SlidingWall(model_of(impedance))
-    by_move, _ = wall.derivatives(wall.model.solve(SIGMA), SIGMA)
+    by_move = wall.by_move(wall.model.solve(SIGMA), SIGMA)
     together = np.tile(np.eye(8), (2, 1))  # so that each contact keeps its shape
 
     def response(shifts):
@@ -45,8 +45,8 @@ def test_the_derivative_by_the_electrodes_edges(impedance):
 
 def test_the_derivative_by_the_contact_impedances():
     model = model_of()
-    _, by_contact = SlidingWall(model).derivatives(model.solve(SIGMA), SIGMA)
-    assert_derivative(lambda z: model_of(z).solve(SIGMA).data, by_contact, np.full(8, 0.03))
+    by_contact = SlidingWall(model).by_contact(model.homogeneous)
+    assert_derivative(lambda z: model_of(z).homogeneous.data, by_contact, np.full(8, 0.03))
 
 
 def test_the_derivative_by_gains_and_offsets():

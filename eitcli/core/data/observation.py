@@ -22,7 +22,7 @@ class Observation(ABC):
 
     @property
     def allows_for_device(self) -> bool:
-        """Whether the device's errors were fitted, and what stays unknown of them is in the noise."""
+        """Whether the device's errors were fitted, and what is unknown of them counts as noise."""
         return False
 
     @property

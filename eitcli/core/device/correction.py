@@ -78,7 +78,7 @@ class Correction:
     def undoing(self, values: Array) -> tuple[Array, Array]:
         """The factor and the offset, (m,) each, that take the errors off these `values`."""
         at, x, factor = self.fit.at, self.applied.x, 1 / self.applied.gains
-        added = self.fit.contact_scale * at.solved.contacts + factor[
+        added = self.fit.contact_scale * at.device.contacts + factor[
             :, None
         ] * at.device.offsets_of(values)
         return factor, -added @ x

@@ -48,11 +48,15 @@ def notable(fit: JointFit) -> dict[Group, Array]:
         shares[group], entries = np.zeros(len(fit.best.x)), group.entries
         shares[group][entries] = fit.best.x[entries] * variance / posterior.chosen[entries]
 
-    def effect(kind: str) -> float:
-        change = fit.at.jacobian @ sum(x for group, x in shares.items() if group.kind == kind)
+    def effect(groups: list[Group]) -> float:
+        change = fit.at.jacobian @ sum(shares[group] for group in groups)
         return float(np.sqrt(np.mean((fit.at.device.observation.weights * change) ** 2)))
 
-    return {group: x for group, x in shares.items() if effect(group.kind) > _NOTABLE}
+    def is_notable(group: Group) -> bool:
+        kind = [other for other in shares if other.kind == group.kind]
+        return effect(kind) > _NOTABLE and effect([group]) > _NOTABLE / 2
+
+    return {group: x for group, x in shares.items() if is_notable(group)}
 
 
 def findings_of(fit: JointFit, is_change: bool = False) -> list[Finding]:

@@ -12,6 +12,7 @@ from eitcli.core.device.variances import Posterior
 from eitcli.core.estimators.background import wall_level
 
 _DECISIVE = 10.0  # a fall in −2 ln p: odds of 150 to 1 (Kass and Raftery, JASA 90, 1995)
+_DECISIVE_OF_PLACES = 40.0  # simulated metal near the wall of a sound tank seldom gives more
 MOST_UNEXPLAINED = 0.05  # of the readings; a fit that leaves more says nothing of the device
 _LEAST_FREEDOM = 0.7  # a group that fits fewer numbers than this gains next to nothing
 _LONGEST_STEP = 1.5  # in ln σ, and in ln of a gain or a gap
@@ -135,6 +136,7 @@ def _sparing(posterior: Posterior, needed: float) -> Posterior:
     # An electrode that stands out comes last: it may be all that its group was needed for.
     order = sorted(posterior.groups, key=lambda g: (g.electrode is not None, posterior.freedom(g)))
     for group in order:
-        if (narrower := posterior.without([group])).cost - posterior.cost < needed:
+        least = max(needed, _DECISIVE_OF_PLACES) if group.kind == "positions" else needed
+        if (narrower := posterior.without([group])).cost - posterior.cost < least:
             posterior = narrower
     return posterior

@@ -41,6 +41,21 @@ class Described:
         gaps = (np.roll(self.wall.edges[0, order], -1) - self.wall.edges[1, order]) % (2 * np.pi)
         return gaps, np.roll(starts, -1, axis=0) - ends
 
+    @cached_property
+    def contacts(self) -> Array:
+        """(m, p): what the contacts of x add to the readings.
+
+        In series that is exact. The rest is small, and is taken as it is for a uniform body.
+        """
+        wall, readings, solution = self.wall, self.observation.readings, self.uniform.solution
+        series = readings.drive * readings.sense / wall.lengths
+        whole = readings.derivative(solution.data, wall.by_contact(solution))
+        # Shunting ends once the contact impedance is about a quarter of the electrode's length.
+        shunting = (whole - series) * wall.lengths / 4
+        widening = self.uniform.by_edges @ np.outer([-0.5, 0.5], wall.electrodes.widths).ravel()
+        edges = np.column_stack([shunting.sum(axis=1), widening])
+        return self.unknowns.joined({"series": series, "shunting": shunting, "edges": edges})
+
     def offsets_of(self, values: Array) -> Array:
         """(m, p): what the offsets of x add to a frame with the signs of these `values`."""
         shapes = self._offsets * np.sign(values), self._offsets
@@ -58,24 +73,13 @@ class Solved:
     @cached_property
     def readings(self) -> Array:
         """(m,), with the contacts as they are described."""
-        return self.device.observation.readings.simulate(self._solution.data)
+        return self.device.observation.readings.simulate(self.solution.data)
 
     @cached_property
-    def by_move(self) -> Array:
-        """Their derivative by x, (m, p), through the electrodes' places."""
-        return self._by_wall[0] @ self.device.unknowns.moves
-
-    @cached_property
-    def contacts(self) -> Array:
-        """(m, p): what the contacts of x add to them."""
-        wall, readings = self.device.wall, self.device.observation.readings
-        by_move, by_contact = self._by_wall
-        series = readings.drive * readings.sense / wall.lengths
-        # Shunting ends once the contact impedance is about a quarter of the electrode's length.
-        shunting = (by_contact - series) * wall.lengths / 4
-        widening = by_move @ np.outer([-0.5, 0.5], wall.electrodes.widths).ravel()
-        edges = np.column_stack([shunting.sum(axis=1), widening])
-        return self.device.unknowns.joined({"series": series, "shunting": shunting, "edges": edges})
+    def by_edges(self) -> Array:
+        """Their derivative by a move, (m, 2n)."""
+        by_move = self.device.wall.by_move(self.solution, np.exp(self.kappa))
+        return self.device.observation.readings.derivative(self.solution.data, by_move)
 
     def effects(self, changes: Array) -> Array:
         """What `changes` in κ, (k, cells), do to the whitened readings, (k, rank)."""
@@ -104,19 +108,13 @@ class Solved:
         return (self.kappa - np.median(self.kappa)) ** 2 / np.sqrt(self.device.wall.model.mesh.area)
 
     @cached_property
-    def _solution(self) -> Solution:
+    def solution(self) -> Solution:
         model = self.device.wall.moved(self.move)
         return model.solve(np.exp(self.kappa)) if self.kappa.any() else model.homogeneous
 
     @cached_property
-    def _by_wall(self) -> list[Array]:
-        readings, solution = self.device.observation.readings, self._solution
-        derivatives = np.hstack(self.device.wall.derivatives(solution, np.exp(self.kappa)))
-        return np.hsplit(readings.derivative(solution.data, derivatives), [self.move.size])
-
-    @cached_property
     def _by_kappa(self) -> Array:
-        jacobian = self._solution.jacobian()
+        jacobian = self.solution.jacobian()
         jacobian *= np.exp(self.kappa)
         return jacobian
 
@@ -127,5 +125,5 @@ class Solved:
     @cached_property
     def _chain(self) -> Array:
         """From the response to the whitened readings, (rank, g)."""
-        response = self._solution.data
+        response = self.solution.data
         return self.device.observation.chain(response[None], np.eye(len(response))[None])[0]

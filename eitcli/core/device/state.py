@@ -81,12 +81,13 @@ class State:
         by_gain = self._predicted[:, None] * unknowns.gains - np.outer(
             contacts, unknowns.at_contacts
         )
-        return self._mean_gain * (solved.by_move + self.contacts + self._offsets + by_gain)
+        by_move = solved.by_edges @ unknowns.moves
+        return self._mean_gain * (by_move + self.contacts + self._offsets + by_gain)
 
     @cached_property
     def contacts(self) -> Array:
         """(m, p): what the contacts of x add to the readings, ahead of their gains."""
-        return self.solved.contacts / self.contact_gain
+        return self.device.contacts / self.contact_gain
 
     @property
     def contact_gain(self) -> float:

@@ -48,20 +48,26 @@ class SlidingWall:
         impedance = stretch * electrodes.contact_impedance
         return ForwardModel(mesh, replace(electrodes, contact_impedance=impedance))
 
-    def derivatives(self, solution: Solution, sigma: Array) -> tuple[Array, Array]:
-        """Those of the response by a move, (g, 2n), and by each contact impedance, (g, n)."""
+    def by_move(self, solution: Solution, sigma: Array) -> Array:
+        """The derivative of the response by a move, (g, 2n), for the `solution` of `sigma`.
+
+        A sector's radial conductances grow as its angle, and its angular ones as the inverse.
+        """
         mesh, sides, sigma = solution.mesh, solution.sides, sigma.reshape(solution.mesh.shape)
-        # A sector's radial conductances grow as its angle, and its angular ones as the inverse.
         by_sector = sides.reshape(len(sides), -1, mesh.shape[1]).transpose(2, 0, 1).copy()
         signed = np.vstack([sigma, sigma, -sigma, -sigma]).T[:, None] * by_sector
-        by_move = self._widening / mesh.angle_steps @ vec(signed @ by_sector.mT)
+        return (self._widening / mesh.angle_steps @ vec(signed @ by_sector.mT)).T
 
-        # A contact takes the square of its current density from the power.
-        radial, _, outer = np.sqrt(mesh.side_weights)[:, -1] * sigma[-1]
-        first, second, _, onward = sides[:, :, -1].swapaxes(0, 1)
+    def by_contact(self, uniform: Solution) -> Array:
+        """The derivative of the response of σ = 1 by each contact impedance, (g, n).
+
+        A contact takes the square of its current density from the power.
+        """
+        radial, _, outer = np.sqrt(uniform.mesh.side_weights)[:, -1]
+        first, second, _, onward = uniform.sides[:, :, -1].swapaxes(0, 1)
         currents = radial * first - outer * onward + np.roll(radial * second + outer * onward, 1, 1)
         per_length = 1 / np.where(self._lengths > 0, self._lengths, np.inf)
-        return by_move.T, -vec(currents.T[:, :, None] * currents.T[:, None]).T @ per_length
+        return -vec(currents.T[:, :, None] * currents.T[:, None]).T @ per_length
 
     def shifts(self, move: Array) -> Array:
         """How far a move takes each electrode along the body's wall, (n,); 2π is all the way."""
