@@ -21,7 +21,9 @@ from eitcli.core.estimators.setup import Setup
 from eitcli.core.estimators.total_variation import TotalVariationEstimator
 from eitcli.core.forward.conductivity import PHANTOMS, Ellipse, with_inclusions
 from eitcli.core.forward.electrodes import CompleteElectrodes, ContinuumElectrodes
+from eitcli.core.forward.height import Height
 from eitcli.core.forward.mesh import PolarMesh
+from eitcli.core.forward.prism import PrismModel
 from eitcli.core.forward.solver import ForwardModel
 from eitcli.core.images.segmentation import segment
 from eitcli.core.networks.graphs import circular_graph, pyramidal_graph, two_sided_graph
@@ -45,11 +47,13 @@ __all__ = [
     "FieldEstimator",
     "ForwardModel",
     "GaussianNoise",
+    "Height",
     "LevelSetEstimator",
     "MultiplicativeNoise",
     "NetworkEstimator",
     "OptimalGridEstimator",
     "PolarMesh",
+    "PrismModel",
     "Readings",
     "ReadingsCalibrator",
     "ResponseCalibrator",

@@ -21,9 +21,11 @@ _STORED_AS = {"outline": "positions", "series": "contacts", "channel_gains": "ga
 
 def device_summary(job: Job, device: FittedDevice) -> Summary:
     findings = device.findings
-    kinds = [kind for kind in KINDS if any(finding.kind == kind for finding in findings)]
+    kinds = [
+        kind for kind in (*KINDS, "height") if any(finding.kind == kind for finding in findings)
+    ]
     sentences = list(dict.fromkeys(_sentences(job, findings)))
-    if device.unexplained > MOST_UNEXPLAINED:
+    if _is_unexplained(device):
         sentences.insert(0, _unexplained(device))
     summary = {"device_errors": ", ".join(kinds) or "none"}
     return summary | ({"device_findings": "; ".join(sentences)} if sentences else {})
@@ -52,23 +54,27 @@ def drawn_arrays(job: Job) -> Arrays:
 def device_doubts(job: Job, device: FittedDevice) -> Iterator[str]:
     """A reference cancels much that the model lacks, but no gain or small offset turns a sign."""
     findings, is_absolute = device.findings, device.data.method == "none"
-    if device.unexplained > MOST_UNEXPLAINED and device.wrong_signs > _MOST_WRONG_SIGNS:
+    if _is_unexplained(device) and device.wrong_signs > _MOST_WRONG_SIGNS:
         yield (
             f"{device.wrong_signs:.0%} of the readings have a sign that no plausible device gives; "
             "check the protocol, and that no two cables are swapped"
         )
-    elif device.unexplained > MOST_UNEXPLAINED and job.finds_outline:
+    elif _is_unexplained(device) and job.finds_outline:
         yield f"no outline explains the readings to better than {device.unexplained:.0%}; state it"
-    elif device.unexplained > MOST_UNEXPLAINED and is_absolute:
+    elif _is_unexplained(device) and is_absolute:
         yield (
             f"no body and no plausible device explain these readings to better than "
             f"{device.unexplained:.0%}; use a reference, in which their errors cancel"
+            + ", or `domain.height` if the body is tall" * (job.height is None)
         )
     left = [finding for finding in findings if not finding.is_corrected]
     kinds = [k for k in KINDS if k in job.corrected_errors or any(f.kind == k for f in left)]
     remedy = f"set `device: {{fit: [{', '.join(kinds)}]}}`"
     for finding in left:
-        if finding.kind == "offset":
+        if finding.kind == "height":
+            if device.data.method != "ratio":  # which cancels most of it
+                yield f"{_sentence(finding)}; set `domain.height: auto`, or state it"
+        elif finding.kind == "offset":
             yield (
                 f"{_sentence(finding)}, or an object in the middle, would give these data; use a "
                 f"reference, or if it is an offset, {remedy}"
@@ -86,6 +92,11 @@ def is_out_of_shape(job: Job, findings: list[Finding]) -> bool:
     lasting = [f for f in findings if f.kind == "positions" and not f.is_change]
     limits = {"outline": _OUT_OF_SHAPE, "positions": _OUT_OF_PLACE}
     return any(f.electrode is None and f.size > limits[f.name] for f in lasting)
+
+
+def _is_unexplained(device: FittedDevice) -> bool:
+    is_tall = any(finding.kind == "height" for finding in device.findings)
+    return device.unexplained > MOST_UNEXPLAINED and not is_tall
 
 
 def _unexplained(device: FittedDevice) -> str:
@@ -139,6 +150,8 @@ def _sentence(finding: Finding) -> str:
         whose = finding.name.replace("_gains", "s'")
         verb = "have drifted" if since else "differ"
         return f"the {whose} gains {verb} by about {_rounded(100 * size)} %{since}"
+    if finding.kind == "height":
+        return f"this body is taller than its electrodes, with a height of about {_rounded(size)}"
     if finding.kind == "contacts":
         verb = "have changed" if since else "differ from the stated ones"
         return f"the contact impedances {verb} by about {_rounded(size)}{since}"

@@ -32,6 +32,8 @@ def make_result(job: Job, arrays: Arrays, summary: Summary) -> Result:
         geometry |= _outline_arrays(mesh, electrodes)
         summary = summary | {"map_accuracy": mesh.domain.map.accuracy}
     heading: Summary = {"n": job.n}
+    if job.height:
+        heading["height"] = job.height.body
     if "estimator" in job.resolved:
         heading["estimator"] = _estimator_name(job)
     plain = {key: _plain(value) for key, value in (heading | summary).items()}

@@ -12,9 +12,9 @@ from eitcli.core.data.protocol import Acquisition
 from eitcli.core.data.readings import Readings
 from eitcli.core.device.correction import FittedDevice, fit_readings
 from eitcli.core.estimators.background import estimate_background, estimate_noise
+from eitcli.experiments.geometry import with_geometry_found
 from eitcli.experiments.inspection import inspect
 from eitcli.experiments.layout import Summary
-from eitcli.experiments.outlining import with_outline_found
 from eitcli.formats.dataset import Dataset
 from eitcli.spec.job import Job
 
@@ -73,8 +73,8 @@ def _of_readings(job: Job, dataset: Dataset, readings: Readings) -> Prepared:
     weighing = Weighing(
         readings.with_voltages(values), job.model.homogeneous.data, variances, by_size
     )
-    if job.finds_outline:
-        job = with_outline_found(job, weighing, empty)
+    if job.finds_outline or job.finds_height:
+        job = with_geometry_found(job, weighing, empty)
         weighing = replace(weighing, homogeneous=job.model.homogeneous.data)
     data, device = _calibrated(job, dataset, weighing, empty)
     job = job.with_model(device.model) if device else job
@@ -82,9 +82,8 @@ def _of_readings(job: Job, dataset: Dataset, readings: Readings) -> Prepared:
         data, factor=signs[0, kept] * data.factor, kept=kept, magnitudes=dataset.magnitudes
     )
 
-    height = keys.height if keys else None
-    if height or empty is None:
-        data = replace(data, unit=data.conductance * (dataset.siemens or 1) / (height or 1))
+    if (metres := job.metres) or empty is None:
+        data = replace(data, unit=data.conductance * (dataset.siemens or 1) / (metres or 1))
     data = _at_background(job, dataset, data, is_known=device is not None)
     report["unit"] = _name_of_unit(job, dataset)
     if empty is not None and not dataset.simulated:
@@ -126,8 +125,7 @@ def _at_background(job: Job, dataset: Dataset, data: Data, is_known: bool = Fals
 
 def _is_relative(job: Job, dataset: Dataset) -> bool:
     """Whether the data were set against an empty body whose own conductivity they do not give."""
-    has_height = dataset.readings and job.spec.data and job.spec.data.height
-    return dataset.empty is not None and not (dataset.simulated or has_height)
+    return dataset.empty is not None and not (dataset.simulated or job.metres)
 
 
 def _name_of_unit(job: Job, dataset: Dataset) -> str:
@@ -135,6 +133,6 @@ def _name_of_unit(job: Job, dataset: Dataset) -> str:
         return "phantom"
     if _is_relative(job, dataset):
         return "relative" if job.spec.estimator.background in ("auto", 1) else "S/m"
-    if job.spec.data and job.spec.data.height:
+    if job.metres:
         return "S/m"
-    return "S" if dataset.siemens else "arbitrary"
+    return ("S/length" if job.height else "S") if dataset.siemens else "arbitrary"

@@ -59,13 +59,16 @@ def _dataset(result: Result, request: Request) -> Dataset:
             f"{request.file}: was made by a release that did not scale the contact impedance with "
             f"the conductivity; make it again with `eitcli run {request.file} -o new.h5`"
         )
+    facts = {key: dict(settings[key]) for key in _GEOMETRY if key in settings}
+    if height := facts.get("domain", {}).pop("height", None):  # which a user may want found
+        defaults["domain"] = {"height": height}
     return Dataset(
         frames=_finite(values[kept])[None],
         empty=_finite(empty[kept]),
         variances=_finite(result["data/variances"][kept]) if "data/variances" in result else None,
         protocol=readings.select(kept) if readings else WHOLE_RESPONSE,
         truth=lookup,
-        facts={key: dict(settings[key]) for key in _GEOMETRY if key in settings},
+        facts=facts,
         simulated=True,
         defaults=defaults,
     )

@@ -19,6 +19,7 @@ _LABELS = {"background": "#eeeeee", "resistive": "#3b528b", "conductive": "#f2c2
 _UNITS = {
     "relative": "σ relative to the empty tank",
     "S": "σ × height (S)",
+    "S/length": "σ (S per unit of the body's lengths)",
     "S/m": "σ (S/m)",
     "arbitrary": "σ in an arbitrary unit",
 }

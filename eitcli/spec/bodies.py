@@ -5,18 +5,20 @@ from functools import lru_cache
 import numpy as np
 
 from eitcli.core.arrays import Array
+from eitcli.core.device.tallness import SMALL_ELECTRODES
 from eitcli.core.forward import conductivity as conductivities
 from eitcli.core.forward.domain import DISK, Domain, MappedDomain
+from eitcli.core.forward.height import Height
 from eitcli.core.forward.outline import Outline
 from eitcli.spec import body_models
 from eitcli.spec.problems import blame
 
 
 def build_domain(keys: body_models.DomainSection | None) -> Domain:
-    if keys is None or keys.shape in ("disk", "auto"):
+    if keys is None or (keys.shape in ("disk", "auto") and keys.radius in (None, 1)):
         return DISK
     with blame("domain"):
-        return _mapped(keys.model_dump_json(exclude_none=True))
+        return _mapped(keys.model_dump_json(exclude_none=True, exclude={"height", "unit"}))
 
 
 @lru_cache(8)
@@ -25,10 +27,26 @@ def _mapped(section: str) -> MappedDomain:
     keys = body_models.DomainSection.model_validate_json(section)
     if keys.points:
         return MappedDomain(Outline.through(np.array(keys.points) @ [1, 1j]))
+    if keys.radius:
+        return MappedDomain(Outline.ellipse((keys.radius, keys.radius)))
     if sizes := keys.axes or keys.size:
         make = {"ellipse": Outline.ellipse, "rectangle": Outline.rectangle, "chest": Outline.chest}
         return MappedDomain(make[keys.shape]((sizes[0], sizes[1])))
     return MappedDomain(Outline.chest())
+
+
+def build_height(
+    domain: body_models.DomainSection | None,
+    electrodes: body_models.ElectrodesSection,
+    radius: float,
+) -> Height | None:
+    """None for a flat body. For `auto` it is a first guess."""
+    if domain is None or domain.height is None:
+        return None
+    own = electrodes.height or float(f"{SMALL_ELECTRODES * radius:.3g}")
+    words = {"infinite": np.inf, "auto": radius + own + (electrodes.elevation or 0)}
+    body = words[domain.height] if isinstance(domain.height, str) else domain.height
+    return Height(body, min(own, body), electrodes.elevation)
 
 
 def build_conductivity(

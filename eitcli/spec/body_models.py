@@ -1,6 +1,6 @@
 """The keys that describe a body: its outline, its electrodes and its conductivity."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
 
@@ -10,8 +10,9 @@ from eitcli.spec.electrode_models import ELECTRODE_MODELS
 from eitcli.spec.section import ANGLE, COORDINATE, COUNT, LENGTH, POSITIVE, Section
 from eitcli.spec.values import ByLabel, Each, Name, Number, Points, Several, Text
 
+METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _DOMAIN_KEYS = {
-    "disk": [],
+    "disk": ["radius"],
     "ellipse": ["axes"],
     "rectangle": ["size"],
     "polygon": ["points", "file"],
@@ -22,8 +23,11 @@ _DOMAIN_KEYS = {
 
 class DomainSection(Section):
     shape: Annotated[str, Name(_DOMAIN_KEYS)] = "polygon"
-    """All but a polygon are centred on the origin. The disk has radius 1. `auto` finds the
-    outline from measured readings, with the disk's area and the electrodes even along it."""
+    """All but a polygon are centred on the origin. `auto` finds the outline from measured readings,
+    with the area π and the electrodes even along it. Default: `polygon` with `points` or `file`;
+    otherwise `disk`."""
+    radius: Annotated[float, LENGTH] | None = None
+    """Of a disk. Default: 1."""
     axes: Annotated[list[float], Several(LENGTH, 2)] | None = None
     """The semi-axes of an ellipse, along x and y."""
     size: Annotated[list[float], Several(LENGTH, 2)] | None = None
@@ -32,15 +36,28 @@ class DomainSection(Section):
     """The corners of a polygon, in order round it, either way."""
     file: Annotated[str, Text()] | None = None
     """Instead, a file with x and y in two columns. The stored spec has its points."""
+    height: (
+        Annotated[float | Literal["infinite", "auto"], Number(1e-9, 1e9, word=("infinite", "auto"))]
+        | None
+    ) = None
+    """Makes the body a prism, in the body's lengths. `auto` finds it from measured readings.
+    Default: a flat body, whose electrodes span all its height."""
+    unit: Annotated[str, Name(METRES)] | None = None
+    """Of the body's lengths. With `height` and a known current, it puts the image in S/m."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_a_disk_without_corners(cls, keys: Any) -> Any:
+        is_bare = isinstance(keys, dict) and not keys.keys() & {"shape", "points", "file"}
+        return keys | {"shape": "disk"} if is_bare else keys
 
     @model_validator(mode="after")
     def _fits_its_shape(self) -> Self:
-        given = [key for key in ("axes", "size", "points", "file") if getattr(self, key)]
+        given = [key for key in ("radius", "axes", "size", "points", "file") if getattr(self, key)]
         taken = _DOMAIN_KEYS[self.shape]
         optional = self.shape in ("disk", "chest", "auto")
         if set(given) - set(taken) or len(given) > 1 or not (given or optional):
             wanted = " or ".join(taken) or "no other key"
-            wanted += "; for another radius, use an ellipse" * (self.shape == "disk")
             raise ValueError(f"the shape {self.shape} takes {wanted}")
         return self
 
@@ -70,6 +87,10 @@ class ElectrodesSection(Section):
     contact_impedance: Annotated[float | list[float], Each(Number(0, 1e6))] = 0.0
     """Complete model: z times the conductivity along the wall. That is a length, and on the disk
     it is in radii."""
+    height: Annotated[float, LENGTH] | None = None
+    """With `domain.height`: their own, in the body's lengths. Default: 0.05 radii."""
+    elevation: Annotated[float, LENGTH] | None = None
+    """With `domain.height`: that of their centres above the bottom. Default: halfway up."""
     fill: Annotated[float, Number(0.01, 1, percent=True)] = 0.9
     """Continuum model: the share of the spacing that one covers."""
     spacing: Annotated[str, Name(["outline", "disk"])] = "outline"

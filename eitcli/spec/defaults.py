@@ -48,7 +48,7 @@ def electrode_model(electrodes: Tree) -> str:
 def _electrodes(job: Job) -> Tree:
     given, topology = job.spec.model_dump(exclude_unset=True), TOPOLOGIES[job.spec.network.topology]
     electrodes = given.get("electrodes", {})
-    model = electrode_model(electrodes)
+    model = electrode_model(({"height": None} if job.height else {}) | electrodes)
     is_device = ELECTRODE_MODELS[model].reads_voltages
     papers_count = 10 if topology.arcs else 11
     n = electrode_count(given) or lookup(given, "network.n") or (16 if is_device else papers_count)
@@ -68,7 +68,10 @@ def _electrodes(job: Job) -> Tree:
 
 def _device(job: Job) -> Tree:
     is_measured = job.dataset and not job.dataset.simulated
-    return {"device": {"fit": "auto" if is_measured or job.spec.device.errors else "none"}}
+    fit = "auto" if is_measured or job.spec.device.errors else "none"
+    return {"device": {"fit": fit}} | (
+        {"electrodes": {"height": job.height.electrodes}} if job.height else {}
+    )
 
 
 def _study(job: Job) -> Tree:

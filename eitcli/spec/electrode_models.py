@@ -52,7 +52,16 @@ ELECTRODE_MODELS: dict[str, ElectrodeModel] = {
     "continuum": ElectrodeModel(_continuum, ("fill", "spacing")),
     "complete": ElectrodeModel(
         _complete,
-        ("count", "width", "first_angle", "direction", "angles", "contact_impedance"),
+        (
+            "count",
+            "width",
+            "first_angle",
+            "direction",
+            "angles",
+            "contact_impedance",
+            "height",
+            "elevation",
+        ),
         Topology.device_mesh_size,
         lambda n: (n * max(4, round(96 / n)), 20 if n <= 20 else 28),
         reads_voltages=True,

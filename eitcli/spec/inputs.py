@@ -91,7 +91,8 @@ def with_dataset(given: Tree, dataset: Dataset) -> Tree:
     for key, value in flatten(facts).items():
         if lookup(given, key) not in (None, value):
             raise KeyProblem(key, f"is {lookup(given, key)}, but the data have {value}; remove it")
-    defaults = assign(dataset.defaults, "domain", None) if "domain" in given else dataset.defaults
+    has_outline = given.get("domain", {}).keys() - {"height", "unit"}
+    defaults = assign(dataset.defaults, "domain.points", None) if has_outline else dataset.defaults
     return overlay(overlay(defaults, facts), given)
 
 

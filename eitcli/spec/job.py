@@ -20,7 +20,9 @@ from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.core.forward.conductivity import Conductivity
 from eitcli.core.forward.domain import Domain
 from eitcli.core.forward.electrodes import Electrodes
+from eitcli.core.forward.height import Height
 from eitcli.core.forward.mesh import PolarMesh
+from eitcli.core.forward.prism import PrismModel
 from eitcli.core.forward.solver import ForwardModel
 from eitcli.core.networks.graphs import Graph
 from eitcli.errors import InputError
@@ -28,7 +30,8 @@ from eitcli.files.trees import Tree, assign, lookup
 from eitcli.files.yaml_text import dump_yaml
 from eitcli.formats.dataset import Dataset
 from eitcli.spec import models
-from eitcli.spec.bodies import build_conductivity, build_domain
+from eitcli.spec.bodies import build_conductivity, build_domain, build_height
+from eitcli.spec.body_models import METRES
 from eitcli.spec.device import ErrorsSection
 from eitcli.spec.estimators.base import DataFacts, EstimatorKeys
 from eitcli.spec.estimators.choice import estimators_of
@@ -119,7 +122,38 @@ class Job:
 
     @cached_property
     def model(self) -> ForwardModel:
-        return self.found or ForwardModel(self.build_mesh(self.spec.mesh), self.electrodes)
+        return self.found or self._model_on(self.spec.mesh)
+
+    def _model_on(self, size: models.MeshSection) -> ForwardModel:
+        mesh, height = self.build_mesh(size), self.height
+        return (
+            PrismModel(mesh, self.electrodes, height)
+            if height
+            else ForwardModel(mesh, self.electrodes)
+        )
+
+    @property
+    def height(self) -> Height | None:
+        """None for a flat body."""
+        if isinstance(self.found, PrismModel):
+            return self.found.height
+        return build_height(self.spec.domain, self.spec.electrodes, self.domain.radius)
+
+    @property
+    def metres(self) -> float | None:
+        """The length by which the model's conductances are divided to give S/m, if it is known."""
+        data, domain, height = self.spec.data, self.spec.domain, self.height
+        if not (data and self.dataset and self.dataset.readings) or self.dataset.simulated:
+            return None
+        if not (height and domain):
+            return data.height
+        if domain.unit and self.dataset.siemens:
+            return METRES[domain.unit]
+        return data.height and data.height / height.body
+
+    @property
+    def finds_height(self) -> bool:
+        return self.spec.domain is not None and self.spec.domain.height == "auto"
 
     def with_model(self, found: ForwardModel) -> Self:
         return self if found is self.model else replace(self, found=found)
@@ -186,7 +220,7 @@ class Job:
         """The device that simulates the data, on its own mesh if it has one."""
         model, size = self.model, self.spec.data_mesh
         if size not in (None, self.spec.mesh):
-            model = ForwardModel(self.build_mesh(size or self.spec.mesh), self.electrodes)
+            model = self._model_on(size or self.spec.mesh)
         return Acquisition(model, self.protocol)
 
     @cached_property
@@ -236,7 +270,7 @@ class Job:
     @cached_property
     def setup(self) -> Setup:
         triangulation = lookup(self.resolved, "estimator.triangulation")
-        is_fitted = bool(self.corrected_errors or self.finds_outline)
+        is_fitted = bool(self.corrected_errors or self.finds_outline or self.height)
         return Setup(self.model, self.graph, triangulation != "delaunay", is_fitted)
 
     @cached_property

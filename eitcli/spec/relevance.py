@@ -69,6 +69,9 @@ def _electrodes(spec: Spec) -> dict[str, str]:
         ignored |= _within("electrodes", ["first_angle", "direction"], "the arcs place them")
     else:
         ignored |= _within("electrodes", ["arc", "arc_center"], "the whole boundary is accessible")
+    if not (spec.domain and spec.domain.height):
+        ignored |= _within("electrodes", ["height", "elevation"], "there is no domain.height")
+        ignored |= _within("domain", ["unit"] * bool(spec.domain), "there is no domain.height")
     if spec.electrodes.angles:
         reason = "electrodes.angles places them"
         ignored |= _within("electrodes", ["first_angle", "direction"], reason)

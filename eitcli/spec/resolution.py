@@ -39,6 +39,7 @@ def resolve(source: Source, command: str | None = None) -> Job:
     notes: list[str] = []
     with source.explaining():
         written = validate(source.data).model_dump(exclude_unset=True, exclude_none=True)
+        written = _without_implied_shape(written, source.data)
         kind = _kind(written, command)
         given = {key: value for key, value in written.items() if key in used_by(kind)}
         given = _with_format(_with_located_files(source, given | {"kind": kind}), notes.append)
@@ -75,6 +76,12 @@ def likely_kind(source: Source) -> str:
         return spec.kind
     kinds = ["grid", "invert", "montecarlo", "linearized-study", "lcurve"]
     return min(kinds, key=lambda kind: len(said - {"sweep", *used_by(kind)}))
+
+
+def _without_implied_shape(written: Tree, typed: Tree) -> Tree:
+    """A `domain` with only a height leaves its outline to the data, if they have one."""
+    is_implied = "domain" in written and lookup(typed, "domain.shape") is None
+    return assign(written, "domain.shape", None) if is_implied else written
 
 
 def _kind(written: Tree, command: str | None) -> str:

@@ -9,6 +9,7 @@ from eitcli.core.device.wall import SlidingWall
 from eitcli.core.estimators.estimator import ParametricEstimator
 from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.spec.bodies import build_shape
+from eitcli.spec.body_models import METRES
 from eitcli.spec.estimators.choice import given_keys
 from eitcli.spec.job import Job
 from eitcli.spec.models import STUDIES, MeshSection, Spec
@@ -21,6 +22,7 @@ def check(job: Job) -> None:
     _check_subject(spec)
     _check_inclusions(job)
     _check_electrodes(job)
+    _check_height(job)
     _check_mesh(job, "mesh", spec.mesh)
     if spec.data_mesh:
         _check_mesh(job, "data_mesh", spec.data_mesh)
@@ -97,6 +99,29 @@ def _check_electrodes(job: Job) -> None:
         "data.frames",
         f"{job.frame_count:,} images are too many for a result; choose fewer, or a coarser mesh",
     )
+
+
+def _check_height(job: Job) -> None:
+    spec, keys, height = job.spec, job.spec.electrodes, job.height
+    if not (height and spec.domain):
+        return
+    require(keys.model == "complete", "domain.height", "needs complete electrodes, and readings")
+    require(job.dataset or not job.finds_height, "domain.height", "auto needs `data`; state it")
+    require((keys.height or 0) <= height.body, "electrodes.height", "is more than domain.height")
+    reach = height.electrodes / 2 * (1 - 1e-9)
+    require(
+        keys.elevation is None or reach <= keys.elevation <= height.body - reach,
+        "electrodes.elevation",
+        f"puts them beyond the body; their centres must be {reach:.3g} or more from each end",
+    )
+    if (depth := spec.data and spec.data.height) and not job.finds_height:
+        metres = height.body * METRES[spec.domain.unit] if spec.domain.unit else depth
+        require(
+            np.isfinite(height.body) and np.isclose(metres, depth, rtol=0.01),
+            "data.height",
+            "is the same height as domain.height, in metres, but they disagree; remove it, and "
+            "give domain.unit",
+        )
 
 
 def _check_device(job: Job) -> None:

@@ -47,17 +47,17 @@ class Value(ABC):
 
 @dataclass(frozen=True)
 class Number(Value):
-    """A number from `least` to `most`, or else the `word`."""
+    """A number from `least` to `most`, or else a `word`."""
 
     least: float = -1e6
     most: float = 1e6
     whole: bool = False
     percent: bool = False
-    word: str | None = None
+    word: str | tuple[str, ...] = ()
 
     def parse(self, value: Any) -> Any:
-        if isinstance(value, str) and value.strip().lower() == self.word:
-            return self.word
+        if isinstance(value, str) and (word := value.strip().lower()) in self._words:
+            return word
         number = self._from_text(value) if isinstance(value, str) else value
         if isinstance(number, bool) or not isinstance(number, Real):
             raise ValueError(f"must be {self}, not {shown(value)}")
@@ -67,6 +67,10 @@ class Number(Value):
         if not self.least <= number <= self.most or (self.whole and number != int(number)):
             raise ValueError(f"must be {self}, not {shown(value)}")
         return int(number) if self.whole else float(number)
+
+    @property
+    def _words(self) -> tuple[str, ...]:
+        return (self.word,) if isinstance(self.word, str) else self.word
 
     def _from_text(self, text: str) -> Any:
         text = text.strip().replace("_", "")
@@ -85,7 +89,7 @@ class Number(Value):
             {"type": kind, "minimum": self.least, "maximum": self.most},
             {"type": "string", "pattern": f"^{_NUMERAL}{' ?%?' if self.percent else ''}$"},
         ]
-        return {"anyOf": [*options, {"const": self.word}] if self.word else options}
+        return {"anyOf": [*options, *({"const": word} for word in self._words)]}
 
     def __str__(self) -> str:
         kind = "a whole number" if self.whole else "a number"
@@ -93,9 +97,7 @@ class Number(Value):
         words = [f"{kind} from {self.least:{style}} to {self.most:{style}}"]
         if self.percent:
             words.append("a percentage")
-        if self.word:
-            words.append(self.word)
-        return ", or ".join(words)
+        return ", or ".join([*words, *self._words])
 
 
 @dataclass(frozen=True, eq=False)

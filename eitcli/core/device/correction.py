@@ -15,7 +15,9 @@ from eitcli.core.device.findings import Finding, findings_of, notable
 from eitcli.core.device.fitting import JointFit, fit, likelier
 from eitcli.core.device.solved import Described
 from eitcli.core.device.state import State
+from eitcli.core.device.tallness import height_called_for
 from eitcli.core.device.unknowns import KINDS
+from eitcli.core.forward.prism import PrismModel
 from eitcli.core.forward.solver import ForwardModel
 
 UNASKED = ("positions", "gains", "contacts")  # an offset looks too much like a central object
@@ -63,6 +65,11 @@ class Correction:
         if "offset" in full.kinds:  # whose rival is an object in the middle
             full = likelier(full, fit(start, sought - {"offset"}))
         found = [f._replace(is_corrected=f.kind in kinds) for f in findings_of(full, is_change)]
+        is_flat = not isinstance(start.device.wall.model, PrismModel)
+        if is_flat and not is_change and (height := height_called_for(full)):
+            # A height looks like an offset, and taking that off would spoil a reference's ratio.
+            kinds, found = set(kinds) - {"offset"}, [f for f in found if f.kind != "offset"]
+            found.insert(0, Finding("height", "height", np.array([height]), is_corrected=False))
         return cls(full.keeping({*kinds, "model"}), found)
 
     @cached_property

@@ -63,7 +63,7 @@ def draw_device(sound: Acquisition, spreads: Spreads, seed: int, sample: int) ->
     moved = wall.moved(wall.move_of(shifts) * bool(spreads.positions))
     stated = SlidingWall(moved).electrodes.contact_impedance
     impedances = stated * np.exp(spreads.contacts * contacts.standard_normal(len(shifts)))
-    model = ForwardModel(
+    model = moved.on(
         moved.mesh, replace(SlidingWall(moved).electrodes, contact_impedance=impedances)
     )
 

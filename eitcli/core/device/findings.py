@@ -15,10 +15,12 @@ class Finding(NamedTuple):
     """One error of a device.
 
     Attributes:
-        name: `positions`, `outline`, `channel_gains`, `electrode_gains`, `series` or `offset`.
-        kind: which of `positions`, `gains`, `contacts` and `offset` that is.
+        name: `positions`, `outline`, `channel_gains`, `electrode_gains`, `series`, `offset` or
+            `height`.
+        kind: which of `positions`, `gains`, `contacts`, `offset` and `height` that is.
         values: each electrode's shift along the wall in radians, or the contact impedance that it
-            has beyond the stated one; ln of each gain; or the offset over the median reading.
+            has beyond the stated one; ln of each gain; the offset over the median reading; or the
+            height of a body that was taken for flat.
         electrode: the one that it is about, counted from 0, if that stands out alone.
         is_change: whether it arose between the reference and the target.
         is_corrected: whether the data are free of it.

@@ -11,7 +11,7 @@ from eitcli.core.device.unknowns import Group
 from eitcli.core.device.variances import Posterior
 from eitcli.core.estimators.background import wall_level
 
-_DECISIVE = 10.0  # a fall in −2 ln p: odds of 150 to 1 (Kass and Raftery, JASA 90, 1995)
+DECISIVE = 10.0  # a fall in −2 ln p: odds of 150 to 1 (Kass and Raftery, JASA 90, 1995)
 _DECISIVE_OF_PLACES = 40.0  # simulated metal near the wall of a sound tank seldom gives more
 MOST_UNEXPLAINED = 0.05  # of the readings; a fit that leaves more says nothing of the device
 _LEAST_FREEDOM = 0.7  # a group that fits fewer numbers than this gains next to nothing
@@ -61,7 +61,7 @@ def fit(state: State, kinds: Collection[str], unexplained_before: float = 0.0) -
         unexplained_before: of an earlier frame, if the errors are changes since then. The worse the
             model did there, the more evidence is asked of it here.
     """
-    needed = _DECISIVE * max(1, unexplained_before / MOST_UNEXPLAINED) ** 2
+    needed = DECISIVE * max(1, unexplained_before / MOST_UNEXPLAINED) ** 2
     every = state.device.unknowns.groups.values()
     groups = [group for group in every if group.kind in kinds or group.kind == "model"]
     # A loose electrode is looked for at once: later the field has grown to take its place.
@@ -77,8 +77,8 @@ def fit(state: State, kinds: Collection[str], unexplained_before: float = 0.0) -
 
 def likelier(usual: JointFit, rival: JointFit) -> JointFit:
     """The `rival`, if it explains the readings decisively better."""
-    wins = rival.posterior.cost < usual.posterior.cost - _DECISIVE
-    return rival if wins and rival.unexplained < MOST_UNEXPLAINED else usual
+    wins = rival.posterior.cost < usual.posterior.cost - DECISIVE
+    return rival if wins and rival.unexplained < max(MOST_UNEXPLAINED, 1.1 * usual.unexplained) else usual
 
 
 def _descend(state: State, posterior: Posterior) -> tuple[State, Posterior, float]:
@@ -92,7 +92,7 @@ def _descend(state: State, posterior: Posterior) -> tuple[State, Posterior, floa
         length = _length(state, best)
         if length < _SETTLED and posterior.error**2 > 1.01 * state.linearized.least_error:
             return state, posterior, posterior.error
-        if posterior.error > max(state.misfit / 1.2, MOST_UNEXPLAINED * state.size):
+        if posterior.error > max(state.misfit / 1.2, 2 * MOST_UNEXPLAINED * state.size):
             break  # all that is left is taken for noise, and it is too much
         tries = (state.towards(best, share / max(1, length)) for share in _SHARES)
         to_beat = max(0.99 * state.misfit, 2 * posterior.error)
@@ -106,7 +106,8 @@ def _descend(state: State, posterior: Posterior) -> tuple[State, Posterior, floa
 def _length(state: State, other: State) -> float:
     """Of the step between them, as a share of the longest that is taken."""
     gains = state.device.unknowns.gains @ (other.x - state.x)
-    logs = np.concatenate([other.kappa - state.kappa, gains, np.log(other.gaps / state.gaps)])
+    shape = np.append(np.log(other.gaps / state.gaps), 3 * (other.growth - state.growth))
+    logs = np.concatenate([other.kappa - state.kappa, gains, shape])
     return float(np.abs(logs).max() / _LONGEST_STEP)
 
 

@@ -5,12 +5,14 @@ for each angle is |f′| on the circle, where f maps the disk to the body. That 
 function ln f′ but for a constant, and so f but for its size, its place and its turn.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from eitcli.core.arrays import Array
 from eitcli.core.data.calibration import Calibration, Weighing
-from eitcli.core.device.fitting import fit
+from eitcli.core.device.fitting import fit, likelier
 from eitcli.core.device.solved import Described
 from eitcli.core.device.state import State
 from eitcli.core.device.unknowns import KINDS
@@ -21,12 +23,16 @@ _POINTS = 384  # of the outline, at least
 _ROUNDS = 30
 
 
-def electrode_angles(model: ForwardModel, weighing: Weighing) -> Array:
-    """Where on the disk the readings put the electrodes, (n,), whatever else may be wrong."""
-    readings, device = weighing.readings, Described(model, weighing.plain, weighing.target.currents)
-    calibration = Calibration.of(readings, device.uniform.readings, None, "auto")
-    found = fit(State.first(device, calibration.apply(readings.voltages)), KINDS)
-    return model.electrodes.centers + found.best.move.mean(axis=0)
+def fitted_geometry(model: ForwardModel, weighing: Weighing, with_height: bool) -> ForwardModel:
+    """The model with the electrodes, and perhaps the height, that the readings give it."""
+    weighing = replace(weighing, homogeneous=model.homogeneous.data, with_contacts=True)
+    device = Described(model, weighing.plain, weighing.target.currents, with_height)
+    calibration = Calibration.of(weighing.readings, weighing.model, None, "auto")
+    start = State.first(device, calibration.apply(weighing.readings.voltages))
+    found = fit(start, KINDS)
+    if with_height:  # for which an offset can stand in
+        found = likelier(fit(start, set(KINDS) - {"offset"}), found)
+    return found.best.solved.model
 
 
 def outline_from(angles: Array, bearings: Array) -> tuple[Outline, Array]:

@@ -10,7 +10,11 @@ from eitcli.core.data.readings_observation import ReadingsObservation
 from eitcli.core.device.unknowns import Unknowns
 from eitcli.core.device.wall import SlidingWall
 from eitcli.core.estimators.gaussian_field import GaussianField
+from eitcli.core.forward.prism import PrismModel, PrismSolution
 from eitcli.core.forward.solver import ForwardModel, Solution
+
+_STEP = 1e-4  # in ln of a height
+_UNKNOWN_HEIGHT = 0.15  # by which the electrodes may be off, in radii, and the body, as a share
 
 
 class Described:
@@ -19,17 +23,21 @@ class Described:
     Args:
         observation: weights the readings, and leaves nothing free.
         currents: (m,), by which their raw voltages were divided.
+        with_height: whether the height of the `model`, a prism, is only a first guess.
+        unit: of the values that are fitted, in those of the `model`.
     """
 
     def __init__(
-        self, model: ForwardModel, observation: ReadingsObservation, currents: Array
+        self,
+        model: ForwardModel,
+        observation: ReadingsObservation,
+        currents: Array,
+        with_height: bool = False,
+        unit: float = 1.0,
     ) -> None:
-        self.wall, self.observation, self._offsets = (
-            SlidingWall(model),
-            observation,
-            np.median(currents) / currents,
-        )
-        self.unknowns = Unknowns(self.wall, observation.readings)
+        self.wall, self.observation, self.currents = SlidingWall(model), observation, currents
+        self.unknowns = Unknowns(self.wall, observation.readings, with_height)
+        self.unit = unit
         self.field = GaussianField(model.mesh, turn=model.electrodes.turn)
         self.uniform = Solved(self, np.zeros(model.mesh.size), np.zeros(self.wall.edges.shape))
 
@@ -51,24 +59,65 @@ class Described:
         series = readings.drive * readings.sense / wall.lengths
         whole = readings.derivative(solution.data, wall.by_contact(solution))
         # Shunting ends once the contact impedance is about a quarter of the electrode's length.
-        shunting = (whole - series) * wall.lengths / 4
+        shunting = (whole - series * wall.model.weights.sum()) * wall.lengths / 4
+        series = series / wall.model.contact_height
         widening = self.uniform.by_edges @ np.outer([-0.5, 0.5], wall.electrodes.widths).ravel()
-        edges = np.column_stack([shunting.sum(axis=1), widening])
+        edges = np.column_stack([shunting.sum(axis=1), widening, self._heightening()])
         return self.unknowns.joined({"series": series, "shunting": shunting, "edges": edges})
+
+    def _heightening(self) -> Array:
+        """(m, 2): what taller electrodes and a taller body do to a prism, off driven electrodes."""
+        model, solution, readings = self.wall.model, self.uniform.solution, self.observation.readings
+        if not (isinstance(model, PrismModel) and isinstance(solution, PrismSolution)):
+            return np.zeros((len(self.currents), 2))
+        centred = model.height._replace(elevation=None)
+        taller = np.hypot(centred.electrodes, _UNKNOWN_HEIGHT * model.mesh.radius)
+        others = centred._replace(electrodes=taller), centred, model.stretched(1 + _UNKNOWN_HEIGHT).height
+        first, same, second = (model.towards(other, solution) for other in others)
+        changes = readings.derivative(solution.data, np.column_stack([first - same, second]))
+        return changes * ~readings.on_driven[:, None]
 
     def offsets_of(self, values: Array) -> Array:
         """(m, p): what the offsets of x add to a frame with the signs of these `values`."""
-        shapes = self._offsets * np.sign(values), self._offsets
+        shape = np.median(self.currents) / self.currents
+        shapes = shape * np.sign(values), shape
         return self.unknowns.joined({"offset": np.column_stack(shapes)})
 
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """κ = ln σ on the cells, (cells,), after a `move` of the electrodes' edges, (2, n)."""
+    """κ = ln σ on the cells, (cells,), after a `move` of the electrodes' edges, (2, n).
+
+    A prism is stretched by exp(`growth`).
+    """
 
     device: Described
     kappa: Array
     move: Array
+    growth: float = 0.0
+
+    @cached_property
+    def model(self) -> ForwardModel:
+        model = self.device.wall.moved(self.move)
+        return (
+            model.stretched(np.exp(self.growth))
+            if self.growth and isinstance(model, PrismModel)
+            else model
+        )
+
+    @cached_property
+    def by_shape(self) -> Array:
+        """The derivative of the readings by x, (m, p), through the electrodes and the height."""
+        unknowns, model, solution = self.device.unknowns, self.model, self.solution
+        jacobian = self.by_edges @ unknowns.moves
+        if "height" in unknowns.groups:
+            assert isinstance(model, PrismModel) and isinstance(solution, PrismSolution)
+            slope = self.device.observation.readings.derivative(
+                solution.data,
+                model.towards(model.stretched(np.exp(_STEP)).height, solution) / _STEP,
+            )
+            jacobian[:, unknowns.groups["height"].start] = slope
+        return jacobian
 
     @cached_property
     def readings(self) -> Array:
@@ -109,8 +158,7 @@ class Solved:
 
     @cached_property
     def solution(self) -> Solution:
-        model = self.device.wall.moved(self.move)
-        return model.solve(np.exp(self.kappa)) if self.kappa.any() else model.homogeneous
+        return self.model.solve(np.exp(self.kappa)) if self.kappa.any() else self.model.homogeneous
 
     @cached_property
     def _by_kappa(self) -> Array:

@@ -61,7 +61,7 @@ class State:
     @cached_property
     def gains(self) -> Array:
         """(m,), with the level."""
-        return np.exp(self.device.unknowns.gains @ self.x)
+        return self.device.unit * np.exp(self.device.unknowns.gains @ self.x)
 
     @property
     def level(self) -> float:
@@ -70,8 +70,14 @@ class State:
 
     @cached_property
     def solved(self) -> Solved:
-        is_uniform = not (self.kappa.any() or self.move.any())
-        return self.device.uniform if is_uniform else Solved(self.device, self.kappa, self.move)
+        if self.kappa.any() or self.move.any() or self.growth:
+            return Solved(self.device, self.kappa, self.move, self.growth)
+        return self.device.uniform
+
+    @property
+    def growth(self) -> float:
+        """ln of the factor by which a prism is stretched."""
+        return float(self.x @ self.device.unknowns.of_kinds("height"))
 
     @cached_property
     def jacobian(self) -> Array:
@@ -81,8 +87,7 @@ class State:
         by_gain = self._predicted[:, None] * unknowns.gains - np.outer(
             contacts, unknowns.at_contacts
         )
-        by_move = solved.by_edges @ unknowns.moves
-        return self._mean_gain * (by_move + self.contacts + self._offsets + by_gain)
+        return self._mean_gain * (solved.by_shape + self.contacts + self._offsets + by_gain)
 
     @cached_property
     def contacts(self) -> Array:
@@ -130,7 +135,7 @@ class State:
         return Linearized(
             data=columns[-1],
             jacobian=columns[:-1].T,
-            fixed=np.eye(len(self.x))[unknowns.groups["level"].start],
+            fixed=1.0 * unknowns.of_kinds("level", "height"),
             fields=self._mean_gain**2 * self.solved.field_covariance[None],
             spare=observation.redundancy - int(reached.sum()),
             spare_squares=max(np.sum(unseen[-1] ** 2) - np.sum(beyond[-1] ** 2), 0),

@@ -79,7 +79,9 @@ class Unknowns:
         two differ, so they share a variance.
     electrode_gains: ln of the gain of all the readings that involve each electrode.
     series, shunting: each contact's impedance as a resistance in series, and all else that it does.
-    edges: the shunting and the width of all electrodes at once. A mesh errs much like this.
+    edges: the shunting, width and height of all electrodes at once, which is much as a mesh errs;
+        and a small change in a prism's height.
+    height: ln of the factor by which a prism is `stretched`, if that is to be found.
     offset: one with the sign of each reading, and one that is the same for all.
 
     Attributes:
@@ -89,7 +91,7 @@ class Unknowns:
         at_contacts: (p,), the mean of that over the readings on driven electrodes.
     """
 
-    def __init__(self, wall: SlidingWall, readings: Readings) -> None:
+    def __init__(self, wall: SlidingWall, readings: Readings, with_height: bool) -> None:
         n, m = readings.electrode_count, len(readings.voltages)
         waves = np.arange(2, (n + 1) // 2)
         turns = np.exp(1j * np.outer(wall.electrodes.centers, waves)) * 2 / waves
@@ -102,7 +104,7 @@ class Unknowns:
         shared = [uses for uses in channels_of(readings) if len(uses.T) <= m / _LEAST_SHARING]
         gains["channel_gains"] = np.hstack([np.empty((m, 0)), *shared])
         counts = {name: part.shape[1] for name, part in (moves | gains).items()}
-        counts |= {"series": n, "shunting": n, "edges": 2, "offset": 2}
+        counts |= {"series": n, "shunting": n, "edges": 4, "offset": 2, "height": int(with_height)}
         ends = np.cumsum(list(counts.values()))
         self.size = int(ends[-1])
         self.groups = {

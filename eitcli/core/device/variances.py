@@ -88,6 +88,11 @@ class Posterior:
         wider = replace(self, linear=linear, fields=np.append(self.fields, variance))
         return wider.with_groups(list(self.groups))
 
+    def worth_of(self, column: Array) -> tuple[float, float]:
+        """The size that a further unknown with this `column`, (r,), takes, and its surprise."""
+        pull, stiffness = self.weights @ column, column @ self._precision @ column
+        return pull / stiffness, pull**2 / stiffness
+
     def without(self, groups: list[Group]) -> Self:
         """The likeliest without these."""
         kept = {group: variance for group, variance in self.groups.items() if group not in groups}

@@ -46,7 +46,7 @@ class SlidingWall:
         electrodes = replace(self.electrodes, centers=(starts + ends) / 2, width=ends - starts)
         stretch = electrodes.contact_lengths(mesh).sum(axis=0) / self.lengths
         impedance = stretch * electrodes.contact_impedance
-        return ForwardModel(mesh, replace(electrodes, contact_impedance=impedance))
+        return self.model.on(mesh, replace(electrodes, contact_impedance=impedance))
 
     def by_move(self, solution: Solution, sigma: Array) -> Array:
         """The derivative of the response by a move, (g, 2n), for the `solution` of `sigma`.
@@ -55,7 +55,7 @@ class SlidingWall:
         """
         mesh, sides, sigma = solution.mesh, solution.sides, sigma.reshape(solution.mesh.shape)
         by_sector = sides.reshape(len(sides), -1, mesh.shape[1]).transpose(2, 0, 1).copy()
-        signed = np.vstack([sigma, sigma, -sigma, -sigma]).T[:, None] * by_sector
+        signed = np.vstack([power * sigma for power in solution.stretching]).T[:, None] * by_sector
         return (self._widening / mesh.angle_steps @ vec(signed @ by_sector.mT)).T
 
     def by_contact(self, uniform: Solution) -> Array:
@@ -63,11 +63,9 @@ class SlidingWall:
 
         A contact takes the square of its current density from the power.
         """
-        radial, _, outer = np.sqrt(uniform.mesh.side_weights)[:, -1]
-        first, second, _, onward = uniform.sides[:, :, -1].swapaxes(0, 1)
-        currents = radial * first - outer * onward + np.roll(radial * second + outer * onward, 1, 1)
+        currents = np.reshape(np.asarray(uniform.currents), (-1, *self._lengths.shape))
         per_length = 1 / np.where(self._lengths > 0, self._lengths, np.inf)
-        return -vec(currents.T[:, :, None] * currents.T[:, None]).T @ per_length
+        return -vec(np.einsum("pwi,pwj->wij", currents, currents)).T @ per_length
 
     def shifts(self, move: Array) -> Array:
         """How far a move takes each electrode along the body's wall, (n,); 2π is all the way."""

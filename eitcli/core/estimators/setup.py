@@ -14,6 +14,7 @@ from eitcli.core.estimators.reference import reference_conductances
 from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.core.forward.electrodes import CompleteElectrodes
 from eitcli.core.forward.mesh import PolarMesh
+from eitcli.core.forward.prism import PrismModel
 from eitcli.core.forward.solver import ForwardModel
 from eitcli.core.networks.graphs import Graph
 from eitcli.core.networks.response import log_sensitivities
@@ -77,21 +78,25 @@ class Setup:
     @cached_property
     def reference(self) -> Array:
         """γ⁽¹⁾, (edges,): the conductances of the network that has the response of σ = 1."""
-        return reference_conductances(
-            self.graph, self.model.homogeneous.data, self.peels, self._supple
-        )
+        return self._reference_of(self.model.homogeneous.data)
 
     def reference_for(self, homogeneous: Array) -> Array:
         """γ⁽¹⁾, (edges,), for the F(1), (g,), that another mesh or a device gives."""
         if np.array_equal(homogeneous, self.model.homogeneous.data):
             return self.reference
-        return reference_conductances(self.graph, homogeneous, self.peels, self._supple)
+        return self._reference_of(homogeneous)
+
+    def _reference_of(self, homogeneous: Array) -> Array:
+        thickness = self.model.thickness  # the fit starts from a flat body's network
+        flat = reference_conductances(self.graph, homogeneous / thickness, self.peels, self._supple)
+        return thickness * flat
 
     @property
     def peels(self) -> bool:
         """Whether γ⁽¹⁾ is peeled from F(1); otherwise it is fitted."""
         large = self.graph.layers is not None and self.graph.n > _MOST_TO_PEEL_A_DEVICE
-        return self.graph.critical and not (large and self._has_gaps)
+        is_tall = self.graph.layers is not None and isinstance(self.model, PrismModel)
+        return self.graph.critical and not (large and self._has_gaps) and not is_tall
 
     @property
     def has_exact_sensitivities(self) -> bool:
@@ -125,7 +130,7 @@ class Setup:
             return optimal_grid(mesh, densities, self.model.electrodes.turn)
         centers = self.model.electrodes.centers
         if not self.peels and self._has_gaps:
-            return finite_volume_grid(self.reference, layers, centers)
+            return finite_volume_grid(self.reference / self.model.thickness, layers, centers)
         slope = log_sensitivities(self.graph, self.reference)
         return layered_optimal_grid(mesh, slope, self.model.homogeneous.jacobian(), layers, centers)
 

@@ -1,11 +1,34 @@
 """Direct solution of five-point equations on a polar grid, one ring at a time."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from scipy.linalg import blas, lapack
 
 from eitcli.core.arrays import Array
 from eitcli.errors import ComputationError
+
+
+class Rings(NamedTuple):
+    """The arguments of a `RingSweep`."""
+
+    around: Array
+    across: Array
+    core: Array
+    leak: Array
+
+
+def dense_schur(around: Array, across: Array, core: Array, leak: Array) -> Array:
+    """The `schur` of a `RingSweep`, for complex conductances, which have no Cholesky factor."""
+    schur = core
+    for ring, (onward, lost) in enumerate(zip(around, leak, strict=True)):
+        if ring:
+            links = np.diag(across[ring - 1])
+            schur = links - links @ np.linalg.solve(schur + links, links)
+        neighbours = np.roll(np.diag(onward), 1, axis=1)
+        schur = schur + np.diag(onward + np.roll(onward, 1) + lost) - neighbours - neighbours.T
+    return schur
 
 
 class RingSweep:

@@ -1,0 +1,132 @@
+"""The forward map of a body that is taller than its electrodes, and the same at every level."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from eitcli.core.arrays import Array, pairs, vec
+from eitcli.core.forward.electrodes import CompleteElectrodes, Electrodes
+from eitcli.core.forward.height import Height
+from eitcli.core.forward.mesh import PolarMesh
+from eitcli.core.forward.solver import ForwardModel, Solution
+from eitcli.errors import InputError
+
+_FIRST_EIGENVALUE = 3.39  # of a uniform disk
+_HIGHEST_WAVE = 0.6  # for each electrode, in inverse radii: what matters off the driven ones
+_PROBLEMS = 4  # they give the sum over all wavenumbers to about 0.2 %
+_CELLS_AT_ONCE = 256
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PrismSolution(Solution):
+    """Its `potentials` and `currents` are stacks, with one for each of the J plane problems.
+
+    They are weighted so that the Jacobian is the sum of the problems' own.
+
+    Attributes:
+        decays: the k² of those, (J,).
+        resistances: their R(k), (J, n, n).
+    """
+
+    decays: Array
+    resistances: Array
+
+    @property
+    def stretching(self) -> tuple[int, ...]:  # type: ignore[override]
+        return (*Solution.stretching, 1, 1, 1, 1) * len(self.decays)
+
+    @cached_property
+    def sides(self) -> Array:
+        """(n, 8J, R, N): each problem's own, and then what leaks from each cell's four corners."""
+        parts, quarter = [], self.mesh.area.reshape(self.mesh.shape) / 4
+        for u, decay in zip(self.potentials, self.decays, strict=True):
+            onward = np.roll(u, -1, axis=2)
+            corners = np.stack([u[:, :-1], u[:, 1:], onward[:, :-1], onward[:, 1:]], axis=1)
+            parts += [Solution(self.mesh, self.data, u).sides, np.sqrt(decay * quarter) * corners]
+        return np.concatenate(parts, axis=1)
+
+    def jacobian(self) -> Array:
+        n = len(self.sides)
+        by_cell, (i, j) = self.sides.reshape(n, -1, self.mesh.size).transpose(2, 0, 1), pairs(n)
+        jacobian = np.empty((self.mesh.size, len(i)))
+        for first in range(0, self.mesh.size, _CELLS_AT_ONCE):
+            cells = slice(first, first + _CELLS_AT_ONCE)
+            some = np.ascontiguousarray(by_cell[cells])
+            jacobian[cells] = (some @ some.mT.copy()).reshape(len(some), -1).take(i * n + j, axis=1)
+        return np.ascontiguousarray(jacobian.T)
+
+
+class PrismModel(ForwardModel):
+    """F(σ) of a prism, from a few plane problems. Here σ is the conductivity itself.
+
+    Args:
+        mesh, electrodes: of its section, as for a flat body. The electrodes must be complete.
+        height: of the body and of the electrodes.
+    """
+
+    def __init__(self, mesh: PolarMesh, electrodes: Electrodes, height: Height) -> None:
+        if not isinstance(electrodes, CompleteElectrodes):
+            raise InputError("a body with a height needs complete electrodes")
+        super().__init__(mesh, electrodes)
+        self.height, highest = height, (_HIGHEST_WAVE * electrodes.count) ** 2
+        self.eigenvalues = np.geomspace(_FIRST_EIGENVALUE, highest, _PROBLEMS) / mesh.radius**2
+        self.decays, self.weights = height.plane_problems(self.eigenvalues)
+        self.thickness = float(1 / (self.eigenvalues * height.green(self.eigenvalues))[0])
+        # The plane problems have only part of each contact's resistance.
+        self.contact_height = min(height.electrodes, height.body)
+        missing = 1 / self.contact_height - self.weights.sum()
+        lengths = electrodes.contact_lengths(mesh).sum(axis=0)
+        self._contacts = np.diag(missing * electrodes.contact_impedance / lengths)
+
+    def on(self, mesh: PolarMesh, electrodes: Electrodes) -> "PrismModel":
+        return PrismModel(mesh, electrodes, self.height)
+
+    def stretched(self, factor: float) -> "PrismModel":
+        """This body, with `factor` times as much of it above the electrodes."""
+        height = self.height._replace(body=self._least + factor * (self.height.body - self._least))
+        return PrismModel(self.mesh, self.electrodes, height)
+
+    @property
+    def _least(self) -> float:
+        elevation = self.height.elevation
+        return 0.0 if elevation is None else elevation + self.height.electrodes / 2
+
+    def solve(self, sigma: Array) -> PrismSolution:
+        potentials, currents, admittances = zip(
+            *(self._fields(sigma, k) for k in self.decays), strict=True
+        )
+        resistances = np.linalg.inv(admittances)
+        response = self._response(resistances)
+        # Each problem's electrode voltages, under the currents that unit voltages draw.
+        voltages = np.sqrt(self.weights)[:, None, None] * resistances @ response
+        fields = voltages.mT @ np.reshape(potentials, (*voltages.shape[:2], -1))
+        fields = fields.reshape(np.shape(potentials))
+        return PrismSolution(
+            self.mesh,
+            vec(response),
+            fields,
+            currents @ voltages,
+            decays=self.decays,
+            resistances=resistances,
+        )
+
+    def towards(self, other: Height, solution: PrismSolution) -> Array:
+        """What an `other` height changes of the response, (g,), to first order in R."""
+        eigenvalues = np.geomspace(self.eigenvalues[0], self.eigenvalues[-1], 20)
+        green = self.height.green(eigenvalues)
+        shapes = 1 / np.add.outer(eigenvalues, self.decays) / green[:, None]
+        weights = np.linalg.lstsq(shapes, other.green(eigenvalues) / green - 1)[0]
+        response = self._response(solution.resistances)
+        return -vec(response @ np.tensordot(weights, solution.resistances, 1) @ response)
+
+    def _admittance(self, sigma: Array, decay: float = 0.0) -> Array:
+        plane = super()._admittance
+        return self._response(np.linalg.inv([plane(sigma, k) for k in self.decays]))
+
+    def _response(self, resistances: Array) -> Array:
+        """Λ, (n, n): the inverse of their weighted sum, on currents that sum to zero."""
+        centring = np.eye(len(self._contacts)) - 1 / len(self._contacts)
+        total = centring @ (np.tensordot(self.weights, resistances, 1) + self._contacts) @ centring
+        response = centring @ np.linalg.inv(total + total[0, 0] / len(total)) @ centring
+        return (response + response.T) / 2

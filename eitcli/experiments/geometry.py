@@ -1,0 +1,45 @@
+"""`shape: auto` and `height: auto`: the job with the body that its readings show."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from eitcli.core.arrays import Array
+from eitcli.core.data.calibration import Weighing
+from eitcli.core.device.shape import fitted_geometry, outline_from
+from eitcli.core.forward.domain import MappedDomain
+from eitcli.core.forward.electrodes import Electrodes
+from eitcli.errors import ComputationError, InputError
+from eitcli.spec.job import Job
+
+_ROUNDS = 2  # the second has electrodes of the right widths, and a prior that suits the body
+
+
+def with_geometry_found(job: Job, weighing: Weighing, reference: Array | None) -> Job:
+    """The reference shows it if there is one, since nothing in that can be taken for the wall."""
+    if reference is not None:
+        weighing = replace(weighing, target=weighing.target.with_voltages(reference))
+    model, size = job.model, job.spec.mesh
+    for _ in range(_ROUNDS if job.finds_outline else 1):
+        fitted, electrodes = fitted_geometry(model, weighing, job.finds_height), job.electrodes
+        if job.finds_outline:
+            electrodes = _on_their_outline(job, fitted.electrodes.centers)
+        model = fitted.on(electrodes.fitted_mesh(size.angular, size.radial), electrodes)
+    return job.with_model(model)
+
+
+def _on_their_outline(job: Job, angles: Array) -> Electrodes:
+    """The job's electrodes, even along the outline that gives them these `angles` on the disk."""
+    stated, keys = job.electrodes, job.spec.electrodes
+    try:
+        outline, places = outline_from(
+            angles, stated.centers if keys.angles else stated.centers[:1]
+        )
+        domain = MappedDomain(outline)
+    except InputError as error:
+        raise ComputationError(
+            "these readings give no outline; state one, or check the protocol and the numbering of "
+            f"the electrodes ({error})"
+        ) from error
+    width = stated.width * (2 * np.pi / domain.perimeter if keys.length else 1)
+    return replace(stated, centers=domain.nearest(places)[0], width=width).mapped(domain)
