@@ -134,7 +134,7 @@ faults: | $(VENV)/has-dev
 estimators: | $(VENV)/has-dev
 	$(BIN)/python -m tools.reports.estimators
 
-gallery: $(patsubst %,docs/images/%.png,quickstart level-set outline tolerances)
+gallery: $(patsubst %,docs/images/%.png,quickstart level-set outline tall-tank phase tolerances)
 docs/images/tolerances.png: configs/tolerances.yaml $(COMPUTING) $(PLOTTING) | $(VENV)/has-base
 	$(EITCLI) run $< -o $(OUT)/tolerances --force --quiet
 	$(EITCLI) plot $(OUT)/tolerances -o $(OUT)/tolerances

@@ -9,9 +9,21 @@ import yaml
 
 from eitcli.api import run
 from eitcli.core import skip_protocol
+from eitcli.files.trees import assign, overlay
 from tests.finite_elements import Tank
+from tests.prisms import Tank3D, four_wire
 
-FAULTS = ["misplaced", "moved", "gains", "loose", "contacts", "offset", "outline", "several"]
+FAULTS = [
+    "misplaced",
+    "moved",
+    "gains",
+    "loose",
+    "contacts",
+    "offset",
+    "outline",
+    "height",
+    "several",
+]
 WRONG = 1.3  # an image's error over that of the sound device's
 CONTACT = 0.01
 ROUND = np.exp(2j * np.pi * np.arange(360) / 360)
@@ -33,6 +45,7 @@ class Device:
     sense_gains: np.ndarray | float = 1.0
     electrode_gains: np.ndarray | float = 1.0
     offset: float = 0.0
+    height: float | None = None
 
     @property
     def table(self):
@@ -46,6 +59,9 @@ class Device:
         return Tank(vertices, middles, perimeter * self.width / 360, step)
 
     def read(self, body):
+        if self.height:
+            tank = Tank3D(self.count, self.height)
+            return four_wire(tank.resistances(lambda x, y, _: body(x, y)), self.table)
         table, each, tank = self.table, np.ones(self.count), self.tank()
         voltages = tank.readings(body, self.contacts * each, table)
         gains = (self.drive_gains * each)[table[:, 0]] * (self.sense_gains * each)[table[:, 2]]
@@ -55,12 +71,14 @@ class Device:
         return gains * voltages + self.offset * usual * np.sign(voltages)
 
     def keys(self):
-        """What its owner believes, who knows the outline and nothing else that is unusual."""
+        """What its owner believes, who knows the body's shape and nothing else that is unusual."""
         keys = {"electrodes": {"count": self.count, "width": self.width}}
         keys["electrodes"]["contact_impedance"] = CONTACT
         if self.outline is not None:
             points = np.column_stack([self.outline.real, self.outline.imag])
             keys["domain"] = {"points": points.tolist()}
+        if self.height:
+            keys["domain"], keys["electrodes"]["height"] = {"height": self.height}, 0.1
         return keys
 
 
@@ -131,6 +149,7 @@ def with_fault(device, fault, random):
         "gains": lambda: {f"{k}_gains": np.exp(spread(0.01, 0.05)) for k in ("drive", "sense")},
         "contacts": lambda: {"contacts": random.uniform(0.02, 0.2) * np.exp(spread(0.3, 1))},
         "offset": lambda: {"offset": random.uniform(0.05, 0.5)},
+        "height": lambda: {"height": random.uniform(0.6, 3)},
         "outline": lambda: {"outline": random_outline(random)},
     }
     return (faulty := replace(device, **changes[fault]())), faulty
@@ -156,8 +175,10 @@ class Trial:
         skips = [(0, 0), (0, 0), (0, 0), (2, 2), (4, 4), (2, 0), (4, 0)][random.integers(7)]
         width = float(random.uniform(3, 10) * 16 / count)
         device = Device(count, width, *skips, driven=bool(random.random() < 0.25))
+        if fault == "height":
+            device = replace(device, width=90 / count, driven=False)
         disks, (before, after) = random_body(random), with_fault(device, fault, random)
-        sound = replace(device, outline=after.outline)
+        sound = replace(device, outline=after.outline, height=after.height)
         body, level = body_of(disks), np.exp(random.uniform(np.log(5e-4), np.log(3e-3)))
         draws = level * random.standard_normal((2, len(device.table)))
 
@@ -166,14 +187,17 @@ class Trial:
             return clean + draws * np.hypot(clean, np.median(np.abs(clean))) / np.sqrt(2)
 
         frames = {"sound": noisy(sound, sound)}
-        frames["faulty"] = frames["sound"] if fault in ("none", "outline") else noisy(after, before)
+        is_alike = fault in ("none", "outline", "height")
+        frames["faulty"] = frames["sound"] if is_alike else noisy(after, before)
         has_reference = fault == "moved" or bool(random.random() < 0.5)
         return cls(fault, disks, sound, after, has_reference, frames)
 
     def image(self, which, folder, **keys):
-        """The result for the `sound` or the `faulty` frames. Only the first has its outline."""
+        """The result for the `sound` or the `faulty` frames. Only the first has its shape."""
         target, reference = self.frames[which]
-        believed = self.sound if which == "sound" else replace(self.sound, outline=None)
+        believed = (
+            self.sound if which == "sound" else replace(self.sound, outline=None, height=None)
+        )
         data = write_tables(folder, self.sound, target, reference if self.has_reference else None)
         with warnings.catch_warnings(action="ignore"):
             return run(believed.keys() | {"data": data} | keys)
@@ -195,8 +219,10 @@ def write_tables(folder, device, target, reference=None):
 
 def advice_of(result):
     """The keys that a doubtful result asks for."""
-    quoted = re.findall(r"set `([^`]*)`", result.summary.get("warnings", ""))
-    return yaml.safe_load("\n".join(quoted)) or {}
+    keys = {}
+    for quoted in re.findall(r"set `([^`]*)`", result.summary.get("warnings", "")):
+        keys = overlay(keys, assign({}, *yaml.safe_load(quoted).popitem()))
+    return keys
 
 
 def error_of(result, body):

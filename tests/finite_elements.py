@@ -29,7 +29,9 @@ class Tank:
     def readings(self, sigma, impedances, quadruples):
         """The voltage for unit current of each (source, sink, plus, minus), counted from 0."""
         basis, n = Basis(self._mesh, ElementTriP2()), len(self._contacts)
-        matrix = BilinearForm(lambda u, v, w: sigma(*w.x) * dot(grad(u), grad(v))).assemble(basis)
+        kind = np.asarray(sigma(np.zeros(1), np.zeros(1)) * 1.0).dtype  # it may be complex
+        form = BilinearForm(lambda u, v, w: sigma(*w.x) * dot(grad(u), grad(v)), dtype=kind)
+        matrix = form.assemble(basis)
         couplings = np.zeros((basis.N, n))
         for k, (facets, z) in enumerate(zip(self._contacts, impedances, strict=True)):
             contact = FacetBasis(self._mesh, ElementTriP2(), facets=facets)

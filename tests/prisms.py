@@ -63,7 +63,7 @@ class Tank3D:
         """For σ(x, y, z), with z measured from mid-height, and taken as constant in each layer."""
         matrix, count = 0, len(self._levels)
         for layer, (low, high) in enumerate(zip(self._levels, self._levels[1:], strict=False)):
-            values = sigma(*self._section.global_coordinates().value, (low + high) / 2)
+            values = sigma(*self._section.global_coordinates(), (low + high) / 2)
             stiffness = BilinearForm(lambda u, v, w: w.s * dot(grad(u), grad(v))).assemble(
                 self._section, s=values
             )

@@ -41,7 +41,8 @@ def sciospec(potentials, current=0.005):
     lines += [1, 1, 1, 1, f"MeasurementChannels: {channels[0]}", f"Independent: {channels[1]}"]
     for i, row in enumerate(potentials):
         lines.append(f"{i + 1} {(i + 1) % n + 1}")
-        lines.append("\t".join(f"{v:.9g}\t{-0.1 * v:.9g}" for v in [*row, 0, 0]))
+        values = np.append(row if np.iscomplexobj(row) else row * (1 - 0.1j), [0, 0])
+        lines.append("\t".join(f"{v.real:.9g}\t{v.imag:.9g}" for v in values))
     return "".join(f"{line}\n" for line in lines)
 
 

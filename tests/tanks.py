@@ -1,15 +1,21 @@
 """Specs for measured and simulated tanks, and ways to judge their images."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from scipy.io import savemat
 
 from eitcli.core import CompleteElectrodes, ForwardModel, PolarMesh, response_matrix
+from eitcli.core.data.calibration import Calibration, Weighing
+from eitcli.core.device.solved import Described
+from eitcli.core.device.state import State
 from eitcli.core.forward.conductivity import from_cells
 from eitcli.formats.dataset import Request
 from eitcli.formats.registry import FORMATS
+from eitcli.spec.resolution import resolve
+from eitcli.spec.source import Source
 
 DATA = Path(os.environ.get("EITCLI_DATA") or "no-measured-data")
 SHARP = {"estimator": {"prior": "total-variation", "alpha": "auto"}, "segment": True}
@@ -245,6 +251,51 @@ def write_challenge_tank(folder, labels, seed, mesh=(256, 60)):
         content = {f"Inj{suffix}": currents, "Mpat": senses, f"Uel{suffix}": voltages[:, None]}
         savemat(folder / f"{name}.mat", content)
     return folder / "data.mat", folder / "ref.mat"
+
+
+EMPTY_TANKS = {
+    "pail": {"variable": "vvRef"},
+    "sciospec": {"frames": 2},
+    "iirc": {"variable": "v_reference", "frames": 1},
+}
+
+
+def without_reference(name, **more):
+    keys = recording(name, **more)["data"]
+    return {"data": {key: value for key, value in keys.items() if "reference" not in key}}
+
+
+def best_height(name):
+    """Of a few, the one at which `misfit_of_empty` is least; and that misfit."""
+    heights = 0.5, 0.6, 0.7, 0.8, 1, 1.2, 1.4, 1.6, 2
+    return min(
+        ((height, misfit_of_empty(name, height)) for height in heights), key=lambda pair: pair[1]
+    )
+
+
+def misfit_of_empty(name, height=None):
+    """What a uniform body leaves of each reading, over hypot(its own, the median one), as an rms.
+
+    Gains, contacts and positions are fitted by plain least squares.
+    """
+    spec = without_reference(name, **EMPTY_TANKS[name]) | (
+        {"domain": {"height": height}} if height else {}
+    )
+    job = resolve(Source(Path("spec"), spec), "invert")
+    readings = job.dataset.readings.with_voltages(job.dataset.values)
+    weighing = Weighing(readings, job.model.homogeneous.data)
+    device = Described(job.model, weighing.plain, readings.currents)
+    values = Calibration.of(weighing.readings, weighing.model, None, "auto").apply(
+        weighing.readings.voltages
+    )
+    state, weights = State.first(device, values), weighing.plain.weights
+    free = device.unknowns.of_kinds("level", "gains", "contacts", "positions")
+    for share in 0.5, 0.5, 0.7, 1, 1, 1, 0:
+        model = state.gains * (state.solved.readings + state.contacts @ state.x)
+        jacobian = weights[:, None] * state.jacobian * free
+        step = np.linalg.lstsq(jacobian, weights * (values - model), rcond=1e-2)[0]
+        state = replace(state, x=state.x + share * step)
+    return np.sqrt(np.mean((values - model) ** 2 / (model**2 + np.median(np.abs(model)) ** 2)))
 
 
 RECORDINGS = {

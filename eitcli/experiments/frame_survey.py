@@ -14,6 +14,7 @@ from eitcli.files.spool import blocks, spaced
 from eitcli.formats.dataset import Dataset
 
 _JUDGED = 10  # frames of each kind, whose images are held against their data
+_SUDDEN, _MOST_SUDDEN = 2.0, 3  # a step over the usual one, and how many such are probed
 _RESCALED = 1.8
 _PREFERRED = 2.0  # a frame that lacks an electrode comes first only if it is so much further
 
@@ -43,6 +44,13 @@ class FrameSurvey:
             rescaled = is_rescaled(self._dataset.sizes[imaged], _RESCALED)
             distances[imaged] *= np.where(rescaled, 1e-3, 1)
         return np.argsort(-distances, kind="stable")[: max(1, imaged.sum())]
+
+    def worth_probing(self) -> list[int]:
+        """Whole frames in which the device may well differ: the furthest, and sudden ones."""
+        furthest, whole = self.furthest(), self._dataset.is_whole
+        sudden = np.flatnonzero(whole & (self._jumps > _SUDDEN * np.median(self._jumps)))
+        sudden = sudden[np.argsort(-self._jumps[sudden])[:_MOST_SUDDEN]]
+        return list(dict.fromkeys([*furthest[whole[furthest]][:1].tolist(), *sudden.tolist()]))
 
     def worth_judging(self, shown: Mask) -> Indices:
         """Of the frames that have an image, the likeliest to be wrong and an even sample."""

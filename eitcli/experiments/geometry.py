@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from eitcli.core.arrays import Array
 from eitcli.core.data.calibration import Weighing
 from eitcli.core.device.shape import fitted_geometry, outline_from
@@ -41,5 +39,4 @@ def _on_their_outline(job: Job, angles: Array) -> Electrodes:
             "these readings give no outline; state one, or check the protocol and the numbering of "
             f"the electrodes ({error})"
         ) from error
-    width = stated.width * (2 * np.pi / domain.perimeter if keys.length else 1)
-    return replace(stated, centers=domain.nearest(places)[0], width=width).mapped(domain)
+    return replace(stated, centers=domain.nearest(places)[0]).mapped(domain)

@@ -21,7 +21,7 @@ _CLEAR_SIGN = 0.1  # of the median reading; an object can turn the sign of a sma
 
 def inspect(
     dataset: Dataset, homogeneous: Array, keys: DataSection | None
-) -> tuple[Array, Summary]:
+) -> tuple[Array, Summary, list[int]]:
     """Find what must be mended before the readings are calibrated.
 
     Args:
@@ -29,7 +29,8 @@ def inspect(
 
     Returns:
         The sign, or 0 to leave it out, for each reading of the target and of any reference,
-        (1 or 2, m); and the figures and `warnings` for the summary.
+        (1 or 2, m); the figures and `warnings` for the summary; and the electrodes, counted from 0,
+        that break reciprocity.
     """
     assert dataset.readings
     readings, report, warnings = dataset.readings, Summary(), []
@@ -57,16 +58,21 @@ def inspect(
     target, empty = readings.select(kept).with_voltages(voltages), next(iter(reference), None)
     diagnosis = diagnose(target, homogeneous, empty)
     suspects = [] if dataset.simulated else diagnosis.suspects
-    if suspects:
-        dropped = sorted(_numbers(suspects) + (keys.drop_electrodes if keys else []))
-        warnings.append(
-            f"suspect electrodes: {_numbers(suspects)} break reciprocity; "
-            f"try data.drop_electrodes: {dropped}"
-        )
-    report |= {"readings": len(voltages), "suspect_electrodes": _numbers(sorted(silent + suspects))}
+    report |= {"readings": len(voltages), "suspect_electrodes": _numbers(silent)}
     if np.isfinite(diagnosis.reciprocity_error):
         report["reciprocity_error"] = diagnosis.reciprocity_error
-    return signs * kept, report | {"warnings": list(dict.fromkeys(warnings))}
+    return signs * kept, report | {"warnings": list(dict.fromkeys(warnings))}, suspects
+
+
+def with_suspects(report: Summary, suspects: list[int], keys: DataSection | None) -> Summary:
+    """The `report` of `inspect`, with the electrodes that still break reciprocity."""
+    if not suspects:
+        return report
+    dropped = sorted(_numbers(suspects) + (keys.drop_electrodes if keys else []))
+    warning = f"suspect electrodes: {_numbers(suspects)} break reciprocity; "
+    warning += f"try data.drop_electrodes: {dropped}"
+    named = sorted(report["suspect_electrodes"] + _numbers(suspects))
+    return report | {"suspect_electrodes": named, "warnings": [*report["warnings"], warning]}
 
 
 def _numbers(electrodes: list[int]) -> list[int]:

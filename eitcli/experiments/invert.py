@@ -7,13 +7,9 @@ from eitcli.core.data.data import Data
 from eitcli.core.estimators.estimate import Estimate
 from eitcli.core.images import scores
 from eitcli.core.images.segmentation import background_level, segment
-from eitcli.experiments.device_report import (
-    device_arrays,
-    device_summary,
-    drawn_arrays,
-    loose_electrodes,
-)
+from eitcli.experiments.device_report import DeviceReport, drawn_arrays
 from eitcli.experiments.layout import Arrays, Summary, images, make_result, network_arrays, within
+from eitcli.experiments.phase import PhaseImager
 from eitcli.experiments.preparation import Prepared, prepare
 from eitcli.experiments.simulation import simulate
 from eitcli.experiments.verdict import doubts, residuals_of
@@ -23,8 +19,11 @@ from eitcli.store import Result
 
 
 def invert(job: Job) -> Result:
-    prepared, estimate = inverted(job, job.dataset or simulate(job))
-    arrays, summary = describe(prepared, estimate)
+    prepared, estimate = inverted(job, dataset := job.dataset or simulate(job))
+    phase = dataset.phases and PhaseImager(
+        prepared.job, prepared.data, dataset.phases, 0, estimate.image
+    )
+    arrays, summary = describe(prepared, estimate, phase or None)
     return make_result(prepared.job, arrays | drawn_arrays(job), summary)
 
 
@@ -35,17 +34,25 @@ def inverted(job: Job, dataset: Dataset) -> tuple[Prepared, Estimate]:
 
 
 def describe(
-    prepared: Prepared, estimate: Estimate, other_doubts: Sequence[str] = ()
+    prepared: Prepared,
+    estimate: Estimate,
+    phase: PhaseImager | None,
+    other_doubts: Sequence[str] = (),
 ) -> tuple[Arrays, Summary]:
     """All that a result says about one estimate: of the image, the data and the device."""
-    job, data, report, device = prepared
+    job, data, report, fitted = prepared
+    device = fitted and DeviceReport(job, fitted)
     estimator = job.estimator.build(job.setup).for_data(data)
     residuals = residuals_of(data, estimator, estimate)
-    causes = [*doubts(prepared, estimate, residuals), *other_doubts]
+    causes = [
+        *(device.doubts() if device else []),
+        *doubts(job, data, report, estimate, residuals),
+        *other_doubts,
+    ]
     arrays = _parameter_arrays(job, data, estimate) | _image_arrays(job, estimate)
     summary = {
         "verdict": "doubtful" if causes else "good",
-        **(device_summary(job, device) if device else {}),
+        **(device.summary() if device else {}),
         "misfit": estimator.misfit(estimate.response, data.values) / residuals.data,
         "image_misfit": residuals.image / residuals.data,
         "noise_misfit": residuals.noise / residuals.data,
@@ -57,9 +64,13 @@ def describe(
         "warnings": [*report.get("warnings", []), *(f"doubtful image: {c}" for c in causes)],
     }
     if device:
-        arrays |= device_arrays("device", ((f.name, f.values) for f in device.findings))
-        suspects = {*report["suspect_electrodes"], *loose_electrodes(device.findings)}
+        arrays |= device.arrays()
+        suspects = {*report["suspect_electrodes"], *device.loose_electrodes()}
         summary["suspect_electrodes"] = sorted(suspects)
+    if phase:
+        more, figures, warnings = phase.describe()
+        arrays, summary = arrays | more, summary | figures
+        summary["warnings"] += warnings
     if estimate.materials is not None:
         summary["materials"] = estimate.materials.tolist()
     return arrays, summary

@@ -8,12 +8,13 @@ import numpy as np
 from eitcli.core.arrays import Array
 from eitcli.core.data.calibration import Weighing, calibrate_readings
 from eitcli.core.data.data import Data
+from eitcli.core.data.diagnosis import diagnose
 from eitcli.core.data.protocol import Acquisition
 from eitcli.core.data.readings import Readings
 from eitcli.core.device.correction import FittedDevice, fit_readings
 from eitcli.core.estimators.background import estimate_background, estimate_noise
 from eitcli.experiments.geometry import with_geometry_found
-from eitcli.experiments.inspection import inspect
+from eitcli.experiments.inspection import inspect, with_suspects
 from eitcli.experiments.layout import Summary
 from eitcli.formats.dataset import Dataset
 from eitcli.spec.job import Job
@@ -62,7 +63,7 @@ def _of_response(job: Job, dataset: Dataset) -> Data:
 
 def _of_readings(job: Job, dataset: Dataset, readings: Readings) -> Prepared:
     keys = job.spec.data
-    signs, report = inspect(dataset, job.model.homogeneous.data, keys)
+    signs, report, suspects = inspect(dataset, job.model.homogeneous.data, keys)
     kept, unsigned = signs[0] != 0, np.abs if dataset.magnitudes else np.asarray
     readings, values = readings.select(kept), (signs[0] * unsigned(dataset.values))[kept]
     empty = None if dataset.empty is None else (signs[1] * unsigned(dataset.empty))[kept]
@@ -78,6 +79,10 @@ def _of_readings(job: Job, dataset: Dataset, readings: Readings) -> Prepared:
         weighing = replace(weighing, homogeneous=job.model.homogeneous.data)
     data, device = _calibrated(job, dataset, weighing, empty)
     job = job.with_model(device.model) if device else job
+    if suspects and device and any(f.kind == "gains" and f.is_corrected for f in device.findings):
+        corrected = weighing.readings.with_voltages(data.values)
+        suspects = diagnose(corrected, job.model.homogeneous.data).suspects
+    report = with_suspects(report, suspects, keys)
     data = replace(
         data, factor=signs[0, kept] * data.factor, kept=kept, magnitudes=dataset.magnitudes
     )
@@ -104,8 +109,8 @@ def _calibrated(
     has_own_reference = (
         keys and empty is not None and not (keys.reference or keys.reference_variable)
     )
-    keep_places = bool(has_own_reference) and job.frame_count > 1
-    device = fit_readings(job.model, weighing, empty, method, job.corrected_errors, keep_places)
+    with_changes = job.frame_count == 1 or not has_own_reference
+    device = fit_readings(job.model, weighing, empty, method, job.corrected_errors, with_changes)
     return device.data, device
 
 

@@ -11,7 +11,8 @@ import numpy as np
 from eitcli.core.arrays import Array, Indices, Mask
 from eitcli.core.data.data import Data
 from eitcli.core.data.readings_observation import ReadingsObservation
-from eitcli.core.device.correction import fit_changes
+from eitcli.core.device.correction import FittedDevice, fit_changes
+from eitcli.core.device.findings import Finding
 from eitcli.core.estimators.estimate import Estimate, EstimateFailed
 from eitcli.core.estimators.estimator import RepeatedFits
 from eitcli.core.optimization.status import Status, usable
@@ -20,12 +21,13 @@ from eitcli.experiments.frame_survey import FrameSurvey
 from eitcli.experiments.inspection import inspect
 from eitcli.experiments.invert import describe
 from eitcli.experiments.layout import make_result, within
+from eitcli.experiments.phase import PhaseImager
 from eitcli.experiments.preparation import Prepared, prepare
 from eitcli.experiments.study import Study
 from eitcli.experiments.tally import Tally
 from eitcli.experiments.verdict import allowance, residuals_of
 from eitcli.files.notes import listed
-from eitcli.files.spool import blocks, part_of, take
+from eitcli.files.spool import blocks, collect, part_of, take
 from eitcli.spec.job import Job
 from eitcli.store import Result
 
@@ -55,10 +57,15 @@ class Recording(Study):
         self._uniform = observation.readings.simulate(job.model.homogeneous.data)
         self._survey = FrameSurvey(dataset, self._typical, self._uniform)
         self._take_noise_from_a_frame()
-        self._allow_for_changes()
+        self._device = self._device and self._allow_for_changes(self._device)
         self._estimator = job.estimator.build(job.setup)
         self._key, self._data, self._estimate = self._key_frame()
         self._fits = lru_cache(8)(self._fits_of)
+        self._phase = None
+        if dataset.phases:
+            self._phase = PhaseImager(
+                job, self._typical, dataset.phases, self._key, self._estimate.image
+            )
 
     def tally(self, samples: Indices) -> Tally:
         status = np.full(len(samples), Status.BAD_DATA)
@@ -73,6 +80,11 @@ class Recording(Study):
                     made, outcome = fits.estimator.images_with_status(parameters[fitted])
                     images[rows[fitted]] = self._data.scale * made
                     status[rows[fitted]] = np.maximum(status[rows[fitted]], outcome)
+        if self._phase:  # each row then holds both images
+            phases = np.full_like(images, np.nan)
+            for row in np.flatnonzero(usable(status)):
+                phases[row] = self._phase.image(samples[row], images[row].astype(float))
+            images = np.hstack([images, phases])
         return Tally(
             {}, {"frames": np.column_stack([samples, status])[status != Status.OK]}, images
         )
@@ -80,14 +92,15 @@ class Recording(Study):
     def finish(self, tally: Tally) -> Result:
         assert tally.images is not None
         job, numbers, estimate = self.job, self._dataset.numbers, self._estimate
+        frames, *phases = self._split(tally.images)
         status = np.zeros(len(numbers), dtype=int)
         np.put(status, *tally.failures["frames"].T)
         status[(status == Status.OK) & self._survey.left_out.any(axis=1)] = Status.INCOMPLETE
         if (shown := usable(status))[self._key]:
-            estimate = replace(estimate, image=np.array(tally.images[self._key], dtype=float))
-        doubts = list(self._doubts(estimate, tally.images, shown))
+            estimate = replace(estimate, image=np.array(frames[self._key], dtype=float))
+        doubts = list(self._doubts(estimate, frames, shown))
         arrays, summary = describe(
-            Prepared(job, self._data, self._report, self._device), estimate, doubts
+            Prepared(job, self._data, self._report, self._device), estimate, self._phase, doubts
         )
         summary["warnings"] += self._survey.faults(status)
         faulty = (1 + np.flatnonzero(self._survey.left_out.any(axis=0))).tolist()
@@ -99,17 +112,26 @@ class Recording(Study):
         }
 
         areas = np.array([job.model.mesh.area, *job.regions.values()])
-        means = np.vstack([block @ areas.T for _, block in blocks(tally.images)]) / areas.sum(
-            axis=1
-        )
+        means = np.vstack([block @ areas.T for _, block in blocks(frames)]) / areas.sum(axis=1)
         arrays |= within("frames", numbers=numbers, status=status, mean=means[:, 0])
         arrays |= within("frames/regions", **dict(zip(job.regions, means.T[1:], strict=True)))
         if self._dataset.times is not None:
             arrays["frames/time"] = self._dataset.times
         if self._survey.left_out.any():
             arrays["frames/left_out"] = self._survey.left_out
-        arrays["conductivity/frames"] = tally.images.reshape(-1, *job.model.mesh.shape)
+        arrays["conductivity/frames"] = frames.reshape(-1, *job.model.mesh.shape)
+        for phase in phases:
+            arrays["conductivity/phase_frames"] = phase.reshape(-1, *job.model.mesh.shape)
+            arrays["frames/mean_phase"] = (
+                np.concatenate([b @ areas[0] for _, b in blocks(phase)]) / areas[0].sum()
+            )
         return make_result(job, arrays, summary)
+
+    def _split(self, images: Array) -> list[Array]:
+        """The frames' conductivities, and their phases if they have any."""
+        if not self._phase:
+            return [images]
+        return [collect(np.hsplit(b, 2)[part] for _, b in blocks(images)) for part in (0, 1)]
 
     def _take_noise_from_a_frame(self) -> None:
         """The typical frame may be a median, or part of the reference, and so have less noise."""
@@ -126,18 +148,25 @@ class Recording(Study):
         for figure in {"reciprocity_error", "estimated_noise"} & found.keys() & self._report.keys():
             self._report[figure] = found[figure]
 
-    def _allow_for_changes(self) -> None:
-        """Whatever has changed in the device by the furthest frame is left free in all of them."""
-        if not self._device:
-            return
-        furthest, dataset = self._survey.furthest(), self._dataset
-        row = int(furthest[dataset.is_whole[furthest].argmax()])
-        if np.isfinite(values := self._typical.convert(part_of(dataset.frames, row))).all():
+    def _allow_for_changes(self, device: FittedDevice) -> FittedDevice:
+        """What has changed in the device in a few telling frames is left free in all of them."""
+        found: dict[tuple[str, int | None], Finding] = {}
+        for row in self._survey.worth_probing():
+            values = self._typical.convert(part_of(self._dataset.frames, row))
             frame = replace(self._typical, values=values)
-            changes = fit_changes(self._device, frame, self.job.corrected_errors)
-            self._observation = self._observation.allowing(changes.doubt)
-            found = [one._replace(frame=int(dataset.numbers[row])) for one in changes.findings]
-            self._device = self._device._replace(findings=self._device.findings + found)
+            changes = fit_changes(device, frame, self.job.corrected_errors)
+            # What an error does to a reading depends on the body, which differs between frames.
+            weights = self._observation.weights
+            share = np.linalg.norm(weights * (changes.body - self._uniform)) / np.linalg.norm(
+                weights * values
+            )
+            self._observation = self._observation.allowing_roughly(changes.doubt, float(share))
+            for one in changes.findings:
+                if abs(one.size) > abs(found.get((one.name, one.electrode), one).size) - 1e-12:
+                    found[one.name, one.electrode] = one._replace(
+                        frame=int(self._dataset.numbers[row])
+                    )
+        return device._replace(findings=[*device.findings, *found.values()])
 
     def _key_frame(self) -> _Frame:
         """The furthest one, unless it needs a far larger α than the next, and so fits no body."""

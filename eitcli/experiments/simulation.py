@@ -8,10 +8,17 @@ from eitcli.spec.job import Job
 
 def simulate(job: Job, sample: int = 0) -> Dataset:
     """One frame, with that draw of the noise and of the device's errors."""
+    return as_read(job, sample).with_phases_apart()
+
+
+def as_read(job: Job, sample: int = 0) -> Dataset:
+    """`simulate`, with the values of a body that has a phase still complex."""
     (values, empty), variances = noiseless(job, sample), None
     if job.noise:
         values = values + job.noise_model.draw(job.spec.seed, [sample])[0]
         variances = job.noise_model.variances
+    if job.noise and job.true_phase:  # no study has a phase, so the next draw is free
+        values = values + 1j * job.noise_model.draw(job.spec.seed, [sample + 1])[0]
     return Dataset(
         frames=values[None], protocol=job.protocol, empty=empty, variances=variances, simulated=True
     )
@@ -19,12 +26,14 @@ def simulate(job: Job, sample: int = 0) -> Dataset:
 
 def noiseless(job: Job, sample: int = 0) -> tuple[Array, Array]:
     """The values of the body, and those of the reference."""
-    if not (job.drawn_errors and (device := drawn_device(job, sample))):
-        return job.clean_data, job.data_acquisition.empty
-    values = device.read(job.response_on(device.model))
-    if job.drawn_errors.in_reference:
-        return values, device.read(device.model.homogeneous.data)
-    return values, job.data_acquisition.empty
+    sound, device = job.data_acquisition, drawn_device(job, sample)
+    if not (device or job.true_phase):
+        return job.clean_data, sound.empty
+    model, read = (device.model, device.read) if device else (sound.model, job.protocol.simulate)
+    in_reference = job.drawn_errors and job.drawn_errors.in_reference
+    return read(job.response_on(model)), read(
+        model.homogeneous.data
+    ) if in_reference else sound.empty
 
 
 def drawn_device(job: Job, sample: int = 0) -> DrawnDevice | None:

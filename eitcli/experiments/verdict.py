@@ -13,9 +13,7 @@ from eitcli.core.estimators.estimate import Estimate
 from eitcli.core.estimators.estimator import Estimator
 from eitcli.core.optimization.status import Status
 from eitcli.experiments import advice
-from eitcli.experiments.device_report import device_doubts
 from eitcli.experiments.layout import Summary
-from eitcli.experiments.preparation import Prepared
 from eitcli.spec.job import Job
 
 # An image may leave this much of the data unexplained. The three add as squares.
@@ -73,12 +71,12 @@ def residuals_of(data: Data, estimator: Estimator, estimate: Estimate) -> Residu
     )
 
 
-def doubts(prepared: Prepared, estimate: Estimate, residuals: Residuals) -> list[str]:
+def doubts(
+    job: Job, data: Data, report: Summary, estimate: Estimate, residuals: Residuals
+) -> list[str]:
     """Each names a cause and its remedy. An image without any is good."""
-    job, data, report, device = prepared
     return [
         *_about_the_data(job, data, report, residuals),
-        *(device_doubts(job, device) if device else []),
         *_about_the_fit(job, estimate, residuals),
         *_about_the_image(job, data, estimate),
     ]
@@ -100,6 +98,8 @@ def _about_the_data(job: Job, data: Data, report: Summary, residuals: Residuals)
     cancels = (
         dataset.empty is not None and residuals.noise < _SHARE_OF_THE_CHANGE * residuals.uniform
     )
+    if job.corrected_errors and data.inconsistency is not None:  # gains explain some of it
+        error = min(error, data.inconsistency)
     if error > _MOST_RECIPROCITY_ERROR and not cancels:
         yield (
             f"the readings break reciprocity by {error:.0%}; check their order, the protocol, and "

@@ -21,7 +21,12 @@ from eitcli.files.notes import Note, ignore
 from eitcli.files.number_tables import Log, read_log, read_matrix, read_named_columns
 from eitcli.files.spool import blocks, collect
 
-PARTS: dict[str, Any] = {"real": np.real, "imaginary": np.imag, "magnitude": np.abs}
+PARTS: dict[str, Any] = {
+    "real": np.real,
+    "imaginary": np.imag,
+    "magnitude": np.abs,
+    "complex": lambda values: values + 0j,
+}
 CONTAINERS = (".mat", ".npz")
 _HEADER_BYTES = 2**16
 
@@ -88,7 +93,7 @@ def real_numbers(array: NDArray[Any], part: str | None, path: Path, note: Note) 
         note(f"{path}: holds complex values; their real part is used (data.part picks another)")
     if part == "imaginary" and not is_complex:
         raise InputError(f"{path}: its values have no imaginary part; remove data.part")
-    if not np.iscomplexobj(array) and part != "magnitude":
+    if not np.iscomplexobj(array) and part not in ("magnitude", "complex"):
         return np.atleast_1d(array)
     return collect(PARTS[part or "real"](block) for _, block in blocks(np.atleast_1d(array)))
 

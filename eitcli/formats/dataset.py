@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from eitcli.core.arrays import Array, Indices, Mask
+from eitcli.core.data.phases import parted
 from eitcli.core.data.protocol import WHOLE_RESPONSE, Protocol
 from eitcli.core.data.readings import Readings
 from eitcli.core.forward.conductivity import Conductivity
@@ -51,6 +52,7 @@ class Request:
     part: str | None = None
     magnitudes: bool | None = None
     frequency: int | None = None
+    reference_frequency: int | None = None
     patterns: Path | None = None
     current: float | None = None
     dropped: tuple[int, ...] = ()
@@ -58,6 +60,13 @@ class Request:
     protocol: dict[str, Any] = field(default_factory=dict)
     quadruples: Indices | None = None
     note: Note = ignore
+
+
+class Phases(NamedTuple):
+    """The `imaginary` and `common` parts of `Parted` frames."""
+
+    imaginary: Array
+    common: Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,6 +82,7 @@ class Dataset:
         frame_rate: frames a second, if it gives that instead.
         empty: the values of the empty tank, or of σ = 1, (m,), if they are known.
         variances: of the values, (m,), if they are known.
+        phases: what complex frames had besides the real ones here.
         magnitudes: whether the voltages lack their signs.
         siemens: the data's unit of current over its unit of voltage; None if that is unknown.
         simulated: whether eitcli made them, so that `empty` is σ = 1 and `variances` all the noise.
@@ -88,6 +98,7 @@ class Dataset:
     frame_rate: float | None = None
     empty: Array | None = None
     variances: Array | None = None
+    phases: Phases | None = None
     magnitudes: bool = False
     siemens: float | None = 1.0
     simulated: bool = False
@@ -104,6 +115,21 @@ class Dataset:
     def values(self) -> Array:
         """The typical frame, (m,): the median of some that are whole."""
         return np.median(self._whole_frames(), axis=0)
+
+    def with_phases_apart(self) -> Self:
+        """With real frames and a real reference, if they are complex."""
+        if not np.iscomplexobj(self.frames):
+            return self
+        assert self.readings
+        real, imaginary, common = (
+            collect(parted(block, self.empty)[part] for _, block in blocks(self.frames))
+            for part in range(3)
+        )
+        empty = None if self.empty is None else parted(self.empty[None], self.empty).real[0]
+        protocol = self.readings.with_voltages(self.readings.voltages.real)
+        return replace(
+            self, frames=real, protocol=protocol, empty=empty, phases=Phases(imaginary, common)
+        )
 
     def medoid(self) -> Self:
         """The frame nearest to the typical one. Unlike that, it is what some body gave."""

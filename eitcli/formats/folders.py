@@ -59,7 +59,7 @@ def read_folder(
             except InputError as fault:
                 faults.append(str(fault))
                 times.append(math.nan)
-                yield np.full((1, len(protocol.voltages)), np.nan)
+                yield np.full((1, len(protocol.voltages)), np.nan, first.frames.dtype)
 
     found = collect(frames())
     if len(faults) == len(rows):

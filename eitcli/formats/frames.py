@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from eitcli.core.arrays import Array, Indices, Mask
+from eitcli.core.data.phases import in_phase
 from eitcli.core.data.readings import Readings
 from eitcli.core.data.screening import Screen, is_rescaled
 from eitcli.errors import InputError
@@ -32,11 +33,13 @@ def assemble(
     read_file: FileReader,
     geometry: dict[str, Any],
     siemens: float | None = 1.0,
+    read_reference: FileReader | None = None,
 ) -> Dataset:
     """Read the frames that are asked for, and the mean of the reference's sound ones.
 
     Args:
         geometry: the format's defaults for the spec's `electrodes` section.
+        read_reference: if the reference is read in another way than the target.
     """
     read_file = lru_cache(1)(read_file)
     target = _chosen(request, read_file, request.file, request.variable, request.frames)
@@ -47,11 +50,19 @@ def assemble(
         target = Dataset(frames=mean[None, kept], protocol=target.readings.select(kept))
     if not target.is_whole.any():
         raise InputError(f"{request.file}: every frame is unsound, or lacks some readings")
-    if request.reference or request.reference_variable or request.reference_frames:
-        target = _with_reference(target, request, read_file)
+    imaginary = (np.abs(block.imag) > 0 for _, block in blocks(target.frames))
+    if request.part == "complex" and not any(block.any() for block in imaginary):
+        raise InputError(f"{request.file}: its values have no imaginary part; remove data.part")
+    if (
+        read_reference
+        or request.reference
+        or request.reference_variable
+        or request.reference_frames
+    ):
+        target = _with_reference(target, request, read_reference or read_file)
     assert target.readings
     return replace(
-        target,
+        target.with_phases_apart(),
         magnitudes=_lacks_signs(request),
         siemens=siemens,
         facts={"electrodes": {"model": "complete", "count": target.readings.electrode_count}},
@@ -131,7 +142,8 @@ def _chosen(
         if len(rows) > 1:
             firsts = np.arange(len(source.frames) - 1)
             pairs = np.stack([_sample(source.frames, firsts + step) for step in (0, 1)], axis=1)
-            pieces = map(Screen(protocol, pairs[..., kept], _lacks_signs(request)).cleaned, pieces)
+            screen = Screen(protocol, in_phase(pairs[..., kept]), _lacks_signs(request))
+            pieces = (np.where(np.isnan(screen.cleaned(in_phase(p))), np.nan, p) for p in pieces)
         frames = collect(pieces)
     numbers = source.numbers[rows]
     return Dataset(frames=frames, protocol=protocol, numbers=numbers, times=_times(source, numbers))

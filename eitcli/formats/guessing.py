@@ -36,7 +36,8 @@ def find_ordering(array: Array, request: Request) -> tuple[Ordering, list[str]]:
     listed = 0 if request.quadruples is None else len(request.quadruples)
     longest = max(limits.ELECTRODES**2, listed)
     views = [View(array, way) for way in arrangements(array) if way.shape(array)[1] <= longest]
-    views = [view for view in views if request.pairs or _could_be_meant(view)]
+    if not request.pairs:
+        views = [view for view in views if _could_be_meant(view, request)]
     allowed = [view for view in views if _is_allowed(view, request)]
     ranked = _ranked(allowed, request)
     is_stated = bool(request.protocol or request.count or request.layout or request.pairs)
@@ -73,7 +74,7 @@ def _ranked(views: list[View], request: Request) -> list[Ordering]:
 
 def _unconstrained(views: list[View], request: Request) -> Ordering | None:
     """What would be found if the spec stated nothing."""
-    views = [view for view in views if _could_be_meant(view)]
+    views = [view for view in views if _could_be_meant(view, request)]
     ranked = _ranked(views, replace(request, protocol={}, count=None, quadruples=None))
     return ranked[0] if ranked and _is_a_protocol(ranked[0], views) else None
 
@@ -91,8 +92,8 @@ def _is_a_protocol(ordering: Ordering, views: list[View]) -> bool:
     return all(ordering.score < v.without_protocol - _DECISIVE for v in [ordering.view, *plain])
 
 
-def _could_be_meant(view: View) -> bool:
-    return len(view.parts) == 1 or parts_are_unlike(*view.parts)
+def _could_be_meant(view: View, request: Request) -> bool:
+    return len(view.parts) == 1 or request.part == "complex" or parts_are_unlike(*view.parts)
 
 
 def _is_allowed(view: View, request: Request) -> bool:

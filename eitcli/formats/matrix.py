@@ -30,6 +30,10 @@ def _read(request: Request) -> Dataset:
 
 
 def _read_matrix(request: Request, path: Path, variable: str | None) -> Array:
+    if request.part == "complex":
+        raise InputError(
+            f"{path}: a phase needs readings, and this is a response; remove data.part"
+        )
     numbers = read_numbers(path, variable, note=request.note)
     matrix = real_numbers(numbers, request.part, path, request.note)
     if (

@@ -43,7 +43,8 @@ def _read(request: Request) -> Dataset:
 
     geometry = {"width": _FILL * spacing, "first_angle": spacing, "direction": "anticlockwise"}
     dataset = assemble(request, read_file, geometry)
-    if dataset.empty is None and request.file.is_file() and not (request.dropped or request.count):
+    has_electrodes = request.dropped or request.count or dataset.phases
+    if dataset.empty is None and request.file.is_file() and not has_electrodes:
         matrix, k = _in_fourier_basis(currents, read_potentials(request.file, request.variable))
         if _is_continuum(matrix, k):
             request.note(f"{request.file}: is taken for samples of a continuum, without electrodes")

@@ -40,7 +40,9 @@ def _read_file(request: Request, path: Path, _: str | None) -> Dataset:
                 "could be checked on a real file"
             )
         if not 1 <= (request.frequency or 1) <= frequencies:
-            raise InputError(f"{path}: has {frequencies} frequencies; correct data.frequency")
+            raise InputError(
+                f"{path}: has {frequencies} frequencies, and no number {request.frequency}"
+            )
         if frequencies > 1 and not request.frequency:
             request.note(f"{request.file}: the first of {frequencies} frequencies is used")
         block = 1 + frequencies
@@ -109,11 +111,14 @@ def _complex(line: str, channels: int) -> Array:
 def _read(request: Request) -> Dataset:
     if request.part == "magnitude":
         raise InputError(f"{request.file}: holds potentials, whose differences need their signs")
-    return assemble(request, partial(_read_file, request), _GEOMETRY)
+    other = None
+    if request.reference_frequency:
+        other = partial(_read_file, replace(request, frequency=request.reference_frequency))
+    return assemble(request, partial(_read_file, request), _GEOMETRY, read_reference=other)
 
 
 def _announces(path: Path, start: bytes) -> bool:
     return _START.match(start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")) is not None
 
 
-FORMAT = Format(_read, READINGS_KEYS | {"part", "frequency"}, _announces)
+FORMAT = Format(_read, READINGS_KEYS | {"part", "frequency", "reference_frequency"}, _announces)

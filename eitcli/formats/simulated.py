@@ -41,6 +41,8 @@ def _dataset(result: Result, request: Request) -> Dataset:
     readings, kept = None, np.ones(n * (n - 1) // 2, dtype=bool)
     if "readings/voltage" in result:
         values, empty = result["readings/voltage"], result["readings/empty"]
+        if "readings/imaginary" in result:
+            values = values + 1j * result["readings/imaginary"]
         electrodes, currents = result["readings/electrodes"] - 1, result["readings/current"]
         readings = Readings.from_electrodes(n, electrodes, currents, values)
         kept = readings.avoiding(request.dropped)
@@ -62,7 +64,7 @@ def _dataset(result: Result, request: Request) -> Dataset:
     facts = {key: dict(settings[key]) for key in _GEOMETRY if key in settings}
     if height := facts.get("domain", {}).pop("height", None):  # which a user may want found
         defaults["domain"] = {"height": height}
-    return Dataset(
+    dataset = Dataset(
         frames=_finite(values[kept])[None],
         empty=_finite(empty[kept]),
         variances=_finite(result["data/variances"][kept]) if "data/variances" in result else None,
@@ -72,6 +74,7 @@ def _dataset(result: Result, request: Request) -> Dataset:
         simulated=True,
         defaults=defaults,
     )
+    return dataset.with_phases_apart()
 
 
 def _finite(values: Array) -> Array:

@@ -79,7 +79,7 @@ def _read(request: Request) -> Dataset:
         # Each reading keeps its first current, and its other voltages are scaled to that.
         kept = currents[np.unique(readings, return_index=True)[1]]
         voltages = real_numbers(voltages, request.part, path, request.note)
-        values = np.full(shape, np.nan)
+        values = np.full(shape, np.nan, voltages.dtype)
         values[frames, readings] = voltages * (kept[readings] / currents)
         protocol = Readings.from_electrodes(count, electrodes, kept, values[0])
         starts = times[np.unique(frames, return_index=True)[1]]

@@ -25,17 +25,25 @@ _MILLISECONDS = 100
 def contact_sheet(result: Result) -> Figure:
     """Evenly spaced frames on one scale, above the mean change of every frame."""
     frames = result["conductivity/frames"]
-    shown = spaced(len(frames), _COLUMNS * _MOST_ROWS)
+    has_phase = "conductivity/phase_frames" in result
+    shown = spaced(len(frames), _COLUMNS * _MOST_ROWS // (1 + has_phase))
     columns = min(_COLUMNS, len(shown))
     rows = -(-len(shown) // columns)
-    figure, axes = sheet(
-        rows + 1, columns, max(1.9, 8 / columns), 1.9, result.settings.get("title")
-    )
-    for spare in axes.flat[len(shown) :]:
+    title = result.settings.get("title")
+    figure, axes = sheet(rows * (1 + has_phase) + 1, columns, max(1.9, 8 / columns), 1.9, title)
+    stacks = [(frames, _scale(result), conductivity_label(result))]
+    if has_phase:
+        phases = result["conductivity/phase_frames"]
+        stacks.append(
+            (phases, Scale.signed(*(part_of(phases, i) for i in shown)), "phase (radians)")
+        )
+    used = []
+    for number, (stack, scale, label) in enumerate(stacks):
+        used += (panels := list(axes[number * rows :].flat[: len(shown)]))
+        pictures = [(result, part_of(stack, i), _frame_name(result, i)) for i in shown]
+        body.images(panels, pictures, scale, label, numbered=False)
+    for spare in set(axes.flat) - set(used):
         spare.remove()
-    pictures = [(result, part_of(frames, i), _frame_name(result, i)) for i in shown]
-    label = conductivity_label(result)
-    body.images(list(axes.flat[: len(shown)]), pictures, _scale(result), label, numbered=False)
     over_time = figure.add_subplot(axes[0, 0].get_gridspec()[-1, :])
     _mean_change(over_time, result)
     over_time.plot(

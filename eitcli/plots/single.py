@@ -32,11 +32,14 @@ _REPORTED = {
 
 def forward(result: Result) -> Figure:
     noisy = "data/variances" in result
-    figure, (axes,) = sheet(1, 2 + noisy, 3.6, 3.0, result.settings.get("title"))
+    has_phase = "conductivity/true_phase" in result
+    figure, (axes,) = sheet(1, 2 + noisy + has_phase, 3.6, 3.0, result.settings.get("title"))
     truth = result["conductivity/true"]
     body.images(
         axes[:1], [(result, truth, "conductivity")], Scale.for_conductivity(truth, trim=0), "σ"
     )
+    if has_phase:
+        _phase("true_phase", "phase", axes[-1], result)
     if "readings/voltage" in result:
         voltages = result["readings/voltage"]
         axes[1].plot(voltages, color="black", linewidth=0.8)
@@ -87,6 +90,9 @@ def invert(result: Result) -> Figure:
         ("conductivity/probabilities", partial(_probability, 2)),
         ("conductivity/std", _std),
         ("conductivity/uncertainty", _uncertainty),
+        ("conductivity/true_phase", partial(_phase, "true_phase", "true phase")),
+        ("conductivity/phase", partial(_phase, "phase", "phase")),
+        ("conductivity/phase_uncertainty", _phase_uncertainty),
         ("network/conductance", _network),
     ]
     extras = [draw for path, draw in optional if path in result]
@@ -182,6 +188,22 @@ def _std(axes: Axes, result: Result) -> None:
 def _uncertainty(axes: Axes, result: Result) -> None:
     spread = result["conductivity/uncertainty"]
     body.images([axes], [(result, spread, "posterior uncertainty")], Scale.spread(spread))
+
+
+def _phase(name: str, title: str, axes: Axes, result: Result) -> None:
+    both = [
+        result[path] for path in ("conductivity/true_phase", "conductivity/phase") if path in result
+    ]
+    body.images(
+        [axes], [(result, result[f"conductivity/{name}"], title)], Scale.signed(*both), "radians"
+    )
+
+
+def _phase_uncertainty(axes: Axes, result: Result) -> None:
+    spread = result["conductivity/phase_uncertainty"]
+    body.images(
+        [axes], [(result, spread, "uncertainty of the phase")], Scale.spread(spread), "radians"
+    )
 
 
 def _network(axes: Axes, result: Result) -> None:

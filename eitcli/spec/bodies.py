@@ -64,6 +64,15 @@ def build_conductivity(
     return conductivities.with_inclusions(inclusions, background)
 
 
+def build_phase(keys: body_models.ConductivitySection) -> conductivities.Conductivity | None:
+    """φ(x, y); None if no phase is stated."""
+    shapes = keys.inclusions or []
+    if keys.phase is None and all(shape.phase is None for shape in shapes):
+        return None
+    inclusions = [build_shape(shape, shape.phase or 0.0) for shape in shapes]
+    return conductivities.with_inclusions(inclusions, keys.phase or 0.0)
+
+
 def build_shape(shape: body_models.ShapeSection, value: float = 1.0) -> conductivities.Inclusion:
     if shape.points:
         return conductivities.Polygon(Outline.through(np.array(shape.points) @ [1, 1j]), value)

@@ -11,6 +11,7 @@ from eitcli.spec.section import ANGLE, COORDINATE, COUNT, LENGTH, POSITIVE, Sect
 from eitcli.spec.values import ByLabel, Each, Name, Number, Points, Several, Text
 
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+_PHASE = Number(-1.5, 1.5)
 _DOMAIN_KEYS = {
     "disk": ["radius"],
     "ellipse": ["axes"],
@@ -57,7 +58,7 @@ class DomainSection(Section):
         taken = _DOMAIN_KEYS[self.shape]
         optional = self.shape in ("disk", "chest", "auto")
         if set(given) - set(taken) or len(given) > 1 or not (given or optional):
-            wanted = " or ".join(taken) or "no other key"
+            wanted = " or ".join(taken) or "no size and no points"
             raise ValueError(f"the shape {self.shape} takes {wanted}")
         return self
 
@@ -140,7 +141,9 @@ class ShapeSection(Section):
 
 class InclusionSection(ShapeSection):
     value: Annotated[float, POSITIVE]
-    """Its conductivity."""
+    """Its conductivity; with a `phase`, the magnitude of its admittivity."""
+    phase: Annotated[float, _PHASE] | None = None
+    """That of its admittivity, in radians. Default: 0."""
 
 
 class ConductivitySection(Section):
@@ -158,6 +161,8 @@ class ConductivitySection(Section):
     pixels that fits the box round the body."""
     background: Annotated[float, POSITIVE] | None = None
     """The conductivity around the inclusions. Default: 1."""
+    phase: Annotated[float, _PHASE] | None = None
+    """That of the admittivity around the inclusions, in radians. Default: 0."""
     inclusions: list[InclusionSection] | None = None
     """Added to the phantom, the file or the background. Where they overlap, the later one wins."""
 

@@ -19,6 +19,8 @@ class Kinds(Value):
     _word, _list = Name([*_WORDS, *KINDS], {"false": "none", "true": "auto"}), Several(Name(KINDS))
 
     def parse(self, value: Any) -> str | list[str]:
+        if isinstance(value, str) and "," in value:
+            value = value.split(",")
         if isinstance(value, list | tuple):
             return sorted(self._list.parse(value), key=KINDS.index) or "none"
         word = self._word.parse(value)

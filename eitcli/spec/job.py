@@ -30,7 +30,7 @@ from eitcli.files.trees import Tree, assign, lookup
 from eitcli.files.yaml_text import dump_yaml
 from eitcli.formats.dataset import Dataset
 from eitcli.spec import models
-from eitcli.spec.bodies import build_conductivity, build_domain, build_height
+from eitcli.spec.bodies import build_conductivity, build_domain, build_height, build_phase
 from eitcli.spec.body_models import METRES
 from eitcli.spec.device import ErrorsSection
 from eitcli.spec.estimators.base import DataFacts, EstimatorKeys
@@ -184,6 +184,12 @@ class Job:
         keys, pixels = self.spec.conductivity, self.attachments.get("conductivity.file")
         return build_conductivity(keys, pixels, self.domain) if keys else None
 
+    @property
+    def true_phase(self) -> Conductivity | None:
+        """That of a simulated body that has one."""
+        keys = self.spec.conductivity
+        return build_phase(keys) if keys and not self.dataset else None
+
     def sample_truth(self, mesh: PolarMesh) -> Array:
         """The conductivity on the cells of a mesh; 1 for a job that has none."""
         return self.truth(mesh.x, mesh.y) if self.truth else np.ones(mesh.size)
@@ -225,12 +231,15 @@ class Job:
 
     @cached_property
     def clean_response(self) -> Array:
-        return self.response_on(self.data_acquisition.model)
+        """That of the admittivity's magnitude."""
+        model, wall = self.data_acquisition.model, self.wall_conductivity
+        return wall * model.solve(self.sample_truth(model.mesh) / wall).data
 
     def response_on(self, model: ForwardModel) -> Array:
         """The contact impedance is z·σ, so the body is solved relative to its wall's σ."""
-        wall = self.wall_conductivity
-        return wall * model.solve(self.sample_truth(model.mesh) / wall).data
+        mesh, wall = model.mesh, self.wall_conductivity
+        turn = np.exp(1j * self.true_phase(mesh.x, mesh.y)) if self.true_phase else 1
+        return wall * model.responses((turn * self.sample_truth(mesh) / wall)[None])[0]
 
     @cached_property
     def wall_conductivity(self) -> float:

@@ -97,16 +97,20 @@ class DataSection(Section):
     """Whether its columns or rows are real and imaginary parts in turn. Default: the most
     probable."""
     part: Annotated[str, Name(PARTS)] | None = None
-    """Which part of complex values to use. Default: the real part, with a warning."""
+    """Which part of complex values to use; `complex` also images the phase.
+    Default: the real part, with a warning."""
     magnitudes: Annotated[bool, Switch()] | None = None
     """Whether the signs were not recorded; each reading then takes that of a uniform body.
     Default: true for a vector without negative values whose protocol has them."""
     frequency: Annotated[int, Number(1, 1000, whole=True)] | None = None
     """`sciospec`: which of a file's frequencies, counted from 1. Default: the first."""
+    reference_frequency: Annotated[int, Number(1, 1000, whole=True)] | None = None
+    """`sciospec`: the frequency of the reference. Without `reference`, that is the same file."""
     drop_electrodes: Annotated[list[int], Several(Number(1, limits.ELECTRODES, whole=True))] = []
     """Ignore every reading that involves one of these."""
     height: Annotated[float, Number(1e-6, 100)] | None = None
-    """The depth of the liquid in metres, which puts the image in S/m."""
+    """The depth of the liquid in metres, which puts the image in S/m. With `domain.height` it is
+    that same height, and so gives the unit of the body's lengths."""
     variable: Annotated[str, Text()] | None = None
     """Which array of a `.mat` or `.npz` file, if it holds several; `struct.field` for a field.
     Of a workbook, which sheet."""

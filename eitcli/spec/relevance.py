@@ -126,7 +126,12 @@ def _data(data: DataSection) -> dict[str, str]:
         unread = [key for key in ProtocolSection.model_fields if f"protocol.{key}" not in taken]
         whole = len(unread) == len(ProtocolSection.model_fields)
         ignored |= {"protocol": reason} if whole else _within("protocol", unread, reason)
-    if not (data.reference or data.reference_variable or data.reference_frames):
+    if not (
+        data.reference
+        or data.reference_variable
+        or data.reference_frames
+        or data.reference_frequency
+    ):
         ignored["data.calibration"] = "there is no reference"
     elif "reference" in taken:
         ignored["data_mesh"] = "the reference calibrates the data"

@@ -21,6 +21,11 @@ def check(job: Job) -> None:
     spec = job.spec
     _check_subject(spec)
     _check_inclusions(job)
+    if job.true_phase and "conductivity" in used_by(spec.kind):
+        require(spec.kind not in STUDIES, "conductivity", "a study takes no phase; remove it")
+        require(
+            has_a_device(spec), "conductivity", "a phase needs readings from complete electrodes"
+        )
     _check_electrodes(job)
     _check_height(job)
     _check_mesh(job, "mesh", spec.mesh)
@@ -95,7 +100,8 @@ def _check_electrodes(job: Job) -> None:
         require(job.quadruples.max() < job.n, "protocol.file", f"there are only {job.n} electrodes")
     cells = spec.mesh.angular * spec.mesh.radial
     require(
-        4 * job.frame_count * cells < 0.9 * limits.RESULT_BYTES,
+        4 * job.frame_count * cells * (2 if job.dataset and job.dataset.phases else 1)
+        < 0.9 * limits.RESULT_BYTES,
         "data.frames",
         f"{job.frame_count:,} images are too many for a result; choose fewer, or a coarser mesh",
     )
@@ -136,6 +142,11 @@ def _check_device(job: Job) -> None:
             not spec.electrodes.positions,
             "electrodes.positions",
             "are found along with the outline; remove them, or state the outline",
+        )
+        require(
+            not spec.electrodes.length,
+            "electrodes.length",
+            "an outline that is found has no size; give electrodes.width, in degrees of it",
         )
     if errors := job.drawn_errors:
         gap = np.degrees(SlidingWall(job.model).gaps()[1].min())

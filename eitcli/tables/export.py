@@ -69,11 +69,21 @@ def _summaries(results: Sequence[Result]) -> Rows:
     return [columns, *([row.get(key) for key in columns] for row in rows)]
 
 
+class _Complex(complex):
+    """Written without Python's brackets, as other programs read it."""
+
+    def __str__(self) -> str:
+        return f"{self.real!r}{self.imag:+}j"
+
+
 def _readings(voltages: str, result: Result) -> Rows:
     yield ["source", "sink", "plus", "minus", "current", "voltage"]
     columns = (result[f"readings/{name}"].tolist() for name in ["electrodes", "current", voltages])
-    for electrodes, current, voltage in zip(*columns, strict=True):
-        yield [*electrodes, current, voltage]
+    rows = [[*four, current, voltage] for four, current, voltage in zip(*columns, strict=True)]
+    if voltages == "voltage" and "readings/imaginary" in result:
+        for row, imaginary in zip(rows, result["readings/imaginary"].tolist(), strict=True):
+            row[-1] = _Complex(row[-1], imaginary)
+    yield from rows
 
 
 def _columns(columns: dict[str, Array]) -> Rows:
@@ -125,7 +135,9 @@ def _frames(result: Result) -> Rows:
         raise InputError(f"{result.name}: is not a recording, so it has no frames")
     columns = {"frame": result["frames/numbers"]}
     columns |= {
-        n: result[f"frames/{n}"] for n in ("time", "status", "mean") if f"frames/{n}" in result
+        n: result[f"frames/{n}"]
+        for n in ("time", "status", "mean", "mean_phase")
+        if f"frames/{n}" in result
     }
     regions = result.members("frames/regions")
     return _columns(
@@ -141,6 +153,22 @@ def _parameters(result: Result) -> Rows:
         columns |= dict(zip(["tail", "head"], result["network/edges"].T + 1, strict=True))
     for group in "network", "parameters":
         columns |= _shaped_like(result, group, x.shape)
+    return _columns(columns)
+
+
+def _device(result: Result) -> Rows:
+    """A row for each electrode, with what was found of it."""
+    columns = {"electrode": np.arange(1, len(result["electrodes/centers"]) + 1)}
+    names = {
+        "positions": "shift_degrees",
+        "contacts": "contact_impedance",
+        "electrode_gains": "gain",
+    }
+    columns |= {
+        name: result[f"device/{key}"] for key, name in names.items() if f"device/{key}" in result
+    }
+    if "shift_degrees" in columns:
+        columns["shift_degrees"] = np.degrees(columns["shift_degrees"])
     return _columns(columns)
 
 
@@ -162,5 +190,6 @@ _TABLES: dict[str, Callable[[Result], Rows]] = {
     "response": lambda result: result["data/response"].tolist(),
     "frames": _frames,
     "parameters": _parameters,
+    "device": _device,
     "lcurve": _l_curves,
 }

@@ -17,6 +17,7 @@ COSTS = [
     kernels.outlines,
     images.peer_problem,
     images.sound_devices,
+    images.tall_tanks,
     images.large_devices,
     images.frames,
     processes.large_inversion,

@@ -11,6 +11,7 @@ from pyeit.eit.fem import EITForward
 from pyeit.eit.jac import JAC
 
 from eitcli.api import run
+from eitcli.files.trees import overlay
 from tests import peer, tanks
 from tools.benchmarks.measuring import in_turns, plain
 
@@ -47,6 +48,37 @@ def sound_devices():
                 f"Fitting a sound device, {work} a reference",
                 f"{fitted / described:.2f} times `fit: none`",
             )
+
+
+def tall_tanks():
+    """The peer problem's body, in a prism and flat; each is inverted as what it is."""
+    device = {"electrodes": {"count": 16, "width": 2}, "protocol": {"driven": False}}
+    body = {"conductivity": {"inclusions": tanks.PEER_SHAPES}, "noise": {"level": "0.1%"}}
+    with tempfile.TemporaryDirectory() as folder:
+        specs = []
+        for name, domain in {"tall": {"domain": {"height": 1.5}}, "flat": {}}.items():
+            made = run(device | body | domain | {"kind": "forward"})
+            frames = made["readings/voltage"] * np.linspace(1, 1.01, _FRAMES + 20)[:, None]
+            np.savez(file := Path(folder) / f"{name}.npz", v=frames, empty=made["readings/empty"])
+            data = {"format": "pyeit", "file": str(file), "variable": "v"}
+            specs.append({"data": data | {"reference_variable": "empty"}} | domain)
+
+        def runs(frames, **keys):
+            return [
+                partial(run, overlay(spec, {"data": {"frames": frames}} | keys)) for spec in specs
+            ]
+
+        ratios = [
+            np.divide(*in_turns(*runs(1, **keys), rounds=5))
+            for keys in ({}, tanks.SHARP, tanks.OUTLINED)
+        ]
+        few, many = (np.array(in_turns(*runs(frames), rounds=7)) for frames in ("1-20", None))
+    work = "An image of a tall tank, against a flat one: field prior, total variation, level sets"
+    yield work, ", ".join(f"{ratio:.1f}" for ratio in ratios) + " times"
+    yield (
+        "A further frame of a tall tank, against a flat one",
+        f"{np.divide(*many - few):.2f} times",
+    )
 
 
 def large_devices():

@@ -10,7 +10,7 @@ import numpy as np
 from tests.faults import FAULTS, WRONG, Trial, advice_of
 from tools.reports.pages import table, update
 
-UNSEEN_SEEDS = range(1008, 1296)  # constants are chosen on seeds below 1000, and never on these
+UNSEEN_SEEDS = range(1026, 1323)  # constants are chosen on seeds below 1000, and never on these
 AS_DESCRIBED = {"device": {"fit": "none"}}
 NAMES = {
     "none": "Sound",
@@ -21,6 +21,7 @@ NAMES = {
     "contacts": "Contact impedances of 0.02 to 0.2, and uneven",
     "offset": "An offset of 5 to 50 %",
     "outline": "An oval taken for a disk",
+    "height": "A tank 0.6 to 3 radii tall, taken for flat",
     "several": "Two faults at once",
 }
 

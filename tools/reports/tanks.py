@@ -102,6 +102,36 @@ def peer_problem(pool):
     return table(["Method", "Relative L² error"], [[k, f"{v:.3f}"] for k, v in errors.items()])
 
 
+def tall_tanks(pool):
+    rows = []
+    for name, keys in tanks.EMPTY_TANKS.items():
+        spec = tanks.without_reference(name, **keys) | {"domain": {"height": "auto"}}
+        height = run(spec).summary["height"]
+        best, misfit = tanks.best_height(name)
+        rows.append(
+            [name, f"{tanks.misfit_of_empty(name):.1%}", f"{misfit:.1%}", best, f"{height:.2f}"]
+        )
+    rods = [
+        tanks.without_reference("sciospec", frames=5),
+        tanks.without_reference("iirc", frames=9),
+    ]
+    shown = {
+        label: [run(spec | keys) for spec in rods]
+        for label, keys in {"flat": {}, "height: auto": {"domain": {"height": "auto"}}}.items()
+    }
+    picture("tall-tanks", shown, ["Sciospec", "IIRC"], "Data: Sciospec; Kyung Hee University")
+    return table(
+        [
+            "Empty tank",
+            "Misfit when flat",
+            "With the best height",
+            "That height, in radii",
+            "`height: auto`",
+        ],
+        rows,
+    )
+
+
 def chests(pool):
     """The frame furthest from the reference, front on top."""
     fronts = {"montreal-chest": 270, "landquart": 90, "newborn": 90}
@@ -113,7 +143,7 @@ def chests(pool):
             )
             for name, a in fronts.items()
         ]
-        for shape in ("disk", "chest")
+        for shape in ("disk", "chest", "auto")
     }
     credit = "Data: A. Adler; Swisstom AG; Heinrich, Schiffmann, Frerichs et al."
     picture("chests", rows, ["Montreal", "Landquart", "newborn"], credit, limit=2)
@@ -127,6 +157,6 @@ if __name__ == "__main__":
         sys.exit("Set EITCLI_DATA to the folder that docs/tanks.md describes.")
     warnings.simplefilter("ignore")  # notes on the files, which the tests check
     with ProcessPoolExecutor() as workers:
-        for part in kit4, act3, peer_problem, chests, training_set, hard_targets:
+        for part in kit4, act3, peer_problem, tall_tanks, chests, training_set, hard_targets:
             if part.__name__ in (sys.argv[1:] or [part.__name__]):
                 update("tanks.md", **{part.__name__: part(workers)})

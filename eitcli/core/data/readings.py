@@ -100,7 +100,7 @@ class Readings(Protocol):
 
     def simulate(self, response: Array) -> Array:
         """The voltages, (m,), that a body with response vec Λ, (g,), would give."""
-        return np.vecdot(self.drive @ resistance_matrix(response), self.sense)
+        return np.vecdot(self.sense, self.drive @ resistance_matrix(response))
 
     def derivative(self, response: Array, jacobian: Array) -> Array:
         """The Jacobian of `simulate` from that of vec Λ: (g, p) → (m, p)."""

@@ -121,6 +121,14 @@ class ReadingsObservation(Observation):
         both = errors if self._errors is None else np.vstack([self._errors, errors])
         return self._leaving_free(self._informative is not None, both)
 
+    def allowing_roughly(self, errors: Array, share: float) -> "ReadingsObservation":
+        """`allowing`, for errors whose effect on each reading is uncertain by this `share`."""
+        if not len(errors):
+            return self
+        weights = self.weights / np.hypot(1, share * self.weights * np.linalg.norm(errors, axis=0))
+        other = ReadingsObservation(self.readings, weights, self._informative is not None)
+        return other._leaving_free(self._informative is not None, self._errors).allowing(errors)
+
     def select(self, kept: Mask) -> "ReadingsObservation":
         """This observation of only some of its readings."""
         if kept.all():

@@ -12,7 +12,7 @@ from eitcli.core.data.calibration import Calibration, Weighing
 from eitcli.core.data.data import Data
 from eitcli.core.data.readings_observation import ReadingsObservation
 from eitcli.core.device.findings import Finding, findings_of, notable
-from eitcli.core.device.fitting import JointFit, fit, likelier
+from eitcli.core.device.fitting import MOST_UNEXPLAINED, JointFit, fit, likelier
 from eitcli.core.device.solved import Described
 from eitcli.core.device.state import State
 from eitcli.core.device.tallness import height_called_for
@@ -60,11 +60,15 @@ class Correction:
             unexplained_before: of an earlier frame, if the errors are changes since then.
         """
         is_change = unexplained_before is not None
-        sought = set(KINDS) - ({"offset"} if is_change else set())
-        full = fit(start, sought, unexplained_before or 0)
-        if "offset" in full.kinds:  # whose rival is an object in the middle
-            full = likelier(full, fit(start, sought - {"offset"}))
-        found = [f._replace(is_corrected=f.kind in kinds) for f in findings_of(full, is_change)]
+        full = fit(start, KINDS, unexplained_before or 0)
+        found = findings_of(full, is_change)
+        if any(finding.kind == "offset" for finding in found):  # whose rival is a central object
+            rival = fit(start, set(KINDS) - {"offset"}, unexplained_before or 0)
+            if likelier(full, rival) is rival:
+                full, found = rival, findings_of(rival, is_change)
+            elif "offset" not in kinds and rival.unexplained < MOST_UNEXPLAINED:
+                full = rival.keeping({finding.kind for finding in found} | {"model"})
+        found = [finding._replace(is_corrected=finding.kind in kinds) for finding in found]
         is_flat = not isinstance(start.device.wall.model, PrismModel)
         if is_flat and not is_change and (height := height_called_for(full)):
             # A height looks like an offset, and taking that off would spoil a reference's ratio.
@@ -82,13 +86,21 @@ class Correction:
         """With the electrodes where they were found."""
         return self.fit.at.device.wall.moved(self.applied.move)
 
+    @property
+    def of_contacts(self) -> Array:
+        """What those add to the values without their gains, (m,)."""
+        return self.fit.contact_scale * self.fit.at.device.contacts @ self.applied.x
+
     def undoing(self, values: Array) -> tuple[Array, Array]:
         """The factor and the offset, (m,) each, that take the errors off these `values`."""
-        at, x, factor = self.fit.at, self.applied.x, 1 / self.applied.gains
-        added = self.fit.contact_scale * at.device.contacts + factor[
-            :, None
-        ] * at.device.offsets_of(values)
-        return factor, -added @ x
+        at, factor = self.fit.at, 1 / self.applied.gains
+        offsets = at.device.offsets_of(values) @ self.applied.x
+        return factor, factor * (at.known - offsets) - at.known - self.of_contacts
+
+    @property
+    def body(self) -> Array:
+        """The values, (m,), that the fit's body alone gives."""
+        return self.fit.at.level * self.fit.at.solved.readings
 
     @property
     def doubt(self) -> Array:
@@ -104,7 +116,7 @@ def fit_readings(
     reference: Array | None = None,
     method: str = "auto",
     kinds: Collection[str] = UNASKED,
-    keep_places: bool = False,
+    with_changes: bool = True,
 ) -> FittedDevice:
     """The device is fitted to any reference first, and then what has changed since to the target.
 
@@ -114,12 +126,11 @@ def fit_readings(
         reference: the raw voltages of the empty tank, (m,).
         method: how the two are set against each other; see `Calibration`.
         kinds: the errors to correct. An offset that a reference shows is always corrected.
-        keep_places: only allow for the electrodes' moving since the reference, since other frames
-            will have them where that did.
+        with_changes: false for a frame that stands for others, some of which are the reference.
     """
     weighing = replace(weighing, with_contacts=True)
     readings, currents = weighing.readings, weighing.target.currents
-    corrections = []
+    corrections, known = [], np.zeros(len(currents))
     device = Described(model, weighing.plain, currents)
     first = readings if reference is None else readings.with_voltages(reference / currents)
     calibration = Calibration.of(first, weighing.model, None, method)
@@ -128,17 +139,23 @@ def fit_readings(
         corrections.append(static := Correction.of(start, {*kinds, "offset"}))
         method = Calibration.of(readings, weighing.model, first.voltages, method).method
         (factor, offset), (_, in_empty) = map(static.undoing, (readings.voltages, first.voltages))
-        offset, in_empty = offset / calibration.conductance, in_empty / calibration.conductance
+        conductance = calibration.conductance
+        offset, in_empty = offset / conductance, in_empty / conductance
         target, empty = offset + factor * readings.voltages, in_empty + factor * first.voltages
         if static.model is not model:
             device = Described(model := static.model, weighing.plain, currents)
         uniform = readings.simulate(model.homogeneous.data)
         calibration = Calibration.of(readings.with_voltages(target), uniform, empty, method)
+        known = calibration.factor * static.of_contacts / conductance  # a gain acts on them too
         calibration = calibration.after(factor, offset)
 
-    start = State.first(device, calibration.liquid * calibration.apply(readings.voltages))
+    start = State.first(
+        device, *calibration.liquid * np.array([calibration.apply(readings.voltages), known])
+    )
     before = corrections[0].fit.unexplained if corrections else None
     corrections.append(last := Correction.of(start, kinds, before))
+    if not with_changes:
+        corrections[-1] = last = Correction(last.fit.keeping([]), [])
     factor, offset = last.undoing(readings.voltages)
     calibration = calibration.then(factor, offset / calibration.liquid)
     observation = weighing.reweighted(calibration.apply(readings.voltages))
@@ -146,7 +163,7 @@ def fit_readings(
     background = calibration.liquid * last.fit.background
     noise = last.fit.posterior.error / background if data.noise is None else data.noise
     return FittedDevice(
-        model=model if keep_places else last.model,
+        model=last.model,
         data=replace(data, noise=noise, rough_background=background),
         findings=[finding for correction in corrections for finding in correction.findings],
         unexplained=corrections[0].fit.unexplained,

@@ -49,7 +49,7 @@ class DrawnDevice:
     def read(self, response: Array) -> Array:
         """Its noiseless voltages, (m,), for a response of its `model`."""
         voltages = self.readings.simulate(response)
-        return self.gains * voltages + self.offset * np.sign(voltages)
+        return self.gains * voltages + self.offset * np.sign(voltages.real)
 
 
 def draw_device(sound: Acquisition, spreads: Spreads, seed: int, sample: int) -> DrawnDevice:

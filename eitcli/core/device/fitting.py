@@ -12,7 +12,7 @@ from eitcli.core.device.variances import Posterior
 from eitcli.core.estimators.background import wall_level
 
 DECISIVE = 10.0  # a fall in −2 ln p: odds of 150 to 1 (Kass and Raftery, JASA 90, 1995)
-_DECISIVE_OF_PLACES = 40.0  # simulated metal near the wall of a sound tank seldom gives more
+DECISIVE_OF_SHAPE = 40.0  # of places and heights, which a sound tank's objects can mimic
 MOST_UNEXPLAINED = 0.05  # of the readings; a fit that leaves more says nothing of the device
 _LEAST_FREEDOM = 0.7  # a group that fits fewer numbers than this gains next to nothing
 _LONGEST_STEP = 1.5  # in ln σ, and in ln of a gain or a gap
@@ -70,15 +70,20 @@ def fit(state: State, kinds: Collection[str], unexplained_before: float = 0.0) -
     if left > MOST_UNEXPLAINED * state.size:
         return JointFit(state, posterior, state, left / state.size).keeping([])
     # A smooth field cannot give sharp objects exactly, and would blame the rest on the device.
-    posterior = posterior.with_field(state.object_covariance)
-    posterior = _sparing(_with_outliers(posterior, ["electrode_gains", "positions"]), needed)
+    if not all(_is_idle(posterior, group) for group in posterior.groups if group.kind != "model"):
+        posterior = posterior.with_field(state.object_covariance)
+    posterior = spared(_with_outliers(posterior, ["electrode_gains", "positions"]), needed)
     return JointFit(state, posterior, state.expected(posterior), left / state.size)
 
 
-def likelier(usual: JointFit, rival: JointFit) -> JointFit:
-    """The `rival`, if it explains the readings decisively better."""
-    wins = rival.posterior.cost < usual.posterior.cost - DECISIVE
-    return rival if wins and rival.unexplained < max(MOST_UNEXPLAINED, 1.1 * usual.unexplained) else usual
+def likelier(usual: JointFit, rival: JointFit, needed: float = DECISIVE) -> JointFit:
+    """The `rival`, if it lowers the cost by as much as is `needed`."""
+    wins = rival.posterior.cost < usual.posterior.cost - needed
+    return (
+        rival
+        if wins and rival.unexplained < max(MOST_UNEXPLAINED, 1.1 * usual.unexplained)
+        else usual
+    )
 
 
 def _descend(state: State, posterior: Posterior) -> tuple[State, Posterior, float]:
@@ -118,7 +123,7 @@ def _with_outliers(posterior: Posterior, names: list[str]) -> Posterior:
         while True:
             surprise = posterior.surprise[group.entries]
             alone = group.alone(int(surprise.argmax()))
-            if alone in posterior.groups or (surprise.max() < price and _is_idle(posterior, group)):
+            if alone in posterior.groups or surprise.max() < price / 2:
                 break
             wider = posterior.with_groups([*posterior.groups, alone])
             if posterior.cost - wider.cost < price:
@@ -131,13 +136,13 @@ def _is_idle(posterior: Posterior, group: Group) -> bool:
     return posterior.freedom(group) < _LEAST_FREEDOM
 
 
-def _sparing(posterior: Posterior, needed: float) -> Posterior:
+def spared(posterior: Posterior, needed: float = DECISIVE) -> Posterior:
     """Without the groups that lower the cost by less than is `needed`, from the weakest up."""
     posterior = posterior.without([g for g in posterior.groups if _is_idle(posterior, g)])
     # An electrode that stands out comes last: it may be all that its group was needed for.
     order = sorted(posterior.groups, key=lambda g: (g.electrode is not None, posterior.freedom(g)))
     for group in order:
-        least = max(needed, _DECISIVE_OF_PLACES) if group.kind == "positions" else needed
+        least = max(needed, DECISIVE_OF_SHAPE) if group.kind == "positions" else needed
         if (narrower := posterior.without([group])).cost - posterior.cost < least:
             posterior = narrower
     return posterior

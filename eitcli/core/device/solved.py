@@ -10,10 +10,10 @@ from eitcli.core.data.readings_observation import ReadingsObservation
 from eitcli.core.device.unknowns import Unknowns
 from eitcli.core.device.wall import SlidingWall
 from eitcli.core.estimators.gaussian_field import GaussianField
-from eitcli.core.forward.prism import PrismModel, PrismSolution
+from eitcli.core.forward.prism import PrismModel
 from eitcli.core.forward.solver import ForwardModel, Solution
 
-_STEP = 1e-4  # in ln of a height
+_STEP = 1e-3  # in ln of a height
 _UNKNOWN_HEIGHT = 0.15  # by which the electrodes may be off, in radii, and the body, as a share
 
 
@@ -67,15 +67,19 @@ class Described:
 
     def _heightening(self) -> Array:
         """(m, 2): what taller electrodes and a taller body do to a prism, off driven electrodes."""
-        model, solution, readings = self.wall.model, self.uniform.solution, self.observation.readings
-        if not (isinstance(model, PrismModel) and isinstance(solution, PrismSolution)):
-            return np.zeros((len(self.currents), 2))
-        centred = model.height._replace(elevation=None)
-        taller = np.hypot(centred.electrodes, _UNKNOWN_HEIGHT * model.mesh.radius)
-        others = centred._replace(electrodes=taller), centred, model.stretched(1 + _UNKNOWN_HEIGHT).height
-        first, same, second = (model.towards(other, solution) for other in others)
-        changes = readings.derivative(solution.data, np.column_stack([first - same, second]))
-        return changes * ~readings.on_driven[:, None]
+        model, changes = self.wall.model, np.zeros((len(self.currents), 2))
+        if isinstance(model, PrismModel):
+            centred = model.height._replace(elevation=None)
+            taller = np.hypot(centred.electrodes, _UNKNOWN_HEIGHT * model.mesh.radius)
+            same, other = (
+                self.uniform.readings_on(PrismModel(model.mesh, model.electrodes, height))
+                for height in (centred, centred._replace(electrodes=taller))
+            )
+            changes[:, 0] = other - same
+            if "height" not in self.unknowns.groups:
+                stretched = model.stretched(1 + _UNKNOWN_HEIGHT)
+                changes[:, 1] = self.uniform.readings_on(stretched) - self.uniform.readings
+        return changes * ~self.observation.readings.on_driven[:, None]
 
     def offsets_of(self, values: Array) -> Array:
         """(m, p): what the offsets of x add to a frame with the signs of these `values`."""
@@ -108,15 +112,11 @@ class Solved:
     @cached_property
     def by_shape(self) -> Array:
         """The derivative of the readings by x, (m, p), through the electrodes and the height."""
-        unknowns, model, solution = self.device.unknowns, self.model, self.solution
+        unknowns, model = self.device.unknowns, self.model
         jacobian = self.by_edges @ unknowns.moves
-        if "height" in unknowns.groups:
-            assert isinstance(model, PrismModel) and isinstance(solution, PrismSolution)
-            slope = self.device.observation.readings.derivative(
-                solution.data,
-                model.towards(model.stretched(np.exp(_STEP)).height, solution) / _STEP,
-            )
-            jacobian[:, unknowns.groups["height"].start] = slope
+        if "height" in unknowns.groups and isinstance(model, PrismModel):
+            change = self.readings_on(model.stretched(np.exp(_STEP))) - self.readings
+            jacobian[:, unknowns.groups["height"].start] = change / _STEP
         return jacobian
 
     @cached_property
@@ -129,6 +129,12 @@ class Solved:
         """Their derivative by a move, (m, 2n)."""
         by_move = self.device.wall.by_move(self.solution, np.exp(self.kappa))
         return self.device.observation.readings.derivative(self.solution.data, by_move)
+
+    def readings_on(self, model: ForwardModel) -> Array:
+        """Those that this body would give on another `model` with the same mesh."""
+        return self.device.observation.readings.simulate(
+            model.responses(np.exp(self.kappa)[None])[0]
+        )
 
     def effects(self, changes: Array) -> Array:
         """What `changes` in κ, (k, cells), do to the whitened readings, (k, rank)."""
@@ -147,9 +153,12 @@ class Solved:
 
     def body_of(self, weights: Array, variances: Array) -> Array:
         """ΓJᵀ·weights, (rank,) → (cells,), for the `variances` of the field and of any detail."""
-        pulled = weights @ self._chain
-        kappa = variances[0] * self.device.field.synthesize(pulled[None] @ self._by_field)[0]
-        return kappa + variances[1:].sum() * self._detail**2 * (pulled @ self._by_kappa)
+        detail = self._detail**2 * (weights @ self._chain @ self._by_kappa)
+        return variances[0] * self.fields_of(weights[None])[0] + variances[1:].sum() * detail
+
+    def fields_of(self, weights: Array) -> Array:
+        """ΓJᵀ·weights for a field of variance one: (k, rank) → (k, cells)."""
+        return self.device.field.synthesize(weights @ self._chain @ self._by_field)
 
     @cached_property
     def _detail(self) -> Array:

@@ -23,17 +23,21 @@ class State:
     Attributes:
         kappa: ln σ on the cells, (cells,).
         x: the device's `Unknowns`, (p,).
+        known: (m,), what contacts that an earlier fit found have added to the values.
     """
 
     device: Described
     values: Array
     kappa: Array
     x: Array
+    known: Array | float = 0.0
 
     @classmethod
-    def first(cls, device: Described, values: Array) -> Self:
-        """A uniform body in a sound device."""
-        return cls(device, values, device.uniform.kappa, np.zeros(device.unknowns.size))
+    def first(cls, device: Described, values: Array, known: Array | float = 0.0) -> Self:
+        """A uniform body in a sound device, for `values` from which the `known` part was taken."""
+        return cls(
+            device, values + known, device.uniform.kappa, np.zeros(device.unknowns.size), known
+        )
 
     def towards(self, other: Self, share: float) -> Self:
         kappa = self.kappa + share * (other.kappa - self.kappa)
@@ -87,6 +91,7 @@ class State:
         by_gain = self._predicted[:, None] * unknowns.gains - np.outer(
             contacts, unknowns.at_contacts
         )
+        by_gain[:, unknowns.groups["level"].start] -= self.known / self.level
         return self._mean_gain * (solved.by_shape + self.contacts + self._offsets + by_gain)
 
     @cached_property
@@ -119,11 +124,21 @@ class State:
 
     @cached_property
     def linearized(self) -> Linearized:
-        """Its rows are those that a body could give, and those of the rest that x can reach."""
+        """The fit of the values, to first order about this state."""
+        of_body = self._mean_gain * self.solved.effects(self.kappa[None])[0]
+        linear = self.linear_problem(self._residual + self.jacobian @ self.x, of_body)
+        return linear._replace(least_error=max(_TRUST * self.misfit, _LEAST_NOISE) ** 2)
+
+    def linear_problem(self, data: Array, whitened: Array) -> Linearized:
+        """Its rows are those that a body could give, and those of the rest that x can reach.
+
+        Args:
+            data, whitened: y, as the sum of readings, (m,), and of whitened ones, (rank,).
+        """
         observation, unknowns = self.device.observation, self.device.unknowns
-        columns = np.vstack([self.jacobian.T, self._residual + self.jacobian @ self.x])  # y is last
+        columns = np.vstack([self.jacobian.T, data])
         seen = observation.whiten(columns)
-        seen[-1] += self._mean_gain * self.solved.effects(self.kappa[None])[0]
+        seen[-1] += whitened
 
         breaking = np.append(np.flatnonzero(unknowns.of_kinds("gains", "offset")), -1)
         unseen = observation.inconsistency(columns[breaking])
@@ -140,13 +155,13 @@ class State:
             spare=observation.redundancy - int(reached.sum()),
             spare_squares=max(np.sum(unseen[-1] ** 2) - np.sum(beyond[-1] ** 2), 0),
             least_noise=_LEAST_NOISE**2,
-            least_error=max(_TRUST * self.misfit, _LEAST_NOISE) ** 2,
+            least_error=_LEAST_NOISE**2,
         )
 
     @cached_property
     def _predicted(self) -> Array:
         """The readings ahead of their gains."""
-        return self.solved.readings + self.contacts @ self.x
+        return self.solved.readings + self.contacts @ self.x + self.known / self.level
 
     @cached_property
     def _residual(self) -> Array:

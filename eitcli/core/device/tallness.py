@@ -2,7 +2,14 @@
 
 import numpy as np
 
-from eitcli.core.device.fitting import DECISIVE, MOST_UNEXPLAINED, JointFit, fit, likelier
+from eitcli.core.device.fitting import (
+    DECISIVE,
+    DECISIVE_OF_SHAPE,
+    MOST_UNEXPLAINED,
+    JointFit,
+    fit,
+    likelier,
+)
 from eitcli.core.device.solved import Described
 from eitcli.core.device.state import State
 from eitcli.core.device.unknowns import KINDS
@@ -10,12 +17,14 @@ from eitcli.core.forward.height import Height
 from eitcli.core.forward.prism import PrismModel
 
 SMALL_ELECTRODES = 0.05  # in radii: their height, unless it is known
-_LEAST = 0.3  # in radii; the readings of a lower body are within 2 % of a flat one's
+_LEAST, _LEAST_EFFECT = 0.3, 0.01  # a height in radii, and about what it does to the readings
 
 
 def height_called_for(flat: JointFit) -> float | None:
     """That of a prism, in the body's lengths, if one explains the readings decisively better."""
     device, values = flat.at.device, flat.at.values
+    if State.first(device, values).misfit < _LEAST_EFFECT * flat.at.size:
+        return None
     mesh = device.wall.model.mesh
     guess = Height(mesh.radius, SMALL_ELECTRODES * mesh.radius)
     prism = PrismModel(mesh, device.wall.electrodes, guess)
@@ -29,7 +38,10 @@ def height_called_for(flat: JointFit) -> float | None:
     rival = fit(State.first(tall, values), set(KINDS) - {"offset"})
     model = rival.best.solved.model
     assert isinstance(model, PrismModel)
-    wins = likelier(flat, rival) is rival and model.height.body > _LEAST * mesh.radius
+    wins = (
+        likelier(flat, rival, DECISIVE_OF_SHAPE) is rival
+        and model.height.body > _LEAST * mesh.radius
+    )
     return model.height.body if wins else None
 
 

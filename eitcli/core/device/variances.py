@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 from eitcli.core.arrays import Array
 from eitcli.core.device.unknowns import Group
 
-_SETTLED = 0.3  # the fall in −2 ln p that is worth another round
+_SETTLED = 1.0  # the fall in −2 ln p that is worth another round
 _MOST_ROUNDS = 30
 _TINY = 1e-30
 
@@ -93,6 +93,10 @@ class Posterior:
         pull, stiffness = self.weights @ column, column @ self._precision @ column
         return pull / stiffness, pull**2 / stiffness
 
+    def whitening(self) -> Array:
+        """W, (r, r), with WᵀW = C⁻¹."""
+        return lapack.dtrtri(self._factor, lower=True)[0]
+
     def without(self, groups: list[Group]) -> Self:
         """The likeliest without these."""
         kept = {group: variance for group, variance in self.groups.items() if group not in groups}
@@ -174,8 +178,8 @@ class Posterior:
 
     @cached_property
     def _precision(self) -> Array:
-        inverse_factor = lapack.dtrtri(self._factor, lower=True)[0]
-        return inverse_factor.T @ inverse_factor
+        whitening = self.whitening()
+        return whitening.T @ whitening
 
     def _likeliest(self) -> Self:
         best = self

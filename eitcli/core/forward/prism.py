@@ -26,11 +26,9 @@ class PrismSolution(Solution):
 
     Attributes:
         decays: the k² of those, (J,).
-        resistances: their R(k), (J, n, n).
     """
 
     decays: Array
-    resistances: Array
 
     @property
     def stretching(self) -> tuple[int, ...]:  # type: ignore[override]
@@ -70,9 +68,9 @@ class PrismModel(ForwardModel):
             raise InputError("a body with a height needs complete electrodes")
         super().__init__(mesh, electrodes)
         self.height, highest = height, (_HIGHEST_WAVE * electrodes.count) ** 2
-        self.eigenvalues = np.geomspace(_FIRST_EIGENVALUE, highest, _PROBLEMS) / mesh.radius**2
-        self.decays, self.weights = height.plane_problems(self.eigenvalues)
-        self.thickness = float(1 / (self.eigenvalues * height.green(self.eigenvalues))[0])
+        eigenvalues = np.geomspace(_FIRST_EIGENVALUE, highest, _PROBLEMS) / mesh.radius**2
+        self.decays, self.weights = height.plane_problems(eigenvalues)
+        self.thickness = float(1 / (eigenvalues * height.green(eigenvalues))[0])
         # The plane problems have only part of each contact's resistance.
         self.contact_height = min(height.electrodes, height.body)
         missing = 1 / self.contact_height - self.weights.sum()
@@ -103,22 +101,8 @@ class PrismModel(ForwardModel):
         fields = voltages.mT @ np.reshape(potentials, (*voltages.shape[:2], -1))
         fields = fields.reshape(np.shape(potentials))
         return PrismSolution(
-            self.mesh,
-            vec(response),
-            fields,
-            currents @ voltages,
-            decays=self.decays,
-            resistances=resistances,
+            self.mesh, vec(response), fields, currents @ voltages, decays=self.decays
         )
-
-    def towards(self, other: Height, solution: PrismSolution) -> Array:
-        """What an `other` height changes of the response, (g,), to first order in R."""
-        eigenvalues = np.geomspace(self.eigenvalues[0], self.eigenvalues[-1], 20)
-        green = self.height.green(eigenvalues)
-        shapes = 1 / np.add.outer(eigenvalues, self.decays) / green[:, None]
-        weights = np.linalg.lstsq(shapes, other.green(eigenvalues) / green - 1)[0]
-        response = self._response(solution.resistances)
-        return -vec(response @ np.tensordot(weights, solution.resistances, 1) @ response)
 
     def _admittance(self, sigma: Array, decay: float = 0.0) -> Array:
         plane = super()._admittance

@@ -1,0 +1,192 @@
+"""Imaging bodies that are taller than their electrodes."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from tests import faults, tanks
+from tests.commands.test_tanks import measured
+from tests.faults import WATER, Device, advice_of, body_of, error_of
+from tests.prisms import Tank3D, cylinder, four_wire
+from tests.recordings import place_of_insulator
+
+BODY = body_of([(0.4 + 0.3j, 0.25, 0.25, 0, 0.3), (-0.3 - 0.35j, 0.25, 0.25, 0, 2)])
+TALL = Device(width=22.5 / 4, height=1.5)
+ELECTRODES = {"electrodes": {"count": 16, "width": TALL.width}}
+SIMULATED = """\
+electrodes: {count: 11, width: 6}
+protocol: {driven: false}
+mesh: {angular: 55, radial: 12}
+conductivity: {phantom: chest}
+noise: {level: 0.1%}
+"""
+
+
+def noisy(clean, seed=0):
+    return clean * (1 + 1e-3 * np.random.default_rng(seed).standard_normal(len(clean)))
+
+
+@cache
+def readings_of(body):
+    return noisy(TALL.read(body), seed=body is WATER)
+
+
+def water(height):
+    return noisy(
+        four_wire(cylinder(np.arange(16) * np.pi / 8, 0.098, height, 0.05, height / 2), TALL.table)
+    )
+
+
+def test_uniform_water_asks_for_a_height_and_is_uniform_with_it(quietly, tmp_path):
+    spec = ELECTRODES | {"data": faults.write_tables(tmp_path, TALL, water(2))}
+    flat = quietly(spec)
+    assert "taller than its electrodes" in flat.summary["warnings"]
+    assert flat.summary["maximum"] > 3 * flat.summary["minimum"]
+    summary = quietly(spec | advice_of(flat)).summary
+    assert (summary["verdict"], summary["height"]) == ("good", pytest.approx(2, rel=0.05))
+    assert (summary["minimum"], summary["maximum"]) == pytest.approx((1, 1), abs=0.04)
+    assert quietly(spec | {"domain": {"height": 1}}).summary["height"] == 1
+
+
+def test_a_flat_tank_asks_for_none(quietly, tmp_path):
+    ring = body_of([(0, 0.6, 0.6, 0, 2)])  # which is much like a height
+    device = Device()
+    spec = device.keys() | {"data": faults.write_tables(tmp_path, device, noisy(device.read(ring)))}
+    assert "height" not in quietly(spec).summary["device_errors"]
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        {},
+        {"prior": "total-variation"},
+        {"parametrization": "level-set"},
+        {"prior": "paper"},
+        {"parametrization": "optimal-grid"},
+    ],
+)
+def test_every_estimator_images_a_prism_about_as_well_as_a_flat_body(quietly, tmp_path, estimator):
+    def error(device, frames):
+        data = faults.write_tables(tmp_path, device, *frames)
+        return error_of(quietly(device.keys() | {"data": data, "estimator": estimator}), BODY)
+
+    flat = Device(width=TALL.width)
+    frames = noisy(flat.read(BODY)), noisy(flat.read(WATER), 1)
+    assert error(TALL, map(readings_of, (BODY, WATER))) < faults.WRONG * error(flat, frames)
+
+
+@pytest.mark.parametrize("with_reference", [False, True])
+def test_a_height_is_found_beside_objects(quietly, tmp_path, with_reference):
+    frames = readings_of(BODY), readings_of(WATER) if with_reference else None
+    spec = ELECTRODES | {"data": faults.write_tables(tmp_path, TALL, *frames)}
+    result = quietly(spec | {"domain": {"height": "auto"}})
+    assert result.summary["height"] == pytest.approx(1.5, rel=0.12)
+    assert error_of(result, BODY) < 0.55
+    assert result.settings["domain"] == {"shape": "disk", "height": "auto"}
+
+
+@pytest.mark.parametrize(
+    ("domain", "data", "unit", "factor"),
+    [
+        ({"radius": 14, "height": 28, "unit": "cm"}, {}, "S/m", 1),
+        ({"radius": 14, "height": 28}, {"height": 0.28}, "S/m", 1),
+        ({"height": 2}, {"height": 0.28}, "S/m", 1),
+        ({"radius": 14, "height": 28}, {}, "S/length", 0.01),
+    ],
+)
+def test_the_conductivity_is_in_siemens_per_metre(quietly, tmp_path, domain, data, unit, factor):
+    """Water of 0.3 S/m and radius 14 cm, under 2 mA."""
+    tables = faults.write_tables(tmp_path, TALL, 2e-3 * water(2) / (0.3 * 0.14))
+    summary = quietly(
+        ELECTRODES | {"data": tables | data | {"current": 2e-3}, "domain": domain}
+    ).summary
+    assert (summary["unit"], summary["background"]) == (unit, pytest.approx(0.3 * factor, rel=0.02))
+
+
+def test_a_ball_comes_out_faint(quietly, tmp_path):
+    """The manual gives this figure."""
+    tank = Tank3D(16, 1.5)
+
+    def contrast(sigma):
+        frames = (
+            noisy(four_wire(tank.resistances(s), TALL.table))
+            for s in (sigma, lambda x, y, z: 1 + 0 * x)
+        )
+        result = quietly(TALL.keys() | {"data": faults.write_tables(tmp_path, TALL, *frames)})
+        return np.log(tanks.mean_near(result, 0.4, 0, 0.2))
+
+    rod = contrast(lambda x, y, z: np.where(np.hypot(x - 0.4, y) < 0.25, 0.2, 1))
+    ball = contrast(lambda x, y, z: np.where(np.hypot(np.hypot(x - 0.4, y), z) < 0.25, 0.2, 1))
+    assert ball / rod == pytest.approx(0.2, abs=0.03)
+
+
+def test_a_recording_of_a_tall_tank(quietly, tmp_path):
+    rods = [body_of([(z, 0.25, 0.25, 0, 0.2)]) for z in (0.5, 0.5j)]
+    np.save(tmp_path / "run.npy", [readings_of(WATER), *(noisy(TALL.read(rod)) for rod in rods)])
+    data = {"format": "pyeit", "file": str(tmp_path / "run.npy"), "reference_frames": 1}
+    electrodes = ELECTRODES["electrodes"] | {"first_angle": 0, "direction": "anticlockwise"}
+    result = quietly({"data": data, "electrodes": electrodes, "domain": {"height": "auto"}})
+    assert result.summary["verdict"] == "good"
+    for image, place in zip(result["conductivity/frames"][1:], [0.5, 0.5j], strict=True):
+        assert abs(place_of_insulator(result, image) - place) < 0.05
+
+
+@pytest.mark.parametrize(
+    "domain", ["{height: infinite}", "{shape: chest, height: 1.2}", "{radius: 1.1, height: 0.4}"]
+)
+def test_simulations_and_studies(shell, domain):
+    spec = SIMULATED + f"domain: {domain}\n"
+    once = shell.run("invert", spec)
+    assert (once.summary["verdict"], once.summary["error"] < 0.25) == ("good", True)
+    study = shell.run("montecarlo", spec + "samples: 24")
+    ratio = np.linalg.norm(study["conductivity/std"]) / np.linalg.norm(once["conductivity/std"])
+    assert 0.6 < ratio < 1.4
+    shell.run("forward", spec)
+    shell("plot out.h5")
+    (shell.folder / "out.h5").rename("made.h5")
+    again = shell.run("invert", "data: {file: made.h5}")
+    np.testing.assert_allclose(
+        again["conductivity/estimate"], once["conductivity/estimate"], rtol=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ("domain: {height: auto}", "auto needs `data`"),
+        ("domain: {height: tall}", "infinite, or auto"),
+        ("domain: {height: 1}\nelectrodes: {height: 2}", "more than domain.height"),
+        ("domain: {height: 1}\nelectrodes: {elevation: 1}", "beyond the body"),
+        ("domain: {height: 1}\nelectrodes: {model: continuum}", "needs complete electrodes"),
+    ],
+)
+def test_what_cannot_be_meant_is_refused(shell, keys, cause):
+    assert cause in shell.refuses("forward", "conductivity: {phantom: chest}\n" + keys)
+
+
+def test_the_two_heights_must_agree(shell):
+    faults.write_tables(shell.folder, TALL, water(2))
+    spec = "data: {file: file.csv, current: 1, height: 0.2}\n"
+    spec += "domain: {radius: 14, height: 28, unit: cm}"
+    assert "disagree" in shell.refuses("invert", spec)
+
+
+@measured
+@pytest.mark.parametrize(("name", "limit"), [("pail", 0.08), ("sciospec", 0.04), ("iirc", 0.04)])
+def test_real_empty_tanks_fit_with_a_height(quietly, name, limit):
+    spec = tanks.without_reference(name, **tanks.EMPTY_TANKS[name]) | {"domain": {"height": "auto"}}
+    height, misfit = tanks.best_height(name)
+    assert misfit < limit < tanks.misfit_of_empty(name)
+    assert 1 / 1.6 < quietly(spec).summary["height"] / height < 1.6
+
+
+@measured
+@pytest.mark.parametrize(
+    ("name", "frame", "place"), [("iirc", 9, 0.47 - 0.11j), ("sciospec", 5, 0.17 + 0.37j)]
+)
+def test_real_rods_show_without_a_reference_or_a_ring(quietly, name, frame, place):
+    result = quietly(tanks.without_reference(name, frames=frame) | {"domain": {"height": "auto"}})
+    image = result["conductivity/estimate"]
+    assert abs(place_of_insulator(result, image) - place) < 0.1
+    assert np.mean(image[-1]) == pytest.approx(np.median(image), rel=0.1)
