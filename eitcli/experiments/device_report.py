@@ -19,6 +19,13 @@ _OUT_OF_PLACE = np.radians(4)  # few builders are so far off, but a body with co
 _MOST_WRONG_SIGNS = 0.1  # an uneven body turns those of some readings near zero
 _TRIFLES = {"positions": np.radians(0.2), "gains": 0.005}  # for one electrode, thrice that
 _STORED_AS = {"outline": "positions", "series": "contacts", "channel_gains": "gains"}
+_STORED_AS |= {"stated_height": "height"}
+
+_REMEDIES = {
+    "height": "state `domain.height`, which is `infinite` for a trunk or a limb; or if you do not "
+    "know it, set `domain.height: auto`",
+    "stated_height": "check `domain.height` and `electrodes.elevation`, in the body's lengths",
+}
 
 
 class DeviceReport:
@@ -61,16 +68,19 @@ class DeviceReport:
         if self._shape:
             remedy = "set `domain: {shape: auto}`, or state the outline and the electrodes' places"
             yield f"{self._shape}; {'state it' if self._job.finds_outline else remedy}"
-        left = [finding for finding in self._named if not finding.is_corrected]
+        left = [f for f in self._named if not f.is_corrected and f.kind != "height"]
+        if self._tall:
+            # A ratio cancels most of a height in the picture, though not in its unit.
+            if left or self._device.data.method != "ratio" or self._job.metres:
+                yield f"{sentence(self._tall[0])}; {_REMEDIES[self._tall[0].name]}"
+            return
         wanted = {*self._job.corrected_errors, *(finding.kind for finding in left)}
         remedy = f"set `device: {{fit: [{', '.join(k for k in KINDS if k in wanted)}]}}`"
         for finding in left:
             if finding.kind == "offset":
                 yield f"{sentence(finding)}, gives such data; only if it is an offset, {remedy}"
-            elif finding.kind != "height":
+            else:
                 yield f"{sentence(finding)}, which is not corrected; {remedy}"
-            elif self._device.data.method != "ratio":  # which cancels most of a height
-                yield f"{sentence(finding)}; set `domain.height: auto`, or state it"
 
     def _unexplained(self) -> str:
         if self._device.unexplained <= MOST_UNEXPLAINED or self._tall:

@@ -53,9 +53,10 @@ def _offset(finding: Finding) -> str:
 
 
 def _height(finding: Finding) -> str:
-    return (
-        f"this body is taller than its electrodes, with a height of about {_rounded(finding.size)}"
-    )
+    height = f"a height of about {_rounded(finding.size)}"
+    if finding.name == "stated_height":
+        return f"the reference shows {height}, and not the stated one"
+    return f"this body is taller than its electrodes, with {height}"
 
 
 def _rounded(value: float) -> str:

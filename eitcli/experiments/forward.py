@@ -21,7 +21,7 @@ def forward(job: Job) -> Result:
         arrays |= within(
             "readings",
             electrodes=job.quadruples + 1,
-            current=readings.currents,
+            current=readings.currents * (job.length_unit or 1),  # that gives these volts in S/m
             voltage=values.real,
             clean=clean.real,
             empty=dataset.empty,

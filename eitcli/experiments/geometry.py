@@ -1,5 +1,6 @@
 """`shape: auto` and `height: auto`: the job with the body that its readings show."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from eitcli.core.arrays import Array
@@ -11,6 +12,7 @@ from eitcli.errors import ComputationError, InputError
 from eitcli.spec.job import Job
 
 _ROUNDS = 2  # the second has electrodes of the right widths, and a prior that suits the body
+_TELLING = 2.0  # radii; above this the readings change little with the height
 
 
 def with_geometry_found(job: Job, weighing: Weighing, reference: Array | None) -> Job:
@@ -24,6 +26,22 @@ def with_geometry_found(job: Job, weighing: Weighing, reference: Array | None) -
             electrodes = _on_their_outline(job, fitted.electrodes.centers)
         model = fitted.on(electrodes.fitted_mesh(size.angular, size.radial), electrodes)
     return job.with_model(model)
+
+
+def cautions(job: Job, has_reference: bool) -> Iterator[str]:
+    """What the readings cannot show of the height that was found."""
+    if not (job.finds_height and job.height):
+        return
+    if not has_reference:
+        yield (
+            "the height was found from the target alone, and a taller body with a resistive core "
+            "gives the same readings; state `domain.height` if you know it"
+        )
+    if job.metres and not job.length_unit and job.height.body > _TELLING * job.domain.radius:
+        yield (
+            "a body so tall hardly shows its height, so the size in S/m is rough; state "
+            "`domain.height`, or give `domain.radius` and `domain.unit`"
+        )
 
 
 def _on_their_outline(job: Job, angles: Array) -> Electrodes:

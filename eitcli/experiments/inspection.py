@@ -53,7 +53,8 @@ def inspect(
                 _require_a_body(frame, model[kept], dataset.magnitudes, name)
             if typical_ratio(frame, model[kept]) < 0:
                 signs[i], report["polarity"] = -signs[i], "flipped"
-                warnings.append(f"{name}: the polarity is flipped (plus for minus); corrected")
+                cause = "plus for minus" + ", or a delay of over π/2" * bool(dataset.phases)
+                warnings.append(f"{name}: the polarity is flipped ({cause}); corrected")
     voltages, *reference = (signs * frames)[:, kept]
     target, empty = readings.select(kept).with_voltages(voltages), next(iter(reference), None)
     diagnosis = diagnose(target, homogeneous, empty)

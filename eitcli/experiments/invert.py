@@ -47,6 +47,7 @@ def describe(
     causes = [
         *(device.doubts() if device else []),
         *doubts(job, data, report, estimate, residuals),
+        *(phase.doubts() if phase else []),
         *other_doubts,
     ]
     arrays = _parameter_arrays(job, data, estimate) | _image_arrays(job, estimate)

@@ -1,5 +1,6 @@
 """The phase of a body beside its conductivity, for one frame or for each of a recording."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -50,7 +51,15 @@ class PhaseImager:
             "maximum_phase": phase.max(),
             "background_phase": background,
         }
+        figures |= {f"mean_phase_{name}": phase @ a / a.sum() for name, a in job.regions.items()}
         return images(job, "conductivity", **flat), figures, warnings
+
+    def doubts(self) -> Iterator[str]:
+        if offset := self._key.offset:
+            yield (
+                f"an offset of {100 * offset:.2g} % of a usual reading in the imaginary part, or a "
+                "phase in the middle, gives such data; only a reference with that offset cancels it"
+            )
 
     def _fit(self, row: int, image: Array, like: PhaseFit | None) -> PhaseFit:
         data = self._data

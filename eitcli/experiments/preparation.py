@@ -13,7 +13,7 @@ from eitcli.core.data.protocol import Acquisition
 from eitcli.core.data.readings import Readings
 from eitcli.core.device.correction import FittedDevice, fit_readings
 from eitcli.core.estimators.background import estimate_background, estimate_noise
-from eitcli.experiments.geometry import with_geometry_found
+from eitcli.experiments.geometry import cautions, with_geometry_found
 from eitcli.experiments.inspection import inspect, with_suspects
 from eitcli.experiments.layout import Summary
 from eitcli.formats.dataset import Dataset
@@ -77,6 +77,7 @@ def _of_readings(job: Job, dataset: Dataset, readings: Readings) -> Prepared:
     if job.finds_outline or job.finds_height:
         job = with_geometry_found(job, weighing, empty)
         weighing = replace(weighing, homogeneous=job.model.homogeneous.data)
+        report["warnings"] += cautions(job, empty is not None)
     data, device = _calibrated(job, dataset, weighing, empty)
     job = job.with_model(device.model) if device else job
     if suspects and device and any(f.kind == "gains" and f.is_corrected for f in device.findings):

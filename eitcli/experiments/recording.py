@@ -156,11 +156,9 @@ class Recording(Study):
             frame = replace(self._typical, values=values)
             changes = fit_changes(device, frame, self.job.corrected_errors)
             # What an error does to a reading depends on the body, which differs between frames.
-            weights = self._observation.weights
-            share = np.linalg.norm(weights * (changes.body - self._uniform)) / np.linalg.norm(
-                weights * values
+            self._observation = self._observation.allowing_roughly(
+                changes.doubt, changes.body, self._uniform
             )
-            self._observation = self._observation.allowing_roughly(changes.doubt, float(share))
             for one in changes.findings:
                 if abs(one.size) > abs(found.get((one.name, one.electrode), one).size) - 1e-12:
                     found[one.name, one.electrode] = one._replace(

@@ -90,7 +90,7 @@ def real_numbers(array: NDArray[Any], part: str | None, path: Path, note: Note) 
     parts = (block.imag for _, block in blocks(np.atleast_1d(array)))
     is_complex = np.iscomplexobj(array) and any(np.nan_to_num(part).any() for part in parts)
     if part is None and is_complex:
-        note(f"{path}: holds complex values; their real part is used (data.part picks another)")
+        note(f"{path}: holds complex values; their real part is used, unless `data.part: complex`")
     if part == "imaginary" and not is_complex:
         raise InputError(f"{path}: its values have no imaginary part; remove data.part")
     if not np.iscomplexobj(array) and part not in ("magnitude", "complex"):

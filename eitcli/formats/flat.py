@@ -10,7 +10,6 @@ import numpy as np
 
 from eitcli.core.arrays import Array, Mask
 from eitcli.core.data.diagnosis import reciprocity_error
-from eitcli.core.data.phases import in_phase
 from eitcli.core.data.readings import Readings
 from eitcli.errors import InputError
 from eitcli.files.arrays import read_frames, real_numbers
@@ -42,7 +41,6 @@ def read_vectors(
     first = first_readable(files_of(request.file), lambda path: load(path, request.variable)).array
     if np.iscomplexobj(first):
         first = real_numbers(first, request.part, request.file, request.note)
-        first = in_phase(first.ravel()).reshape(first.shape) if np.iscomplexobj(first) else first
     with np.errstate(all="ignore"):
         ordering, doubts = find_ordering(first, request)
     hypothesis, arrangement = ordering.hypothesis, ordering.view.arrangement

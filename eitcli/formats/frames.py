@@ -14,7 +14,7 @@ from eitcli.core.data.readings import Readings
 from eitcli.core.data.screening import Screen, is_rescaled
 from eitcli.errors import InputError
 from eitcli.files.notes import listed
-from eitcli.files.spool import blocks, collect, spaced, take
+from eitcli.files.spool import blocks, collect, part_of, spaced, take
 from eitcli.formats.dataset import Dataset, Request
 from eitcli.formats.folders import read_folder, rows_of
 from eitcli.formats.patterns import LARGEST_RATIO, matching_voltages
@@ -22,6 +22,7 @@ from eitcli.formats.patterns import LARGEST_RATIO, matching_voltages
 _FEWEST_READINGS = 3
 _SAMPLE = 100  # frames, which stand for a recording
 _STEADY = 1.25  # the size of a reference frame, over the usual one
+_NEAR_ZERO = 0.2  # of the median reading; a smaller one takes its frame's ratio for its own
 _RARE = 0.1  # a reading that no more of the frames have is left out of all
 
 # Reads one file, or one variable of it.
@@ -39,7 +40,8 @@ def assemble(
 
     Args:
         geometry: the format's defaults for the spec's `electrodes` section.
-        read_reference: if the reference is read in another way than the target.
+        read_reference: if the reference is read in another way than the target. Unless other
+            frames are named, each frame then has its own.
     """
     read_file = lru_cache(1)(read_file)
     target = _chosen(request, read_file, request.file, request.variable, request.frames)
@@ -53,13 +55,14 @@ def assemble(
     imaginary = (np.abs(block.imag) > 0 for _, block in blocks(target.frames))
     if request.part == "complex" and not any(block.any() for block in imaginary):
         raise InputError(f"{request.file}: its values have no imaginary part; remove data.part")
-    if (
-        read_reference
-        or request.reference
-        or request.reference_variable
-        or request.reference_frames
-    ):
-        target = _with_reference(target, request, read_reference or read_file)
+    if request.reference or request.reference_variable or request.reference_frames:
+        path, variable = request.reference or request.file, request.reference_variable
+        read, asked = read_reference or read_file, request.reference_frames
+        reference = _chosen(request, read, path, variable or request.variable, asked)
+        target = _with_reference(target, reference, request)
+    elif read_reference:
+        own = _chosen(request, read_reference, request.file, request.variable, request.frames)
+        target = _with_own_references(_with_reference(target, own, request), own)
     assert target.readings
     return replace(
         target.with_phases_apart(),
@@ -74,11 +77,9 @@ def _lacks_signs(request: Request) -> bool:
     return bool(request.magnitudes or request.part == "magnitude")
 
 
-def _with_reference(target: Dataset, request: Request, read_file: FileReader) -> Dataset:
+def _with_reference(target: Dataset, chosen: Dataset, request: Request) -> Dataset:
     """The readings that both have."""
     path = request.reference or request.file
-    variable = request.reference_variable or request.variable
-    chosen = _chosen(request, read_file, path, variable, request.reference_frames)
     assert chosen.readings and target.readings
     own = chosen.readings.with_voltages(_mean(chosen, path, "the reference", request))
     empty = matching_voltages(target.readings, own)
@@ -103,6 +104,25 @@ def _with_reference(target: Dataset, request: Request, read_file: FileReader) ->
             "data.reference, reference_variable or reference_frames"
         )
     return replace(target, frames=frames, protocol=target.readings.select(kept), empty=empty)
+
+
+def _with_own_references(target: Dataset, references: Dataset) -> Dataset:
+    """Frames that stand to the mean of the `references` as each did to its own."""
+    if len(target.frames) == 1:
+        return target
+    readings, theirs = target.readings, references.readings
+    assert readings and theirs and target.empty is not None
+    empty, floor = target.empty, (_NEAR_ZERO * np.median(np.abs(target.empty))) ** 2
+
+    def paired(part: slice, frames: Array) -> Array:
+        own = part_of(references.frames, part)
+        own = np.array([matching_voltages(readings, theirs.with_voltages(row)) for row in own])
+        with np.errstate(all="ignore"):
+            scales = np.nansum(frames * own.conj(), axis=1) / np.nansum(np.abs(own) ** 2, axis=1)
+            ratios = (frames * own.conj() + scales[:, None] * floor) / (np.abs(own) ** 2 + floor)
+        return frames - ratios * (own - empty)
+
+    return replace(target, frames=collect(paired(*block) for block in blocks(target.frames)))
 
 
 def _mean(chosen: Dataset, path: Path, purpose: str, request: Request) -> Array:

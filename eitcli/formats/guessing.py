@@ -35,7 +35,8 @@ def find_ordering(array: Array, request: Request) -> tuple[Ordering, list[str]]:
     """
     listed = 0 if request.quadruples is None else len(request.quadruples)
     longest = max(limits.ELECTRODES**2, listed)
-    views = [View(array, way) for way in arrangements(array) if way.shape(array)[1] <= longest]
+    possible = [way for way in arrangements(array) if way.shape(array)[1] <= longest]
+    views = [View(array, way, request.part == "complex") for way in possible]
     if not request.pairs:
         views = [view for view in views if _could_be_meant(view, request)]
     allowed = [view for view in views if _is_allowed(view, request)]

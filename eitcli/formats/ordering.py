@@ -12,6 +12,7 @@ from eitcli.core.arrays import Array, Indices
 from eitcli.core.data import surprise
 from eitcli.core.data.diagnosis import signs_are_lost
 from eitcli.core.data.hypothesis import Hypothesis
+from eitcli.core.data.phases import common_phase
 from eitcli.core.data.schemes import Scheme
 from eitcli.files.spool import spaced
 from eitcli.formats.arrangement import Arrangement
@@ -29,12 +30,17 @@ _LARGEST = 1e100
 class View:
     """An array in one arrangement. Its scores are those of `surprise`: lower is more probable."""
 
-    def __init__(self, array: Array, arrangement: Arrangement) -> None:
+    def __init__(self, array: Array, arrangement: Arrangement, with_phase: bool = False) -> None:
         self.arrangement, (self.count, self.length) = arrangement, arrangement.shape(array)
         start = arrangement.start(array, max(_VALUES_SEEN // self.length, limits.ELECTRODES))
         self.parts, self._shape = arrangement.parts(start), start.shape
+        self._with_phase = with_phase
+        if with_phase:  # a device's delay may have moved the readings into either part
+            values = sum(unit * part for unit, part in zip([1, 1j], self.parts, strict=False))
+            turned = values * np.exp(-1j * common_phase(np.ravel(values)))
+            self.parts = [turned.real, turned.imag][: len(self.parts)]
         corner = array[tuple(slice(_CORNER) for _ in array.shape)]
-        some = np.abs(_clean(corner[np.ix_(*(spaced(side, 100) for side in corner.shape))]))
+        some = _clean(np.abs(corner[np.ix_(*(spaced(side, 100) for side in corner.shape))]))
         self.size = float(np.median(some[some > 0])) if some.any() else 1.0
 
     @cached_property
@@ -59,7 +65,10 @@ class View:
         for part in imaginary:
             ratios = np.vecdot(real, part) / np.maximum(np.vecdot(real, real), 1 / _LARGEST)
             scores = surprise.given(part, ratios[:, None] * real, self.size)
-            total += self.count * scores.mean() + _UNUSUAL
+            each = later_ones = scores.mean()
+            if self._with_phase and len(taken) > 1:  # channels' delays are the same in every frame
+                later_ones = min(each, surprise.of_later_frames(part[real.any(axis=1)], self.size))
+            total += each + (self.count - 1) * later_ones + _UNUSUAL
         return float(total)
 
     @property

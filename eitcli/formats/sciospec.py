@@ -113,6 +113,12 @@ def _read(request: Request) -> Dataset:
         raise InputError(f"{request.file}: holds potentials, whose differences need their signs")
     other = None
     if request.reference_frequency:
+        is_elsewhere = request.reference or request.reference_frames
+        if request.reference_frequency == (request.frequency or 1) and not is_elsewhere:
+            raise InputError(
+                f"{request.file}: data.reference_frequency is the target's own; choose another "
+                "with data.frequency"
+            )
         other = partial(_read_file, replace(request, frequency=request.reference_frequency))
     return assemble(request, partial(_read_file, request), _GEOMETRY, read_reference=other)
 

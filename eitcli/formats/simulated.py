@@ -43,8 +43,8 @@ def _dataset(result: Result, request: Request) -> Dataset:
         values, empty = result["readings/voltage"], result["readings/empty"]
         if "readings/imaginary" in result:
             values = values + 1j * result["readings/imaginary"]
-        electrodes, currents = result["readings/electrodes"] - 1, result["readings/current"]
-        readings = Readings.from_electrodes(n, electrodes, currents, values)
+        # The voltages are the model's own, whatever current gives them in the body's unit.
+        readings = Readings.from_electrodes(n, result["readings/electrodes"] - 1, 1.0, values)
         kept = readings.avoiding(request.dropped)
     elif request.dropped:
         raise InputError(f"{request.file}: holds a whole response; remove data.drop_electrodes")

@@ -28,6 +28,7 @@ from eitcli.formats.sweeps import numbered_repeats, sweeps
 
 _ELECTRODES = ["source", "sink", "plus", "minus"]
 _HEADING = re.compile(r"[#%\s]*([a-z]+)[\s_]*(?:[\[(]?\s*([a-zµμ]{1,2})\s*[\])]?)?")
+_PARTS = {"real": "voltage", "imag": "imaginary"}
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6}
 
 
@@ -152,18 +153,19 @@ def _entry(
     current = value("current").real if "current" in header.columns else request.current or 1.0
     if not current:
         raise table.error(row, "the current is zero; remove the row")
-    return four, current, value("voltage")
+    imaginary = value("imaginary").real if "imaginary" in header.columns else 0
+    return four, current, value("voltage") + 1j * imaginary
 
 
 def _header(table: TextTable) -> _Header:
     for row in islice(table.rows(), 50):
         cells = row.cells[1:] if row.cells[0] in ("#", "%") else row.cells
         matches = (_HEADING.fullmatch(cell.lower()) for cell in cells)
-        headings = [(match[1], match[2] or "") if match else ("", "") for match in matches]
+        headings = [(_PARTS.get(m[1], m[1]), m[2] or "") if m else ("", "") for m in matches]
         names, units = [name for name, _ in headings], dict(headings)
         if len(set(names) & {*_ELECTRODES, "current", "voltage"}) < 3:
             continue
-        wanted = [*_ELECTRODES, "voltage", *["current"] * ("current" in names)]
+        wanted = [*_ELECTRODES, "voltage", *(n for n in ("current", "imaginary") if n in names)]
         if wrong := [name for name in wanted if names.count(name) != 1]:
             raise table.error(row, f"the header must name the column {wrong[0]} exactly once")
         current, voltage = (
@@ -174,6 +176,9 @@ def _header(table: TextTable) -> _Header:
             raise table.error(row, "the units must be A, mA or µA, and V, mV or µV")
         columns = {name: names.index(name) for name in wanted}
         factors = {"current": _PREFIXES[current], "voltage": _PREFIXES[voltage]}
+        factors["imaginary"] = _PREFIXES.get(
+            units.get("imaginary", "").removesuffix("v") or voltage, 1
+        )
         for column, cell in enumerate(cells):
             if unit := time_unit(cell):
                 columns["time"], factors["time"] = column, unit
@@ -196,7 +201,8 @@ def _electrode(table: TextTable, row: Row, column: int, request: Request) -> int
 
 def _announces(path: Path, start: bytes) -> bool:
     lines = start.replace(b"\0", b"").lower().splitlines()
-    return any(all(word.encode() in line for word in [*_ELECTRODES, "voltage"]) for line in lines)
+    headers = (line for line in lines if all(word.encode() in line for word in _ELECTRODES))
+    return any(b"voltage" in line or b"imag" in line for line in headers)
 
 
 _KEYS = {"part", "magnitudes", "current", "variable", "reference_variable"}

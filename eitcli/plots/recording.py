@@ -33,10 +33,9 @@ def contact_sheet(result: Result) -> Figure:
     figure, axes = sheet(rows * (1 + has_phase) + 1, columns, max(1.9, 8 / columns), 1.9, title)
     stacks = [(frames, _scale(result), conductivity_label(result))]
     if has_phase:
-        phases = result["conductivity/phase_frames"]
-        stacks.append(
-            (phases, Scale.signed(*(part_of(phases, i) for i in shown)), "phase (radians)")
-        )
+        phases, level = result["conductivity/phase_frames"], result.summary["background_phase"]
+        scale = Scale.signed(*(part_of(phases, i) for i in shown), about=level)
+        stacks.append((phases, scale, "phase (radians)"))
     used = []
     for number, (stack, scale, label) in enumerate(stacks):
         used += (panels := list(axes[number * rows :].flat[: len(shown)]))

@@ -71,9 +71,9 @@ class Scale(NamedTuple):
         return cls.spanning(*arrays, colors="magma", trim=0.002)
 
     @classmethod
-    def signed(cls, *arrays: Array) -> Self:
-        size = cls.spread(*map(np.abs, arrays)).high
-        return cls(-size, size, "RdBu_r")
+    def signed(cls, *arrays: Array, about: float = 0.0) -> Self:
+        size = cls.spread(*(np.abs(array - about) for array in arrays)).high
+        return cls(about - size, about + size, "RdBu_r")
 
     @property
     def style(self) -> dict[str, Any]:

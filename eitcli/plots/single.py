@@ -158,6 +158,8 @@ def _report(result: Result) -> str:
     ]
     if summary.get("alpha"):
         items.append(f"α = {summary['alpha']:.2g}")
+    if "height" in summary:
+        items.append(f"height {summary['height']:.3g}".replace("inf", "infinite"))
     if "suspect_electrodes" in summary:
         suspects = ", ".join(map(str, summary["suspect_electrodes"])) or "none"
         items.append(f"suspect electrodes: {suspects}")
@@ -194,9 +196,8 @@ def _phase(name: str, title: str, axes: Axes, result: Result) -> None:
     both = [
         result[path] for path in ("conductivity/true_phase", "conductivity/phase") if path in result
     ]
-    body.images(
-        [axes], [(result, result[f"conductivity/{name}"], title)], Scale.signed(*both), "radians"
-    )
+    scale = Scale.signed(*both, about=result.summary.get("background_phase", 0))
+    body.images([axes], [(result, result[f"conductivity/{name}"], title)], scale, "radians")
 
 
 def _phase_uncertainty(axes: Axes, result: Result) -> None:

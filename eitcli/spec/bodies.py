@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from eitcli.core.arrays import Array
-from eitcli.core.device.tallness import SMALL_ELECTRODES
+from eitcli.core.device.tallness import SMALL_ELECTRODES, first_guess
 from eitcli.core.forward import conductivity as conductivities
 from eitcli.core.forward.domain import DISK, Domain, MappedDomain
 from eitcli.core.forward.height import Height
@@ -36,16 +36,13 @@ def _mapped(section: str) -> MappedDomain:
 
 
 def build_height(
-    domain: body_models.DomainSection | None,
-    electrodes: body_models.ElectrodesSection,
-    radius: float,
-) -> Height | None:
-    """None for a flat body. For `auto` it is a first guess."""
-    if domain is None or domain.height is None:
-        return None
+    body: float | str, electrodes: body_models.ElectrodesSection, radius: float
+) -> Height:
+    """For a `body` of `auto` it is a first guess."""
     own = electrodes.height or float(f"{SMALL_ELECTRODES * radius:.3g}")
-    words = {"infinite": np.inf, "auto": radius + own + (electrodes.elevation or 0)}
-    body = words[domain.height] if isinstance(domain.height, str) else domain.height
+    if body == "auto":
+        return first_guess(radius, own, electrodes.elevation)
+    body = np.inf if isinstance(body, str) else body
     return Height(body, min(own, body), electrodes.elevation)
 
 

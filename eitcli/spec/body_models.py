@@ -44,7 +44,7 @@ class DomainSection(Section):
     """Makes the body a prism, in the body's lengths. `auto` finds it from measured readings.
     Default: a flat body, whose electrodes span all its height."""
     unit: Annotated[str, Name(METRES)] | None = None
-    """Of the body's lengths. With `height` and a known current, it puts the image in S/m."""
+    """Of the body's lengths. With `height`, it puts σ in S/m; data then need a known current."""
 
     @model_validator(mode="before")
     @classmethod

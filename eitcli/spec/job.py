@@ -137,23 +137,38 @@ class Job:
         """None for a flat body."""
         if isinstance(self.found, PrismModel):
             return self.found.height
-        return build_height(self.spec.domain, self.spec.electrodes, self.domain.radius)
+        body = self._stated_height
+        return build_height(body, self.spec.electrodes, self.domain.radius) if body else None
+
+    @property
+    def _stated_height(self) -> float | str | None:
+        """In the body's lengths. One that is known in metres wins over `auto`."""
+        data, domain = self.spec.data, self.spec.domain
+        if domain and domain.height == "auto" and self.length_unit and data and data.height:
+            return data.height / self.length_unit
+        return domain.height if domain else None
+
+    @property
+    def finds_height(self) -> bool:
+        return self._stated_height == "auto"
+
+    @property
+    def length_unit(self) -> float | None:
+        """`domain.unit` in metres, for a body with a height."""
+        domain = self.spec.domain
+        return METRES[domain.unit] if domain and domain.unit and domain.height else None
 
     @property
     def metres(self) -> float | None:
         """The length by which the model's conductances are divided to give S/m, if it is known."""
-        data, domain, height = self.spec.data, self.spec.domain, self.height
+        data, height = self.spec.data, self.height
         if not (data and self.dataset and self.dataset.readings) or self.dataset.simulated:
             return None
-        if not (height and domain):
+        if not height:
             return data.height
-        if domain.unit and self.dataset.siemens:
-            return METRES[domain.unit]
+        if self.length_unit and self.dataset.siemens:
+            return self.length_unit
         return data.height and data.height / height.body
-
-    @property
-    def finds_height(self) -> bool:
-        return self.spec.domain is not None and self.spec.domain.height == "auto"
 
     def with_model(self, found: ForwardModel) -> Self:
         return self if found is self.model else replace(self, found=found)

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from eitcli import limits
+from eitcli.core.device.tallness import SMALL_ELECTRODES
 from eitcli.core.device.wall import SlidingWall
 from eitcli.core.estimators.estimator import ParametricEstimator
 from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.spec.bodies import build_shape
-from eitcli.spec.body_models import METRES
 from eitcli.spec.estimators.choice import given_keys
 from eitcli.spec.job import Job
 from eitcli.spec.models import STUDIES, MeshSection, Spec
@@ -43,6 +43,8 @@ def check(job: Job) -> None:
 
 def cautions(job: Job) -> Iterator[str]:
     """What is allowed, but unlikely to be meant."""
+    if job.height and job.height.body < SMALL_ELECTRODES * job.domain.radius:
+        yield "domain.height is under a twentieth of the body's radius; give both in one unit"
     keys = job.spec.conductivity
     if not keys or "conductivity" not in used_by(job.spec.kind):
         return
@@ -120,13 +122,19 @@ def _check_height(job: Job) -> None:
         "electrodes.elevation",
         f"puts them beyond the body; their centres must be {reach:.3g} or more from each end",
     )
+    has_size = spec.domain.shape != "auto" and (spec.domain.shape != "disk" or spec.domain.radius)
+    require(
+        has_size or not job.length_unit,
+        "domain.unit",
+        "needs a body of a stated size; give domain.radius or an outline, or remove it",
+    )
     if (depth := spec.data and spec.data.height) and not job.finds_height:
-        metres = height.body * METRES[spec.domain.unit] if spec.domain.unit else depth
+        require(np.isfinite(height.body), "data.height", "cannot be infinite; give domain.unit")
+        metres = height.body * job.length_unit if job.length_unit else depth
         require(
-            np.isfinite(height.body) and np.isclose(metres, depth, rtol=0.01),
+            np.isclose(metres, depth, rtol=0.01),
             "data.height",
-            "is the same height as domain.height, in metres, but they disagree; remove it, and "
-            "give domain.unit",
+            f"is {depth:g} m, and domain.height is {metres:g} m, so they disagree; remove it",
         )
 
 

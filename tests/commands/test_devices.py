@@ -146,6 +146,18 @@ def test_a_reference_shows_an_offset_for_what_it_is(image):
     assert result["device/offset"] == pytest.approx(0.5, rel=0.03)
 
 
+def test_an_offset_that_arises_after_the_reference(quietly, image):
+    result = image(noisy(replace(SOUND, offset=0.3), BODY), sound_readings(WATER))
+    assert "since the reference, or an object" in result.summary["warnings"]
+    assert_as_good_as_sound(quietly(result.settings | advice_of(result)), image)
+
+
+def test_one_bad_channel_is_corrected_and_no_electrode_is_blamed(image):
+    result = image(noisy(replace(SOUND, drive_gains=1 + 0.15 * FIFTH), BODY))
+    assert_as_good_as_sound(result, image)
+    assert (result.summary["suspect_electrodes"], "warnings" in result.summary) == ([], False)
+
+
 @pytest.mark.parametrize("fit", ["auto", ["offset"]])
 def test_a_central_object_is_no_offset(quietly, image, fit):
     result = quietly(image(sound_readings(CORE)).settings | {"device": {"fit": fit}})
@@ -213,6 +225,23 @@ def test_a_recording_whose_electrodes_move_with_it(quietly, tmp_path):
     assert np.abs(np.log(fitted["conductivity/frames"][0])).max() < 0.05
 
 
+def test_an_electrode_that_comes_loose_in_a_recording(quietly, tmp_path):
+    """The rod moves on and fades, so the readings of that electrode keep changing."""
+    rods = [
+        body_of([(0.5 * np.exp(0.1j * k), 0.25, 0.25, 0, value)])
+        for k, value in enumerate([1, 0.2, 0.2, 0.2, 0.2, 0.7])
+    ]
+    frames = np.array([noisy(SOUND, rod, seed) for seed, rod in enumerate(rods)])
+    frames[3:, (SOUND.table == 8).any(axis=1)] *= 0.7
+    np.save(tmp_path / "run.npy", frames)
+    data = {"format": "pyeit", "file": str(tmp_path / "run.npy"), "reference_frames": 1}
+    electrodes = SOUND.keys()["electrodes"] | {"first_angle": 0, "direction": "anticlockwise"}
+    result = quietly({"data": data, "electrodes": electrodes})
+    assert result.summary["suspect_electrodes"] == [9]
+    beside = (result["mesh/x"] < -0.6) & (np.abs(result["mesh/y"]) < 0.4)
+    assert np.abs(np.log(result["conductivity/frames"][:, beside])).max() < 0.12
+
+
 SIMULATED = """\
 electrodes: {count: 12, width: 8}
 protocol: {driven: false}
@@ -257,6 +286,8 @@ def test_the_findings_are_printed_and_drawn(shell):
     assert "gains differ by about" in printed
     assert "estimated_noise" not in printed
     assert "estimated_noise" in shell("show out.h5").stdout
+    shell("export out.h5 --what device -o device.csv")
+    assert len((shell.folder / "device.csv").read_text().splitlines()) == 13
     shell("plot out.h5 --format svg")
     assert "gains differ by about" in (shell.folder / "out.svg").read_text()
 

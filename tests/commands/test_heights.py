@@ -46,6 +46,7 @@ def test_uniform_water_asks_for_a_height_and_is_uniform_with_it(quietly, tmp_pat
     summary = quietly(spec | advice_of(flat)).summary
     assert (summary["verdict"], summary["height"]) == ("good", pytest.approx(2, rel=0.05))
     assert (summary["minimum"], summary["maximum"]) == pytest.approx((1, 1), abs=0.04)
+    assert "found from the target alone" in summary["warnings"]
     assert quietly(spec | {"domain": {"height": 1}}).summary["height"] == 1
 
 
@@ -104,6 +105,42 @@ def test_the_conductivity_is_in_siemens_per_metre(quietly, tmp_path, domain, dat
     assert (summary["unit"], summary["background"]) == (unit, pytest.approx(0.3 * factor, rel=0.02))
 
 
+def test_a_height_in_metres_wins_over_auto(quietly, tmp_path):
+    data = faults.write_tables(tmp_path, TALL, water(2)) | {"current": 1, "height": 0.3}
+    domain = {"radius": 14, "height": "auto", "unit": "cm"}
+    summary = quietly(ELECTRODES | {"data": data, "domain": domain}).summary
+    assert summary["height"] == pytest.approx(30)
+
+
+@pytest.mark.parametrize(
+    ("domain", "metres", "finding"),
+    [
+        ({"height": 0.6}, 0.06, "the reference shows a height of about 1.5"),
+        ({}, 0.15, "with a height of about 1.5"),
+        ({"height": 1.5}, 0.15, None),
+    ],
+)
+def test_a_ratio_does_not_hide_a_wrong_height_in_the_unit(
+    quietly, tmp_path, domain, metres, finding
+):
+    data = faults.write_tables(tmp_path, TALL, readings_of(BODY), readings_of(WATER))
+    spec = ELECTRODES | {"data": data | {"current": 1, "height": metres}, "domain": domain}
+    summary = quietly(spec).summary
+    if finding:
+        assert (summary["verdict"], finding in summary["warnings"]) == ("doubtful", True)
+    else:
+        assert (summary["verdict"], summary["background"]) == ("good", pytest.approx(10, rel=0.03))
+
+
+def test_siemens_per_metre_come_back_from_a_simulation(shell):
+    body = "domain: {radius: 14, height: 20, unit: cm}\nelectrodes: {count: 16, length: 1.1}\n"
+    shell.run("forward", body + "protocol: {driven: false}\nconductivity: {background: 0.05}")
+    shell("export out.h5 -o tank.csv")
+    (shell.folder / "out.h5").rename("made.h5")
+    for spec in body + "data: {file: tank.csv}", "data: {file: made.h5}":
+        assert shell.run("invert", spec).summary["background"] == pytest.approx(0.05, rel=0.01)
+
+
 def test_a_ball_comes_out_faint(quietly, tmp_path):
     """The manual gives this figure."""
     tank = Tank3D(16, 1.5)
@@ -155,6 +192,7 @@ def test_simulations_and_studies(shell, domain):
     ("keys", "cause"),
     [
         ("domain: {height: auto}", "auto needs `data`"),
+        ("domain: {height: 20, unit: cm}", "needs a body of a stated size"),
         ("domain: {height: tall}", "infinite, or auto"),
         ("domain: {height: 1}\nelectrodes: {height: 2}", "more than domain.height"),
         ("domain: {height: 1}\nelectrodes: {elevation: 1}", "beyond the body"),

@@ -98,22 +98,68 @@ def test_a_recording_has_a_phase_in_each_frame(shell):
     assert "mean_phase" in (shell.folder / "frames.csv").read_text()
 
 
-def test_one_frequency_is_the_reference_of_another(shell):
+def two_frequencies(**body):
+    """A Sciospec frame, whose object has a phase at the second one."""
     against_first = tuple((k, (k + 1) % 16, j, 0) for k in range(16) for j in range(16))
-    low, high = (
-        recordings.sciospec(clean(phase, table=against_first).reshape(16, 16) * turn).splitlines()
+    potentials = (
+        clean(phase, table=against_first, **body).reshape(16, 16) * turn
         for phase, turn in [(0, 1), (0.2, np.exp(-0.4j))]
     )
+    low, high = (recordings.sciospec(values).splitlines() for values in potentials)
     lines = [*low[:7], "2", *low[8:18]]
     lines += [line for k in range(18, len(low), 2) for line in (*low[k : k + 2], high[k + 1])]
-    shell.write("frame.eit", "\n".join(lines))
-    spec = (
-        SPEC.replace("pyeit", "sciospec") % "file: frame.eit, frequency: 2, reference_frequency: 1"
-    )
+    return "\n".join(lines)
+
+
+FREQUENCIES = SPEC.replace("pyeit", "sciospec") % "file: %s, frequency: 2, reference_frequency: 1"
+
+
+def test_one_frequency_is_the_reference_of_another(shell):
+    shell.write("frame.eit", two_frequencies())
+    spec = FREQUENCIES % "frame.eit"
     result = shell.run("invert", spec)
     assert_phases(result, background=0.4)
     assert (result.summary["minimum"], result.summary["maximum"]) == pytest.approx((1, 1), abs=0.03)
     assert "no number 3" in shell.refuses("invert", spec.replace("frequency: 1", "frequency: 3"))
+    assert "the target's own" in shell.refuses("invert", spec.replace("frequency: 2, ", ""))
+
+
+def test_each_frame_has_its_own_other_frequency(shell):
+    """So objects that move, and are the same at both, do not show."""
+    places = [PLACE, 1j * PLACE, -1j * PLACE]
+    (shell.folder / "run").mkdir()
+    for number, place in enumerate(places):
+        shell.write(f"run/{number}.eit", two_frequencies(place=place))
+    result = shell.run("invert", FREQUENCIES % "run")
+    np.testing.assert_allclose(result["conductivity/frames"], 1, atol=0.05)
+    for image, place in zip(result["conductivity/phase_frames"], places, strict=True):
+        assert_phases(result, image, place, background=0.4)
+
+
+def test_an_offset_of_the_imaginary_part_is_a_rival(shell):
+    offset = 0.05j * np.median(np.abs(clean()))
+    np.save("run.npy", [noisy(clean(0, 1)), noisy(clean(), 1) + offset])
+    summary = shell.run("invert", SPEC % "file: run.npy, frames: 2, reference_frames: 1").summary
+    assert (summary["verdict"], "imaginary part" in summary["warnings"]) == ("doubtful", True)
+
+
+@pytest.mark.parametrize("name", ["run.npy", "run.csv"])
+def test_frames_are_found_under_a_delay_that_leaves_no_real_part(shell, name):
+    frames = np.exp(1.55j) * np.array([noisy(clean(0, 1)), *(noisy(clean(), k) for k in (1, 2, 3))])
+    np.save("run.npy", frames)
+    np.savetxt("run.csv", frames.view(float), delimiter=",")
+    result = shell.run("invert", SPEC % f"file: {name}, reference_frames: 1")
+    assert result.summary["frames"] == 4
+    assert result.settings["data"]["pairs"] == ("none" if name == "run.npy" else "columns")
+    assert_phases(result)
+
+
+def test_a_table_may_have_a_column_for_each_part(shell):
+    values = noisy(clean())
+    table = np.column_stack([DEVICE.table + 1, values.real, 1e3 * values.imag])
+    header = "source,sink,plus,minus,Real (V),Imag (mV)"
+    np.savetxt("two.csv", table, delimiter=",", header=header, comments="")
+    assert_phases(shell.run("invert", SPEC.replace("format: pyeit, ", "") % "file: two.csv"))
 
 
 PHANTOM = """\

@@ -121,10 +121,16 @@ class ReadingsObservation(Observation):
         both = errors if self._errors is None else np.vstack([self._errors, errors])
         return self._leaving_free(self._informative is not None, both)
 
-    def allowing_roughly(self, errors: Array, share: float) -> "ReadingsObservation":
-        """`allowing`, for errors whose effect on each reading is uncertain by this `share`."""
+    def allowing_roughly(self, errors: Array, body: Array, uniform: Array) -> "ReadingsObservation":
+        """`allowing`, for what errors do to the values of one `body`, (m,), in those of others.
+
+        The others are taken to differ from it about as the `uniform` one does.
+        """
         if not len(errors):
             return self
+        change, values = self.weights * (body - uniform), self.weights * body
+        errors = np.vstack([errors, errors * change * values / (values**2 + np.mean(change**2))])
+        share = np.linalg.norm(change) / np.linalg.norm(values)
         weights = self.weights / np.hypot(1, share * self.weights * np.linalg.norm(errors, axis=0))
         other = ReadingsObservation(self.readings, weights, self._informative is not None)
         return other._leaving_free(self._informative is not None, self._errors).allowing(errors)

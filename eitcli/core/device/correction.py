@@ -10,9 +10,10 @@ import numpy as np
 from eitcli.core.arrays import Array
 from eitcli.core.data.calibration import Calibration, Weighing
 from eitcli.core.data.data import Data
+from eitcli.core.data.readings import Readings
 from eitcli.core.data.readings_observation import ReadingsObservation
 from eitcli.core.device.findings import Finding, findings_of, notable
-from eitcli.core.device.fitting import MOST_UNEXPLAINED, JointFit, fit, likelier
+from eitcli.core.device.fitting import DECISIVE_OF_SHAPE, MOST_UNEXPLAINED, JointFit, fit, likelier
 from eitcli.core.device.solved import Described
 from eitcli.core.device.state import State
 from eitcli.core.device.tallness import height_called_for
@@ -21,6 +22,7 @@ from eitcli.core.forward.prism import PrismModel
 from eitcli.core.forward.solver import ForwardModel
 
 UNASKED = ("positions", "gains", "contacts")  # an offset looks too much like a central object
+_EMPTY = 0.1  # the spread of ln σ over a body without objects
 
 
 class FittedDevice(NamedTuple):
@@ -51,30 +53,46 @@ class Correction:
     findings: list[Finding]
 
     @classmethod
-    def of(
-        cls, start: State, kinds: Collection[str], unexplained_before: float | None = None
-    ) -> Self:
+    def of_reference(cls, start: State, kinds: Collection[str]) -> Self:
         """Every kind of error is looked for, and these `kinds` are corrected.
 
-        Args:
-            unexplained_before: of an earlier frame, if the errors are changes since then.
+        So is an offset, unless the reference holds objects that explain the readings without one.
         """
-        is_change = unexplained_before is not None
-        full = fit(start, KINDS, unexplained_before or 0)
-        found = findings_of(full, is_change)
-        if any(finding.kind == "offset" for finding in found):  # whose rival is a central object
-            rival = fit(start, set(KINDS) - {"offset"}, unexplained_before or 0)
-            if likelier(full, rival) is rival:
-                full, found = rival, findings_of(rival, is_change)
-            elif "offset" not in kinds and rival.unexplained < MOST_UNEXPLAINED:
-                full = rival.keeping({finding.kind for finding in found} | {"model"})
-        found = [finding._replace(is_corrected=finding.kind in kinds) for finding in found]
+        likeliest, used = _fits(start, kinds)
+        height = height_called_for(likeliest)
+        if np.std(likeliest.best.kappa) < _EMPTY:
+            used = likeliest
+        return cls._of(used, used, {*kinds, "offset"}, height)
+
+    @classmethod
+    def of_target(cls, start: State, kinds: Collection[str]) -> Self:
+        """Without a reference. A stated height stands, since a body's core looks like another."""
+        likeliest, used = _fits(start, kinds)
         is_flat = not isinstance(start.device.wall.model, PrismModel)
-        if is_flat and not is_change and (height := height_called_for(full)):
-            # A height looks like an offset, and taking that off would spoil a reference's ratio.
-            kinds, found = set(kinds) - {"offset"}, [f for f in found if f.kind != "offset"]
-            found.insert(0, Finding("height", "height", np.array([height]), is_corrected=False))
-        return cls(full.keeping({*kinds, "model"}), found)
+        return cls._of(likeliest, used, kinds, height_called_for(likeliest) if is_flat else None)
+
+    @classmethod
+    def of_changes(cls, start: State, kinds: Collection[str], unexplained_before: float) -> Self:
+        """Since an earlier frame, of which that share stayed unexplained."""
+        likeliest, used = _fits(start, kinds, unexplained_before)
+        return cls._of(likeliest, used, kinds, is_change=True)
+
+    @classmethod
+    def _of(
+        cls,
+        likeliest: JointFit,
+        used: JointFit,
+        kinds: Collection[str],
+        height: Finding | None = None,
+        is_change: bool = False,
+    ) -> Self:
+        found = [
+            f._replace(is_corrected=f.kind in kinds) for f in findings_of(likeliest, is_change)
+        ]
+        if height:  # which looks like an offset; taking that off would spoil a reference's ratio
+            kinds = set(kinds) - {"offset"}
+            found = [height, *(finding for finding in found if finding.kind != "offset")]
+        return cls(used.keeping({*kinds, "model"}), found)
 
     @cached_property
     def applied(self) -> State:
@@ -110,6 +128,24 @@ class Correction:
         return (self.fit.at.jacobian * spreads).T[spreads > 0]
 
 
+def _fits(
+    start: State, kinds: Collection[str], unexplained_before: float | None = None
+) -> tuple[JointFit, JointFit]:
+    """The likeliest fit, and the one to use, which has no offset unless that is in `kinds`."""
+    full = fit(start, KINDS, unexplained_before or 0)
+    found = {finding.kind for finding in findings_of(full)}
+    if "offset" not in found:
+        return full, full
+    rival = fit(start, set(KINDS) - {"offset"}, unexplained_before or 0)  # a central object
+    if unexplained_before is None:
+        likeliest = likelier(full, rival)
+    else:  # a device seldom gains an offset between two frames
+        likeliest = likelier(rival, full, DECISIVE_OF_SHAPE)
+    if likeliest is full and "offset" not in kinds and rival.unexplained < MOST_UNEXPLAINED:
+        return full, rival.keeping(found | {"model"})
+    return likeliest, likeliest
+
+
 def fit_readings(
     model: ForwardModel,
     weighing: Weighing,
@@ -130,32 +166,23 @@ def fit_readings(
     """
     weighing = replace(weighing, with_contacts=True)
     readings, currents = weighing.readings, weighing.target.currents
-    corrections, known = [], np.zeros(len(currents))
     device = Described(model, weighing.plain, currents)
     first = readings if reference is None else readings.with_voltages(reference / currents)
     calibration = Calibration.of(first, weighing.model, None, method)
-    if reference is not None:
-        start = State.first(device, calibration.apply(first.voltages))
-        corrections.append(static := Correction.of(start, {*kinds, "offset"}))
-        method = Calibration.of(readings, weighing.model, first.voltages, method).method
-        (factor, offset), (_, in_empty) = map(static.undoing, (readings.voltages, first.voltages))
-        conductance = calibration.conductance
-        offset, in_empty = offset / conductance, in_empty / conductance
-        target, empty = offset + factor * readings.voltages, in_empty + factor * first.voltages
-        if static.model is not model:
-            device = Described(model := static.model, weighing.plain, currents)
-        uniform = readings.simulate(model.homogeneous.data)
-        calibration = Calibration.of(readings.with_voltages(target), uniform, empty, method)
-        known = calibration.factor * static.of_contacts / conductance  # a gain acts on them too
-        calibration = calibration.after(factor, offset)
-
-    start = State.first(
-        device, *calibration.liquid * np.array([calibration.apply(readings.voltages), known])
-    )
-    before = corrections[0].fit.unexplained if corrections else None
-    corrections.append(last := Correction.of(start, kinds, before))
+    start = State.first(device, calibration.apply(first.voltages))
+    if reference is None:
+        lasting = last = Correction.of_target(start, kinds)
+    else:
+        lasting = Correction.of_reference(start, kinds)
+        if lasting.model is not model:
+            device = Described(lasting.model, weighing.plain, currents)
+        calibration, known = _against_reference(weighing, first, lasting, method)
+        values = calibration.apply(readings.voltages)
+        start = State.first(device, calibration.liquid * values, calibration.liquid * known)
+        last = Correction.of_changes(start, kinds, lasting.fit.unexplained)
     if not with_changes:
-        corrections[-1] = last = Correction(last.fit.keeping([]), [])
+        last = Correction(last.fit.keeping([]), [])
+
     factor, offset = last.undoing(readings.voltages)
     calibration = calibration.then(factor, offset / calibration.liquid)
     observation = weighing.reweighted(calibration.apply(readings.voltages))
@@ -165,14 +192,35 @@ def fit_readings(
     return FittedDevice(
         model=last.model,
         data=replace(data, noise=noise, rough_background=background),
-        findings=[finding for correction in corrections for finding in correction.findings],
-        unexplained=corrections[0].fit.unexplained,
+        findings=last.findings if reference is None else lasting.findings + last.findings,
+        unexplained=lasting.fit.unexplained,
         wrong_signs=float(np.mean(np.sign(first.voltages) != np.sign(weighing.model))),
     )
+
+
+def _against_reference(
+    weighing: Weighing, reference: Readings, lasting: Correction, method: str
+) -> tuple[Calibration, Array]:
+    """The target's calibration, once the reference's errors are off both.
+
+    Returns:
+        That, and what it takes off the values for contacts, (m,), on which a gain acts too.
+    """
+    readings = weighing.readings
+    conductance = Calibration.of(reference, weighing.model, None, method).conductance
+    method = Calibration.of(readings, weighing.model, reference.voltages, method).method
+    factor, in_target = lasting.undoing(readings.voltages)
+    _, in_empty = lasting.undoing(reference.voltages)
+    target = readings.with_voltages(in_target / conductance + factor * readings.voltages)
+    empty = in_empty / conductance + factor * reference.voltages
+    uniform = readings.simulate(lasting.model.homogeneous.data)
+    calibration = Calibration.of(target, uniform, empty, method)
+    known = calibration.factor * lasting.of_contacts / conductance
+    return calibration.after(factor, in_target / conductance), known
 
 
 def fit_changes(earlier: FittedDevice, data: Data, kinds: Collection[str] = UNASKED) -> Correction:
     """What has changed in a device, by the `data` of another frame under the same calibration."""
     assert isinstance(data.observation, ReadingsObservation)
     device = Described(earlier.model, data.observation.plain(), np.ones(len(data.values)))
-    return Correction.of(State.first(device, data.values), kinds, earlier.unexplained)
+    return Correction.of_changes(State.first(device, data.values), kinds, earlier.unexplained)

@@ -8,19 +8,19 @@ from eitcli.core.arrays import Array
 from eitcli.core.device.fitting import JointFit
 from eitcli.core.device.unknowns import Group
 
-_NOTABLE = 0.01  # of the readings; the errors of the mesh and of the prior reach half of that
+NOTABLE = 0.01  # of the readings; the errors of the mesh and of the prior reach half of that
 
 
 class Finding(NamedTuple):
     """One error of a device.
 
     Attributes:
-        name: `positions`, `outline`, `channel_gains`, `electrode_gains`, `series`, `offset` or
-            `height`.
+        name: `positions`, `outline`, `channel_gains`, `electrode_gains`, `series`, `offset`,
+            `height` or `stated_height`.
         kind: which of `positions`, `gains`, `contacts`, `offset` and `height` that is.
         values: each electrode's shift along the wall in radians, or the contact impedance that it
             has beyond the stated one; ln of each gain; the offset over the median reading; or the
-            height of a body that was taken for flat.
+            height of a body that was taken for flat, or was given another.
         electrode: the one that it is about, counted from 0, if that stands out alone.
         is_change: whether it arose between the reference and the target.
         is_corrected: whether the data are free of it.
@@ -56,7 +56,7 @@ def notable(fit: JointFit) -> dict[Group, Array]:
 
     def is_notable(group: Group) -> bool:
         kind = [other for other in shares if other.kind == group.kind]
-        return effect(kind) > _NOTABLE and effect([group]) > _NOTABLE / 2
+        return effect(kind) > NOTABLE and effect([group]) > NOTABLE / 2
 
     return {group: x for group, x in shares.items() if is_notable(group)}
 

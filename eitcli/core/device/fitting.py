@@ -12,7 +12,7 @@ from eitcli.core.device.variances import Posterior
 from eitcli.core.estimators.background import wall_level
 
 DECISIVE = 10.0  # a fall in −2 ln p: odds of 150 to 1 (Kass and Raftery, JASA 90, 1995)
-DECISIVE_OF_SHAPE = 40.0  # of places and heights, which a sound tank's objects can mimic
+DECISIVE_OF_SHAPE = 40.0  # of places and offsets, which a sound tank's objects can mimic
 MOST_UNEXPLAINED = 0.05  # of the readings; a fit that leaves more says nothing of the device
 _LEAST_FREEDOM = 0.7  # a group that fits fewer numbers than this gains next to nothing
 _LONGEST_STEP = 1.5  # in ln σ, and in ln of a gain or a gap

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from eitcli.core.arrays import Array
-from eitcli.core.device.fitting import spared
+from eitcli.core.device.findings import NOTABLE
+from eitcli.core.device.fitting import DECISIVE_OF_SHAPE, spared
 from eitcli.core.device.solved import Described
 from eitcli.core.device.state import State
 from eitcli.core.device.variances import Posterior
@@ -26,9 +27,8 @@ class PhaseFit:
     def __init__(
         self, device: Described, image: Array, imaginary: Array, like: "PhaseFit | None" = None
     ) -> None:
-        self._state = state = State(
-            device, imaginary, np.log(image), np.zeros(device.unknowns.size)
-        )
+        sound = np.zeros(device.unknowns.size)
+        self._state = state = State(device, device.uniform.readings, np.log(image), sound)
         linear = state.linear_problem(imaginary, np.zeros(device.observation.size))
         if like:
             self._posterior: Posterior = replace(like._posterior, linear=linear)
@@ -41,6 +41,18 @@ class PhaseFit:
         """φ in radians, (cells,). A common gain of the readings is the opposite phase."""
         best = self._state.expected(self._posterior)
         return best.kappa - np.log(best.level)
+
+    @property
+    def offset(self) -> float:
+        """One that explains the imaginary part decisively better, over a usual reading; or 0."""
+        device, posterior = self._state.device, self._posterior
+        group = device.unknowns.groups["offset"]
+        rival = posterior.with_groups([*posterior.groups, group])
+        if rival.cost > posterior.cost - DECISIVE_OF_SHAPE:
+            return 0.0
+        added = device.offsets_of(self._state.values) @ self._state.expected(rival).x
+        size = np.sqrt(np.mean(added**2)) / np.median(np.abs(self._state.values))
+        return float(size) if size > NOTABLE else 0.0
 
     @property
     def uncertainty(self) -> Array:

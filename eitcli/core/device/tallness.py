@@ -1,10 +1,10 @@
-"""Whether readings that are taken for a flat body's are those of a taller one."""
+"""Whether readings are those of a body with another height than is described, or than none."""
 
 import numpy as np
 
+from eitcli.core.device.findings import Finding
 from eitcli.core.device.fitting import (
     DECISIVE,
-    DECISIVE_OF_SHAPE,
     MOST_UNEXPLAINED,
     JointFit,
     fit,
@@ -18,31 +18,44 @@ from eitcli.core.forward.prism import PrismModel
 
 SMALL_ELECTRODES = 0.05  # in radii: their height, unless it is known
 _LEAST, _LEAST_EFFECT = 0.3, 0.01  # a height in radii, and about what it does to the readings
+_DECISIVE_OF_HEIGHT = 25.0  # a fall in −2 ln p that no simulated flat body has given
+_ANOTHER = 1.25  # the factor by which a wrong height must change σ
 
 
-def height_called_for(flat: JointFit) -> float | None:
-    """That of a prism, in the body's lengths, if one explains the readings decisively better."""
-    device, values = flat.at.device, flat.at.values
-    if State.first(device, values).misfit < _LEAST_EFFECT * flat.at.size:
+def first_guess(radius: float, electrodes: float, elevation: float | None = None) -> Height:
+    """From which a height is searched for."""
+    return Height(radius + electrodes + (elevation or 0), electrodes, elevation)
+
+
+def height_called_for(fitted: JointFit) -> Finding | None:
+    """That of a prism, if one explains the readings decisively better than the described body."""
+    device, values = fitted.at.device, fitted.at.values
+    if State.first(device, values).misfit < _LEAST_EFFECT * fitted.at.size:
         return None
-    mesh = device.wall.model.mesh
-    guess = Height(mesh.radius, SMALL_ELECTRODES * mesh.radius)
-    prism = PrismModel(mesh, device.wall.electrodes, guess)
-    if (
-        flat.unexplained < MOST_UNEXPLAINED
-        and "offset" not in flat.kinds
-        and not _hints(flat, prism)
-    ):
+    model, radius = device.wall.model, device.wall.model.mesh.radius
+    stated = model if isinstance(model, PrismModel) else None
+    electrodes = stated.height[1:] if stated else (SMALL_ELECTRODES * radius, None)
+    prism = PrismModel(model.mesh, model.electrodes, first_guess(radius, *electrodes))
+    is_explained = fitted.unexplained < MOST_UNEXPLAINED and "offset" not in fitted.kinds
+    if is_explained and not stated and not _hints(fitted, prism):
         return None
-    tall = Described(prism, device.observation, device.currents, True, prism.thickness)
+
+    unit = prism.thickness / (stated.thickness if stated else 1)
+    tall = Described(prism, device.observation, device.currents, True, unit)
     rival = fit(State.first(tall, values), set(KINDS) - {"offset"})
-    model = rival.best.solved.model
-    assert isinstance(model, PrismModel)
-    wins = (
-        likelier(flat, rival, DECISIVE_OF_SHAPE) is rival
-        and model.height.body > _LEAST * mesh.radius
-    )
-    return model.height.body if wins else None
+    found = rival.best.solved.model
+    assert isinstance(found, PrismModel)
+    if stated:
+        differs = not 1 / _ANOTHER < found.thickness / stated.thickness < _ANOTHER
+    else:
+        differs = found.height.body > _LEAST * radius
+    # A height is far commoner than an offset, so it need only be about as likely as one.
+    needed = -DECISIVE if "offset" in fitted.kinds and not stated else _DECISIVE_OF_HEIGHT
+    wins = likelier(fitted, rival, needed) is rival
+    if not (differs and wins and rival.unexplained < 2 * MOST_UNEXPLAINED):
+        return None
+    name = "stated_height" if stated else "height"
+    return Finding(name, "height", np.array([found.height.body]), is_corrected=False)
 
 
 def _hints(flat: JointFit, prism: PrismModel) -> bool:

@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 from eitcli.core.arrays import Array
 from eitcli.core.device.unknowns import Group
 
-_SETTLED = 1.0  # the fall in −2 ln p that is worth another round
+_SETTLED = 0.3  # the fall in −2 ln p that is worth another round
 _MOST_ROUNDS = 30
 _TINY = 1e-30
 
