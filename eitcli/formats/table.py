@@ -66,6 +66,11 @@ def _read(request: Request) -> Dataset:
             f"{request.file}: is taken to have {count} electrodes; unless `electrodes` says "
             "otherwise, they run evenly and anticlockwise from +x"
         )
+    unused = set(range(1 + int(first.electrodes.max(initial=0)), count)) - set(request.dropped)
+    if len(unused) > 1:
+        request.note(
+            f"{request.file}: has no electrode above {min(unused)}; check electrodes.count"
+        )
     if request.current and first.has_currents:
         request.note(f"data.current is ignored: {request.file} has its own currents")
 

@@ -72,11 +72,15 @@ def test_a_reference_with_a_height_or_a_background_gives_siemens_per_metre(shell
 def test_data_of_another_device_are_doubtful_everywhere(shell):
     export(shell, DEVICE + TANK + COARSE)
     spec = "data: {format: table, file: tank.csv}\nelectrodes: {count: 32, width: 5}\n" + COARSE
-    assert "no plausible device explain" in doubt(shell.run("invert", spec))
+    assert "not round" in doubt(shell.run("invert", spec))
     assert "does not explain" in doubt(shell.run("invert", spec + "device: {fit: none}"))
     shell.run("invert", spec)
-    assert "warning: doubtful image" in shell("invert spec.yaml --quiet").stderr
-    with pytest.warns(UserWarning, match="doubtful image"):
+    printed = shell("invert spec.yaml --quiet").stderr
+    assert ("warning: doubtful image" in printed, "no electrode above 16" in printed) == (
+        True,
+        True,
+    )
+    with pytest.warns(UserWarning, match="no electrode"), pytest.warns(match="doubtful image"):
         run("spec.yaml")
     shell("plot out.h5 --format svg")
     assert "verdict: doubtful" in (shell.folder / "out.svg").read_text()

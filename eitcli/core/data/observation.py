@@ -21,8 +21,12 @@ class Observation(ABC):
         """Whether the data fix the whole response."""
 
     @property
-    def allows_for_device(self) -> bool:
-        """Whether the device's errors were fitted, and what is unknown of them counts as noise."""
+    def covers_the_electrodes(self) -> bool:
+        """Whether what is unknown of them counts as noise already.
+
+        The fit of a device takes their effects as they are on a uniform body, which is too rough
+        for readings on driven electrodes.
+        """
         return False
 
     @property

@@ -78,8 +78,8 @@ class ReadingsObservation(Observation):
         return len(self._map) == len(self._map.T)
 
     @property
-    def allows_for_device(self) -> bool:
-        return self._errors is not None
+    def covers_the_electrodes(self) -> bool:
+        return self._errors is not None and not self.readings.on_driven.any()
 
     @property
     def least_alpha(self) -> float:

@@ -131,7 +131,7 @@ class LevelSetEstimator(WholeImageEstimator):
     def _nuisance(self, image: Array) -> Array:
         """(k, m): what the contacts, or other electrodes, could do to the data of `image`."""
         size = self.predict(self.setup.model.homogeneous).size
-        if self.observation.allows_for_device:
+        if self.observation.covers_the_electrodes:
             return np.empty((0, size))
         model, changes = self.setup.model, list(self.observation.contact_effects())
 
