@@ -28,7 +28,8 @@ from eitcli.formats.sweeps import numbered_repeats, sweeps
 
 _ELECTRODES = ["source", "sink", "plus", "minus"]
 _HEADING = re.compile(r"[#%\s]*([a-z]+)[\s_]*(?:[\[(]?\s*([a-zµμ]{1,2})\s*[\])]?)?")
-_PARTS = {"real": "voltage", "imag": "imaginary"}
+_IMAGINARY = "imaginary part"
+_PARTS = {"real": "voltage", "imag": _IMAGINARY, "imaginary": _IMAGINARY}
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6}
 
 
@@ -158,7 +159,7 @@ def _entry(
     current = value("current").real if "current" in header.columns else request.current or 1.0
     if not current:
         raise table.error(row, "the current is zero; remove the row")
-    imaginary = value("imaginary").real if "imaginary" in header.columns else 0
+    imaginary = value(_IMAGINARY).real if _IMAGINARY in header.columns else 0
     return four, current, value("voltage") + 1j * imaginary
 
 
@@ -166,24 +167,23 @@ def _header(table: TextTable) -> _Header:
     for row in islice(table.rows(), 50):
         cells = row.cells[1:] if row.cells[0] in ("#", "%") else row.cells
         matches = (_HEADING.fullmatch(cell.lower()) for cell in cells)
-        headings = [(_PARTS.get(m[1], m[1]), m[2] or "") if m else ("", "") for m in matches]
+        headings = [(match[1], match[2] or "") if match else ("", "") for match in matches]
+        if "voltage" not in dict(headings):
+            headings = [(_PARTS.get(name, name), unit) for name, unit in headings]
         names, units = [name for name, _ in headings], dict(headings)
         if len(set(names) & {*_ELECTRODES, "current", "voltage"}) < 3:
             continue
-        wanted = [*_ELECTRODES, "voltage", *(n for n in ("current", "imaginary") if n in names)]
+        wanted = [*_ELECTRODES, "voltage", *(n for n in ("current", _IMAGINARY) if n in names)]
         if wrong := [name for name in wanted if names.count(name) != 1]:
             raise table.error(row, f"the header must name the column {wrong[0]} exactly once")
-        current, voltage = (
-            units.get("current", "").removesuffix("a"),
-            units["voltage"].removesuffix("v"),
-        )
-        if not {current, voltage} <= _PREFIXES.keys():
+        prefixes = {
+            name: units[name].removesuffix("a" if name == "current" else "v")
+            for name in wanted[len(_ELECTRODES) :]
+        }
+        if not set(prefixes.values()) <= _PREFIXES.keys():
             raise table.error(row, "the units must be A, mA or µA, and V, mV or µV")
         columns = {name: names.index(name) for name in wanted}
-        factors = {"current": _PREFIXES[current], "voltage": _PREFIXES[voltage]}
-        factors["imaginary"] = _PREFIXES.get(
-            units.get("imaginary", "").removesuffix("v") or voltage, 1
-        )
+        factors = {name: _PREFIXES[prefix] for name, prefix in prefixes.items()}
         for column, cell in enumerate(cells):
             if unit := time_unit(cell):
                 columns["time"], factors["time"] = column, unit

@@ -119,7 +119,9 @@ def tall_tanks(pool):
         label: [run(spec | keys) for spec in rods]
         for label, keys in {"flat": {}, "height: auto": {"domain": {"height": "auto"}}}.items()
     }
-    picture("tall-tanks", shown, ["Sciospec", "IIRC"], "Data: Sciospec; Kyung Hee University")
+    picture(
+        "tall-tanks", shown, ["Sciospec", "IIRC"], "Data: Sciospec; Kyung Hee University", limit=4
+    )
     return table(
         [
             "Empty tank",
