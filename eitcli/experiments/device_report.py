@@ -18,8 +18,12 @@ _OUT_OF_SHAPE = np.radians(2.5)  # smooth shifts of this size move the wall by 0
 _OUT_OF_PLACE = np.radians(4)  # few builders are so far off, but a body with corners is
 _MOST_WRONG_SIGNS = 0.1  # an uneven body turns those of some readings near zero
 _TRIFLES = {"positions": np.radians(0.2), "gains": 0.005}  # for one electrode, thrice that
-_STORED_AS = {"outline": "positions", "series": "contacts", "channel_gains": "gains"}
-_STORED_AS |= {"stated_height": "height"}
+_STORED_AS = {
+    "outline": "positions",
+    "series": "contacts",
+    "channel_gains": "gains",
+    "stated_height": "height",
+}
 
 _REMEDIES = {
     "height": "state `domain.height`, which is `infinite` for a trunk or a limb; or if you do not "

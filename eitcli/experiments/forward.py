@@ -11,7 +11,8 @@ from eitcli.store import Result
 
 
 def forward(job: Job) -> Result:
-    dataset, clean = as_read(job), noiseless(job)[0]
+    clean, empty = noiseless(job)
+    dataset = as_read(job, clean, empty)
     values = dataset.frames[0]
     arrays = images(job, "conductivity", true=job.sample_truth(job.model.mesh)) | drawn_arrays(job)
     if phase := job.true_phase:

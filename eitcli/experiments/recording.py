@@ -41,6 +41,11 @@ class _Frame(NamedTuple):
     estimate: Estimate
 
 
+def _means(images: Array, areas: Array) -> Array:
+    """(frames, k): of each image over each part, whose `areas` of the cells are (k, cells)."""
+    return np.vstack([block @ areas.T for _, block in blocks(images)]) / areas.sum(axis=1)
+
+
 class Recording(Study):
     """Each frame is a sample. The sound one that is furthest from the reference chooses α."""
 
@@ -112,7 +117,7 @@ class Recording(Study):
         }
 
         areas = np.array([job.model.mesh.area, *job.regions.values()])
-        means = np.vstack([block @ areas.T for _, block in blocks(frames)]) / areas.sum(axis=1)
+        means = _means(frames, areas)
         arrays |= within("frames", numbers=numbers, status=status, mean=means[:, 0])
         arrays |= within("frames/regions", **dict(zip(job.regions, means.T[1:], strict=True)))
         if self._dataset.times is not None:
@@ -122,9 +127,7 @@ class Recording(Study):
         arrays["conductivity/frames"] = frames.reshape(-1, *job.model.mesh.shape)
         for phase in phases:
             arrays["conductivity/phase_frames"] = phase.reshape(-1, *job.model.mesh.shape)
-            arrays["frames/mean_phase"] = (
-                np.concatenate([b @ areas[0] for _, b in blocks(phase)]) / areas[0].sum()
-            )
+            arrays["frames/mean_phase"] = _means(phase, areas[:1])[:, 0]
         return make_result(job, arrays, summary)
 
     def _split(self, images: Array) -> list[Array]:

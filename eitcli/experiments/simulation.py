@@ -8,12 +8,12 @@ from eitcli.spec.job import Job
 
 def simulate(job: Job, sample: int = 0) -> Dataset:
     """One frame, with that draw of the noise and of the device's errors."""
-    return as_read(job, sample).with_phases_apart()
+    return as_read(job, *noiseless(job, sample), sample).with_phases_apart()
 
 
-def as_read(job: Job, sample: int = 0) -> Dataset:
-    """`simulate`, with the values of a body that has a phase still complex."""
-    (values, empty), variances = noiseless(job, sample), None
+def as_read(job: Job, values: Array, empty: Array, sample: int = 0) -> Dataset:
+    """`noiseless` values with their noise. Those of a body that has a phase are still complex."""
+    variances = None
     if job.noise:
         values = values + job.noise_model.draw(job.spec.seed, [sample])[0]
         variances = job.noise_model.variances
@@ -30,10 +30,9 @@ def noiseless(job: Job, sample: int = 0) -> tuple[Array, Array]:
     if not (device or job.true_phase):
         return job.clean_data, sound.empty
     model, read = (device.model, device.read) if device else (sound.model, job.protocol.simulate)
+    values = read(job.response_on(model, job.true_phase))
     in_reference = job.drawn_errors and job.drawn_errors.in_reference
-    return read(job.response_on(model)), read(
-        model.homogeneous.data
-    ) if in_reference else sound.empty
+    return values, read(model.homogeneous.data) if in_reference else sound.empty
 
 
 def drawn_device(job: Job, sample: int = 0) -> DrawnDevice | None:

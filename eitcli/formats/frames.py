@@ -12,6 +12,7 @@ from eitcli.core.arrays import Array, Indices, Mask
 from eitcli.core.data.phases import in_phase
 from eitcli.core.data.readings import Readings
 from eitcli.core.data.screening import Screen, is_rescaled
+from eitcli.core.data.weights import near_zero
 from eitcli.errors import InputError
 from eitcli.files.notes import listed
 from eitcli.files.spool import blocks, collect, part_of, spaced, take
@@ -22,7 +23,6 @@ from eitcli.formats.patterns import LARGEST_RATIO, matching_voltages
 _FEWEST_READINGS = 3
 _SAMPLE = 100  # frames, which stand for a recording
 _STEADY = 1.25  # the size of a reference frame, over the usual one
-_NEAR_ZERO = 0.2  # of the median reading; a smaller one takes its frame's ratio for its own
 _RARE = 0.1  # a reading that no more of the frames have is left out of all
 
 # Reads one file, or one variable of it.
@@ -112,7 +112,8 @@ def _with_own_references(target: Dataset, references: Dataset) -> Dataset:
         return target
     readings, theirs = target.readings, references.readings
     assert readings and theirs and target.empty is not None
-    empty, floor = target.empty, (_NEAR_ZERO * np.median(np.abs(target.empty))) ** 2
+    # A reading near zero takes its whole frame's ratio for its own.
+    empty, floor = target.empty, near_zero(target.empty) ** 2
 
     def paired(part: slice, frames: Array) -> Array:
         own = part_of(references.frames, part)

@@ -88,11 +88,14 @@ def invert(result: Result) -> Figure:
         ("conductivity/labels", _labels),
         ("conductivity/probabilities", partial(_probability, 1)),
         ("conductivity/probabilities", partial(_probability, 2)),
-        ("conductivity/std", _std),
-        ("conductivity/uncertainty", _uncertainty),
+        ("conductivity/std", partial(_spread, "std", "standard deviation from noise", "")),
+        ("conductivity/uncertainty", partial(_spread, "uncertainty", "posterior uncertainty", "")),
         ("conductivity/true_phase", partial(_phase, "true_phase", "true phase")),
         ("conductivity/phase", partial(_phase, "phase", "phase")),
-        ("conductivity/phase_uncertainty", _phase_uncertainty),
+        (
+            "conductivity/phase_uncertainty",
+            partial(_spread, "phase_uncertainty", "uncertainty of the phase", "radians"),
+        ),
         ("network/conductance", _network),
     ]
     extras = [draw for path, draw in optional if path in result]
@@ -182,14 +185,9 @@ def _probability(label: int, axes: Axes, result: Result) -> None:
     body.images([axes], [picture], Scale(0, 1, "Blues" if label == 1 else "Oranges"))
 
 
-def _std(axes: Axes, result: Result) -> None:
-    std = result["conductivity/std"]
-    body.images([axes], [(result, std, "standard deviation from noise")], Scale.spread(std))
-
-
-def _uncertainty(axes: Axes, result: Result) -> None:
-    spread = result["conductivity/uncertainty"]
-    body.images([axes], [(result, spread, "posterior uncertainty")], Scale.spread(spread))
+def _spread(name: str, title: str, unit: str, axes: Axes, result: Result) -> None:
+    spread = result[f"conductivity/{name}"]
+    body.images([axes], [(result, spread, title)], Scale.spread(spread), unit)
 
 
 def _phase(name: str, title: str, axes: Axes, result: Result) -> None:
@@ -198,13 +196,6 @@ def _phase(name: str, title: str, axes: Axes, result: Result) -> None:
     ]
     scale = Scale.signed(*both, about=result.summary.get("background_phase", 0))
     body.images([axes], [(result, result[f"conductivity/{name}"], title)], scale, "radians")
-
-
-def _phase_uncertainty(axes: Axes, result: Result) -> None:
-    spread = result["conductivity/phase_uncertainty"]
-    body.images(
-        [axes], [(result, spread, "uncertainty of the phase")], Scale.spread(spread), "radians"
-    )
 
 
 def _network(axes: Axes, result: Result) -> None:

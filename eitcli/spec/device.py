@@ -4,9 +4,8 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from eitcli.core.device.correction import UNASKED
 from eitcli.core.device.drawing import Spreads
-from eitcli.core.device.unknowns import KINDS
+from eitcli.core.device.unknowns import KINDS, UNASKED
 from eitcli.spec.section import Section
 from eitcli.spec.values import Name, Number, Several, Switch, Value
 

@@ -247,13 +247,12 @@ class Job:
     @cached_property
     def clean_response(self) -> Array:
         """That of the admittivity's magnitude."""
-        model, wall = self.data_acquisition.model, self.wall_conductivity
-        return wall * model.solve(self.sample_truth(model.mesh) / wall).data
+        return self.response_on(self.data_acquisition.model)
 
-    def response_on(self, model: ForwardModel) -> Array:
+    def response_on(self, model: ForwardModel, phase: Conductivity | None = None) -> Array:
         """The contact impedance is z·σ, so the body is solved relative to its wall's σ."""
         mesh, wall = model.mesh, self.wall_conductivity
-        turn = np.exp(1j * self.true_phase(mesh.x, mesh.y)) if self.true_phase else 1
+        turn = np.exp(1j * phase(mesh.x, mesh.y)) if phase else 1
         return wall * model.responses((turn * self.sample_truth(mesh) / wall)[None])[0]
 
     @cached_property

@@ -9,7 +9,13 @@ import numpy as np
 from eitcli.core.arrays import Array, Mask
 from eitcli.core.data.data import Data
 from eitcli.core.data.readings_observation import ReadingsObservation
-from eitcli.core.data.weights import excess_noise, typical_ratio, weights_by_noise, weights_by_size
+from eitcli.core.data.weights import (
+    excess_noise,
+    near_zero,
+    typical_ratio,
+    weights_by_noise,
+    weights_by_size,
+)
 from eitcli.errors import InputError
 
 if TYPE_CHECKING:  # which calibrate themselves through this module
@@ -18,7 +24,6 @@ if TYPE_CHECKING:  # which calibrate themselves through this module
 METHODS = ["auto", "difference", "ratio"]
 
 _REWEIGHTINGS = 2
-_NEAR_ZERO = 0.2  # of the median reading
 _LARGEST_GAIN = 100.0
 _NEARLY_ALL = 0.98
 _ANOTHER_LIQUID = 1.5
@@ -174,6 +179,6 @@ def calibrate_readings(weighing: Weighing, reference: Array | None, method: str)
 def _ratios(empty: "Readings", model: Array, conductance: float) -> tuple[Mask, Array]:
     """Where model(1)/empty is safe; and that ratio, or elsewhere `conductance`: (m,) each."""
     size, scaled = np.abs(model), conductance * empty.voltages * np.sign(model)
-    safe = (size > _NEAR_ZERO * np.median(size)) & ~empty.on_driven
+    safe = (size > near_zero(model)) & ~empty.on_driven
     safe &= (scaled > size / _LARGEST_GAIN) & (scaled < size * _LARGEST_GAIN)
     return safe, conductance * np.where(safe, size / np.where(safe, scaled, 1), 1)

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eitcli.core.arrays import Array
-
-_NEAR_ZERO = 0.2  # of the median reading; the phase of a smaller one says little of its channel
+from eitcli.core.data.weights import near_zero
 
 
 class Parted(NamedTuple):
@@ -43,7 +42,7 @@ def device_phases(reference: Array) -> Array:
     """The phase that the device gives each reading, (m,), as a `reference` without any shows it."""
     common = common_phase(reference)
     turned = reference * np.exp(-1j * common)
-    floor = _NEAR_ZERO * np.median(np.abs(turned))
+    floor = near_zero(turned)  # the phase of a smaller reading says little of its channel
     return common + np.arctan(turned.imag * turned.real / (turned.real**2 + floor**2))
 
 

@@ -132,8 +132,9 @@ class ReadingsObservation(Observation):
         errors = np.vstack([errors, errors * change * values / (values**2 + np.mean(change**2))])
         share = np.linalg.norm(change) / np.linalg.norm(values)
         weights = self.weights / np.hypot(1, share * self.weights * np.linalg.norm(errors, axis=0))
-        other = ReadingsObservation(self.readings, weights, self._informative is not None)
-        return other._leaving_free(self._informative is not None, self._errors).allowing(errors)
+        both = errors if self._errors is None else np.vstack([self._errors, errors])
+        free_contacts = self._informative is not None
+        return ReadingsObservation(self.readings, weights)._leaving_free(free_contacts, both)
 
     def select(self, kept: Mask) -> "ReadingsObservation":
         """This observation of only some of its readings."""

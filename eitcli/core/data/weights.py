@@ -11,12 +11,18 @@ if TYPE_CHECKING:  # which calibrate themselves through this module
 
 _UNUSUAL = 3.0  # a channel's variance over the median, beyond which it counts for less
 _ROUNDING = 1e-9
+_NEAR_ZERO = 0.2  # of the median reading
 _QUIETEST = 0.05  # of the median noise; a reading near zero is not exact for being so
 
 
 def usual_size(model: Array) -> float:
     """The median magnitude of these readings, kept above zero where most of them vanish."""
     return float(np.median(np.abs(model)) + 1e-3 * np.abs(model).mean())
+
+
+def near_zero(values: Array) -> float:
+    """The magnitude below which one of these readings is too small to divide by."""
+    return _NEAR_ZERO * float(np.median(np.abs(values)))
 
 
 def weights_by_size(model: Array) -> Array:

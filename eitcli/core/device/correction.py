@@ -17,11 +17,10 @@ from eitcli.core.device.fitting import DECISIVE_OF_SHAPE, MOST_UNEXPLAINED, Join
 from eitcli.core.device.solved import Described
 from eitcli.core.device.state import State
 from eitcli.core.device.tallness import height_called_for
-from eitcli.core.device.unknowns import KINDS
+from eitcli.core.device.unknowns import KINDS, UNASKED
 from eitcli.core.forward.prism import PrismModel
 from eitcli.core.forward.solver import ForwardModel
 
-UNASKED = ("positions", "gains", "contacts")  # an offset looks too much like a central object
 _EMPTY = 0.1  # the spread of ln σ over a body without objects
 
 
@@ -136,7 +135,7 @@ def _fits(
     found = {finding.kind for finding in findings_of(full)}
     if "offset" not in found:
         return full, full
-    rival = fit(start, set(KINDS) - {"offset"}, unexplained_before or 0)  # a central object
+    rival = fit(start, UNASKED, unexplained_before or 0)  # a central object
     if unexplained_before is None:
         likeliest = likelier(full, rival)
     else:  # a device seldom gains an offset between two frames
@@ -161,7 +160,7 @@ def fit_readings(
         weighing: the target's readings.
         reference: the raw voltages of the empty tank, (m,).
         method: how the two are set against each other; see `Calibration`.
-        kinds: the errors to correct. An offset that a reference shows is always corrected.
+        kinds: the errors to correct. See `Correction.of_reference` for an offset.
         with_changes: false for a frame that stands for others, some of which are the reference.
     """
     weighing = replace(weighing, with_contacts=True)
@@ -207,14 +206,14 @@ def _against_reference(
         That, and what it takes off the values for contacts, (m,), on which a gain acts too.
     """
     readings = weighing.readings
-    conductance = Calibration.of(reference, weighing.model, None, method).conductance
-    method = Calibration.of(readings, weighing.model, reference.voltages, method).method
+    raw = Calibration.of(readings, weighing.model, reference.voltages, method)
+    conductance = raw.conductance
     factor, in_target = lasting.undoing(readings.voltages)
     _, in_empty = lasting.undoing(reference.voltages)
     target = readings.with_voltages(in_target / conductance + factor * readings.voltages)
     empty = in_empty / conductance + factor * reference.voltages
     uniform = readings.simulate(lasting.model.homogeneous.data)
-    calibration = Calibration.of(target, uniform, empty, method)
+    calibration = Calibration.of(target, uniform, empty, raw.method)
     known = calibration.factor * lasting.of_contacts / conductance
     return calibration.after(factor, in_target / conductance), known
 

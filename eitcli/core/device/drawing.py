@@ -10,6 +10,7 @@ from eitcli.core.data.protocol import Acquisition
 from eitcli.core.data.readings import Readings
 from eitcli.core.device.unknowns import channels_of
 from eitcli.core.device.wall import LEAST_GAP, SlidingWall
+from eitcli.core.forward.electrodes import CompleteElectrodes
 from eitcli.core.forward.solver import ForwardModel
 
 
@@ -61,11 +62,10 @@ def draw_device(sound: Acquisition, spreads: Spreads, seed: int, sample: int) ->
 
     shifts = _shifts(wall, spreads.positions, places)
     moved = wall.moved(wall.move_of(shifts) * bool(spreads.positions))
-    stated = SlidingWall(moved).electrodes.contact_impedance
+    assert isinstance(moved.electrodes, CompleteElectrodes)
+    stated = moved.electrodes.contact_impedance
     impedances = stated * np.exp(spreads.contacts * contacts.standard_normal(len(shifts)))
-    model = moved.on(
-        moved.mesh, replace(SlidingWall(moved).electrodes, contact_impedance=impedances)
-    )
+    model = moved.on(moved.mesh, replace(moved.electrodes, contact_impedance=impedances))
 
     errors: dict[str, Array] = {"positions": shifts, "series": impedances - stated}
     channels = np.hstack(channels_of(readings))

@@ -10,9 +10,9 @@ from eitcli.core.data.calibration import Weighing
 from eitcli.core.data.data import Data
 from eitcli.core.data.readings import Readings
 from eitcli.core.data.weights import typical_ratio
-from eitcli.core.device.correction import UNASKED, fit_readings
+from eitcli.core.device.correction import fit_readings
 from eitcli.core.device.findings import Finding
-from eitcli.core.device.unknowns import KINDS
+from eitcli.core.device.unknowns import KINDS, UNASKED
 from eitcli.core.estimators.background import checked
 from eitcli.core.estimators.setup import Setup
 from eitcli.core.forward.electrodes import CompleteElectrodes

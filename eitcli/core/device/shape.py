@@ -15,7 +15,7 @@ from eitcli.core.data.calibration import Calibration, Weighing
 from eitcli.core.device.fitting import fit, likelier
 from eitcli.core.device.solved import Described
 from eitcli.core.device.state import State
-from eitcli.core.device.unknowns import KINDS
+from eitcli.core.device.unknowns import KINDS, UNASKED
 from eitcli.core.forward.outline import Outline
 from eitcli.core.forward.solver import ForwardModel
 
@@ -31,7 +31,7 @@ def fitted_geometry(model: ForwardModel, weighing: Weighing, with_height: bool) 
     start = State.first(device, calibration.apply(weighing.readings.voltages))
     found = fit(start, KINDS)
     if with_height:  # for which an offset can stand in
-        found = likelier(fit(start, set(KINDS) - {"offset"}), found)
+        found = likelier(fit(start, UNASKED), found)
     return found.best.solved.model
 
 

@@ -12,7 +12,7 @@ from eitcli.core.device.fitting import (
 )
 from eitcli.core.device.solved import Described
 from eitcli.core.device.state import State
-from eitcli.core.device.unknowns import KINDS
+from eitcli.core.device.unknowns import UNASKED
 from eitcli.core.forward.height import Height
 from eitcli.core.forward.prism import PrismModel
 
@@ -40,9 +40,9 @@ def height_called_for(fitted: JointFit) -> Finding | None:
     if is_explained and not stated and not _hints(fitted, prism):
         return None
 
-    unit = prism.thickness / (stated.thickness if stated else 1)
+    unit = prism.thickness / model.thickness
     tall = Described(prism, device.observation, device.currents, True, unit)
-    rival = fit(State.first(tall, values), set(KINDS) - {"offset"})
+    rival = fit(State.first(tall, values), UNASKED)
     found = rival.best.solved.model
     assert isinstance(found, PrismModel)
     if stated:

@@ -8,7 +8,8 @@ from eitcli.core.arrays import Array, Mask
 from eitcli.core.data.readings import Readings
 from eitcli.core.device.wall import SlidingWall
 
-KINDS = ("positions", "gains", "contacts", "offset")
+UNASKED = ("positions", "gains", "contacts")  # an offset looks too much like a central object
+KINDS = (*UNASKED, "offset")
 
 _LEAST_SHARING = 4  # readings to a channel, below which its gain is no different from noise
 
