@@ -6,6 +6,7 @@ import numpy as np
 
 from eitcli.core.arrays import Array
 from eitcli.core.estimators.setup import Setup
+from eitcli.core.forward.conductivity import Drawing
 from eitcli.core.forward.domain import MappedMesh
 from eitcli.core.forward.electrodes import Electrodes
 from eitcli.spec.job import Job
@@ -31,6 +32,8 @@ def make_result(job: Job, arrays: Arrays, summary: Summary) -> Result:
     if isinstance(mesh, MappedMesh):
         geometry |= _outline_arrays(mesh, electrodes)
         summary = summary | {"map_accuracy": mesh.domain.map.accuracy}
+    if job.drawing and "conductivity/true" in arrays:
+        geometry |= _phantom_arrays(job.drawing)
     heading: Summary = {"n": job.n}
     if job.height:
         heading["height"] = job.height.body
@@ -70,6 +73,14 @@ def _outline_arrays(mesh: MappedMesh, electrodes: Electrodes) -> Arrays:
         "domain/angles": conformal.angles[:-1],
         "electrodes/lengths": (ends - starts) * outline.perimeter / (2 * np.pi),
     }
+
+
+def _phantom_arrays(drawing: Drawing) -> Arrays:
+    most = max(map(len, drawing.outlines))
+    corners = np.array([np.pad(z, (0, most - len(z)), "edge") for z in drawing.outlines])
+    outlines = np.stack([corners.real, corners.imag], axis=-1)
+    values, background = np.array(drawing.values, dtype=float), float(drawing.background)
+    return within("phantom", outlines=outlines, values=values, background=background)
 
 
 def images(job: Job, group: str, **flat: Array) -> Arrays:

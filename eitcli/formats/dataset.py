@@ -13,7 +13,7 @@ from eitcli.core.arrays import Array, Indices, Mask
 from eitcli.core.data.phases import parted
 from eitcli.core.data.protocol import WHOLE_RESPONSE, Protocol
 from eitcli.core.data.readings import Readings
-from eitcli.core.forward.conductivity import Conductivity
+from eitcli.core.forward.conductivity import Conductivity, Drawing
 from eitcli.core.networks.graphs import Graph
 from eitcli.core.networks.peeling import peel
 from eitcli.files.notes import Note, ignore
@@ -87,6 +87,7 @@ class Dataset:
         siemens: the data's unit of current over its unit of voltage; None if that is unknown.
         simulated: whether eitcli made them, so that `empty` is σ = 1 and `variances` all the noise.
         doubts: causes to distrust any image of them, each with its remedy.
+        truth, drawing: the conductivity behind simulated data, and any shapes that stated it.
         facts: spec keys that the data fix.
         defaults: spec keys that the data suggest.
     """
@@ -104,6 +105,7 @@ class Dataset:
     simulated: bool = False
     doubts: tuple[str, ...] = ()
     truth: Conductivity | None = None
+    drawing: Drawing | None = None
     facts: dict[str, Any] = field(default_factory=dict)
     defaults: dict[str, Any] = field(default_factory=dict)
 

@@ -7,7 +7,7 @@ import numpy as np
 from eitcli.core.arrays import Array, vec
 from eitcli.core.data.protocol import WHOLE_RESPONSE
 from eitcli.core.data.readings import Readings
-from eitcli.core.forward.conductivity import from_cells, from_points
+from eitcli.core.forward.conductivity import Drawing, from_cells, from_points
 from eitcli.core.forward.mesh import PolarMesh
 from eitcli.errors import InputError
 from eitcli.formats.dataset import Dataset, Format, Request
@@ -70,11 +70,18 @@ def _dataset(result: Result, request: Request) -> Dataset:
         variances=_finite(result["data/variances"][kept]) if "data/variances" in result else None,
         protocol=readings.select(kept) if readings else WHOLE_RESPONSE,
         truth=lookup,
+        drawing=_drawing(result) if "phantom/outlines" in result else None,
         facts=facts,
         simulated=True,
         defaults=defaults,
     )
     return dataset.with_phases_apart()
+
+
+def _drawing(result: Result) -> Drawing:
+    outlines = list(_finite(result["phantom/outlines"]) @ [1, 1j])
+    values = result["phantom/values"].reshape(len(outlines)).tolist()
+    return Drawing(outlines, values, float(result["phantom/background"]))
 
 
 def _finite(values: Array) -> Array:

@@ -9,7 +9,7 @@ from eitcli.core.device.tallness import SMALL_ELECTRODES, first_guess
 from eitcli.core.forward import conductivity as conductivities
 from eitcli.core.forward.domain import DISK, Domain, MappedDomain
 from eitcli.core.forward.height import Height
-from eitcli.core.forward.outline import Outline
+from eitcli.core.forward.outline import CHEST_SIZE, Outline
 from eitcli.spec import body_models
 from eitcli.spec.problems import blame
 
@@ -35,6 +35,14 @@ def _mapped(section: str) -> MappedDomain:
     return MappedDomain(Outline.chest())
 
 
+def phantom_extent(keys: body_models.DomainSection) -> list[float]:
+    """The box round the body. But the outline `chest` leaves room round its organs."""
+    if keys.shape == "chest":
+        width, height = np.divide(keys.size or CHEST_SIZE, CHEST_SIZE).tolist()
+        return [-width, width, -height, height]
+    return [float(f"{side:.12g}") for side in build_domain(keys).box]
+
+
 def build_height(
     body: float | str, electrodes: body_models.ElectrodesSection, radius: float
 ) -> Height:
@@ -48,17 +56,18 @@ def build_height(
 
 def build_conductivity(
     keys: body_models.ConductivitySection, pixels: Array | None, domain: Domain
-) -> conductivities.Conductivity:
+) -> conductivities.Phantom:
     """`pixels` is the array of `keys.file`."""
     background: conductivities.Conductivity | float = keys.background or 1
     if pixels is not None:
         extent = keys.box or conductivities.fitted_extent(pixels.shape, domain.box)
         background = conductivities.from_pixels(pixels, extent)
     elif keys.phantom:
-        background = conductivities.PHANTOMS[keys.phantom]
+        built_in = conductivities.PHANTOMS[keys.phantom]
+        background = conductivities.Phantom([], built_in, keys.box or conductivities.UNIT_BOX)
     with blame("conductivity.inclusions"):
         inclusions = [build_shape(shape, shape.value) for shape in keys.inclusions or []]
-    return conductivities.with_inclusions(inclusions, background)
+    return conductivities.Phantom(inclusions, background)
 
 
 def build_phase(keys: body_models.ConductivitySection) -> conductivities.Conductivity | None:

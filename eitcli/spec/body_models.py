@@ -148,7 +148,7 @@ class InclusionSection(ShapeSection):
 
 class ConductivitySection(Section):
     phantom: Annotated[str, Name(PHANTOMS)] | None = None
-    """A built-in conductivity."""
+    """A built-in conductivity, which is stretched to fit the body."""
     file: Annotated[str, Text()] | None = None
     """An array, row 0 on top: `.npy`, `.mat` or text; a workbook; or a picture such as a PNG."""
     variable: Annotated[str, Text()] | None = None
@@ -157,8 +157,8 @@ class ConductivitySection(Section):
     """For a file of labels, the conductivity of each: of a whole number or grey level, or of a
     colour such as `red` or `'#ff8000'`. Unless it is named, `transparent` counts as white."""
     extent: Annotated[list[float], Several(COORDINATE, 4)] | None = None
-    """The left, right, bottom and top of the file's array. Default: the largest picture with square
-    pixels that fits the box round the body."""
+    """The left, right, bottom and top of the file's array, or of the square round a phantom.
+    Default: the box round the body; for an array, as much of it as square pixels fill."""
     background: Annotated[float, POSITIVE] | None = None
     """The conductivity around the inclusions. Default: 1."""
     phase: Annotated[float, _PHASE] | None = None

@@ -8,6 +8,7 @@ from eitcli.core.estimators.priors import PRIORS
 from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.files.trees import Tree, assign, lookup, overlay
 from eitcli.formats.dataset import Dataset
+from eitcli.spec.bodies import phantom_extent
 from eitcli.spec.electrode_models import ELECTRODE_MODELS
 from eitcli.spec.estimators.choice import estimator_defaults, estimators_of
 from eitcli.spec.estimators.section import PAPERS_PRIOR
@@ -86,6 +87,8 @@ def _study(job: Job) -> Tree:
         defaults["samples"] = 100
     if spec.conductivity and not (spec.conductivity.phantom or spec.conductivity.file):
         defaults["conductivity"] = {"background": 1}
+    if spec.conductivity and spec.conductivity.phantom and spec.domain:
+        defaults["conductivity"] = {"extent": phantom_extent(spec.domain)}
     return defaults
 
 

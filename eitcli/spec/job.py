@@ -17,7 +17,7 @@ from eitcli.core.data.schemes import Scheme
 from eitcli.core.estimators.background import wall_level
 from eitcli.core.estimators.setup import Setup
 from eitcli.core.estimators.topologies import TOPOLOGIES
-from eitcli.core.forward.conductivity import Conductivity
+from eitcli.core.forward.conductivity import Conductivity, Drawing, Phantom
 from eitcli.core.forward.domain import Domain
 from eitcli.core.forward.electrodes import Electrodes
 from eitcli.core.forward.height import Height
@@ -198,6 +198,14 @@ class Job:
             return self.dataset.truth
         keys, pixels = self.spec.conductivity, self.attachments.get("conductivity.file")
         return build_conductivity(keys, pixels, self.domain) if keys else None
+
+    @property
+    def drawing(self) -> Drawing | None:
+        """The shapes of the truth, if it was stated by any."""
+        if self.dataset:
+            return self.dataset.drawing
+        truth = self.truth
+        return truth.drawing if isinstance(truth, Phantom) and truth.drawing.outlines else None
 
     @property
     def true_phase(self) -> Conductivity | None:

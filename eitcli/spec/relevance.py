@@ -46,7 +46,9 @@ def ignored_keys(spec: Spec) -> dict[str, str]:
         others = [key for key in ProtocolSection.model_fields if key not in kept]
         ignored |= _within("protocol", others, "the readings are listed otherwise")
     if spec.conductivity and not spec.conductivity.file:
-        ignored |= _within("conductivity", ["variable", "values", "extent"], "there is no file")
+        ignored |= _within("conductivity", ["variable", "values"], "there is no file")
+        if not spec.conductivity.phantom:
+            ignored["conductivity.extent"] = "there is no file or phantom"
     for name in spec.alphas.keys() - spec.parametrizations:
         ignored[f"alphas.{name}"] = ""  # one list stands for all, whichever are run
     inside_unused = tuple(f"{key}." for key in unused)

@@ -52,9 +52,6 @@ def cautions(job: Job) -> Iterator[str]:
     for number, shape in enumerate(keys.inclusions or [], 1):
         if not build_shape(shape).contains(job.model.mesh.x, job.model.mesh.y).any():
             yield f"inclusion {number} covers no cell: it is outside the body, or too small"
-    at_home = 0.5 < job.domain.radius < 2 and job.domain.contains(np.zeros(1, complex))[0]
-    if keys.phantom not in (None, "constant") and not at_home:
-        yield f"the phantom {keys.phantom} is drawn for a body of radius 1 about the origin"
 
 
 def _check_subject(spec: Spec) -> None:

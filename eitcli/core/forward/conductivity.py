@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -13,6 +13,9 @@ from eitcli.core.forward.outline import Outline
 
 Conductivity: TypeAlias = Callable[[Array, Array], Array]
 Box: TypeAlias = tuple[float, float, float, float]  # left, right, bottom, top
+
+UNIT_BOX: Box = (-1, 1, -1, 1)
+_DRAWN_POINTS = 120  # of an ellipse
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,13 @@ class Ellipse:
         local = offset * np.exp(-1j * np.radians(self.angle))
         return np.hypot(local.real / self.axes[0], local.imag / self.axes[1]) <= 1
 
+    @property
+    def corners(self) -> Array:
+        """Points x + iy close enough round it to draw it by."""
+        t = np.linspace(0, 2 * np.pi, _DRAWN_POINTS, endpoint=False)
+        local = self.axes[0] * np.cos(t) + 1j * self.axes[1] * np.sin(t)
+        return complex(*self.center) + local * np.exp(1j * np.radians(self.angle))
+
 
 @dataclass(frozen=True)
 class Polygon:
@@ -44,8 +54,64 @@ class Polygon:
     def contains(self, x: Array, y: Array) -> Mask:
         return self.outline.contains(x + 1j * y)
 
+    @property
+    def corners(self) -> Array:
+        return self.outline.vertices
+
 
 Inclusion: TypeAlias = Ellipse | Polygon
+
+
+class Drawing(NamedTuple):
+    """The shapes that a phantom was stated by, of which a later one covers an earlier one.
+
+    Attributes:
+        outlines: the corners of each, x + iy.
+        values: σ in each.
+        background: σ around them; NaN if that is not uniform.
+    """
+
+    outlines: list[Array]
+    values: list[float]
+    background: float
+
+
+@dataclass(frozen=True)
+class Phantom:
+    """σ(x, y) of `inclusions` on a `background`, stretched from the unit box to `extent`."""
+
+    inclusions: Sequence[Inclusion]
+    background: Conductivity | float
+    extent: Box = UNIT_BOX
+
+    def __call__(self, x: Array, y: Array) -> Array:
+        middle, half = self._placement
+        x, y = (x - middle.real) / half.real, (y - middle.imag) / half.imag
+        around = self.background(x, y) if callable(self.background) else self.background
+        sigma = np.full(np.shape(x), around, dtype=float)
+        for inclusion in self.inclusions:
+            sigma[inclusion.contains(x, y)] = inclusion.value
+        return sigma
+
+    @property
+    def drawing(self) -> Drawing:
+        if isinstance(self.background, Phantom):
+            beneath = self.background.drawing
+        else:
+            beneath = Drawing([], [], np.nan if callable(self.background) else self.background)
+        middle, half = self._placement
+        outlines = [*beneath.outlines, *(inclusion.corners for inclusion in self.inclusions)]
+        return Drawing(
+            [middle + half.real * z.real + 1j * half.imag * z.imag for z in outlines],
+            [*beneath.values, *(inclusion.value for inclusion in self.inclusions)],
+            beneath.background,
+        )
+
+    @property
+    def _placement(self) -> tuple[complex, complex]:
+        """The middle of the extent, and half its sides."""
+        left, right, bottom, top = self.extent
+        return complex(left + right, bottom + top) / 2, complex(right - left, top - bottom) / 2
 
 
 def with_inclusions(
@@ -57,18 +123,10 @@ def with_inclusions(
         inclusions: where they overlap, the later one wins.
         background: a number, or another σ(x, y).
     """
-
-    def conductivity(x: Array, y: Array) -> Array:
-        around = background(x, y) if callable(background) else background
-        sigma = np.full(np.shape(x), around, dtype=float)
-        for inclusion in inclusions:
-            sigma[inclusion.contains(x, y)] = inclusion.value
-        return sigma
-
-    return conductivity
+    return Phantom(inclusions, background)
 
 
-def from_pixels(pixels: Array, extent: Box = (-1, 1, -1, 1)) -> Conductivity:
+def from_pixels(pixels: Array, extent: Box = UNIT_BOX) -> Conductivity:
     """σ from a picture, with row 0 on top and column 0 on the left.
 
     Args:

@@ -12,6 +12,7 @@ from eitcli.core.arrays import Array, Mask
 from eitcli.errors import InputError
 
 MOST_VERTICES = 1500
+CHEST_SIZE = 2.3, 1.65
 _CURVE_VERTICES = 720
 _NEGLIGIBLE = 1e-10  # of the outline's size
 
@@ -57,7 +58,7 @@ class Outline:
         return cls.through((size[0] * x + 1j * size[1] * y) / 2)
 
     @classmethod
-    def chest(cls, size: tuple[float, float] = (2.3, 1.65)) -> Self:
+    def chest(cls, size: tuple[float, float] = CHEST_SIZE) -> Self:
         """A schematic section, front on top: a rounded ellipse with a broad back, a groove at the
         spine and a slight one at the sternum. At its usual size it holds the phantom `chest`."""
         t = 2 * np.pi * np.arange(_CURVE_VERTICES) / _CURVE_VERTICES
