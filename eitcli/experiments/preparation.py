@@ -90,7 +90,7 @@ def _of_readings(job: Job, dataset: Dataset, readings: Readings) -> Prepared:
 
     if (metres := job.metres) or empty is None:
         data = replace(data, unit=data.conductance * (dataset.siemens or 1) / (metres or 1))
-    data = _at_background(job, dataset, data, is_known=device is not None)
+    data = _at_background(job, dataset, data)
     report["unit"] = _name_of_unit(job, dataset)
     if empty is not None and not dataset.simulated:
         report["calibration"] = data.method
@@ -115,15 +115,12 @@ def _calibrated(
     return device.data, device
 
 
-def _at_background(job: Job, dataset: Dataset, data: Data, is_known: bool = False) -> Data:
-    """`is_known` says that their `rough_background` is from a whole fit."""
+def _at_background(job: Job, dataset: Dataset, data: Data) -> Data:
     stated = job.spec.estimator.background
     if job.spec.kind == "linearized-study":  # which is about σ = 1
         return data
     if stated == "auto":
-        return data.relative_to(
-            data.rough_background if is_known else estimate_background(job.setup, data)
-        )
+        return data.relative_to(estimate_background(job.setup, data))
     if _is_relative(job, dataset):
         return replace(data, unit=stated)  # the reference's conductivity too
     return data.relative_to(stated / data.unit)

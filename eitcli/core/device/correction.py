@@ -91,7 +91,8 @@ class Correction:
         if height:  # which looks like an offset; taking that off would spoil a reference's ratio
             kinds = set(kinds) - {"offset"}
             found = [height, *(finding for finding in found if finding.kind != "offset")]
-        return cls(used.keeping({*kinds, "model"}), found)
+        # A reference cancels the model's own error. What looks like it then is a large object's.
+        return cls(used.keeping(kinds if is_change else {*kinds, "model"}), found)
 
     @cached_property
     def applied(self) -> State:

@@ -13,7 +13,7 @@ from eitcli.core.data.weights import typical_ratio
 from eitcli.core.device.correction import fit_readings
 from eitcli.core.device.findings import Finding
 from eitcli.core.device.unknowns import KINDS, UNASKED
-from eitcli.core.estimators.background import checked
+from eitcli.core.estimators.background import checked, estimate_background
 from eitcli.core.estimators.setup import Setup
 from eitcli.core.forward.electrodes import CompleteElectrodes
 from eitcli.errors import InputError
@@ -70,7 +70,6 @@ def fit_device(
     if typical_ratio(weighing.readings, weighing.model) < 0:
         raise InputError("the values have the wrong sign for their protocol; swap plus and minus")
     found = fit_readings(setup.model, weighing, reference, kinds=kinds)
-    data = found.data.relative_to(found.data.rough_background)
-    return DeviceFit(
-        Setup(found.model, setup.graph, supple=True), data, found.findings, found.unexplained
-    )
+    setup = Setup(found.model, setup.graph, supple=True)
+    data = found.data.relative_to(estimate_background(setup, found.data))
+    return DeviceFit(setup, data, found.findings, found.unexplained)
