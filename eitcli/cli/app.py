@@ -214,8 +214,8 @@ def export(
         str | None,
         typer.Option(
             metavar="TABLE",
-            help="readings, reference, response, image, frames, device, parameters, lcurve, "
-            "summary, or an array's path. By default the data of a `forward` result, and "
+            help="readings, reference, response, image, objects, frames, device, parameters, "
+            "lcurve, summary, or an array's path. By default the data of a `forward` result, and "
             "otherwise the summaries.",
         ),
     ] = None,

@@ -3,7 +3,7 @@
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from types import FrameType
 from typing import Any
@@ -36,9 +36,20 @@ def table(values: Mapping[str, Any], indent: str = "  ") -> str:
         if isinstance(value, dict):
             lines += [f"{indent}{key}", table(value, indent + "  ")] if value else []
         else:
-            text = f"{value:.4g}" if isinstance(value, float) else value
-            lines.append(f"{indent}{key:<{width}}  {'none' if text == [] else text}")
+            lines.append(f"{indent}{key:<{width}}  {_shown(value)}")
     return "\n".join(lines)
+
+
+def columns(rows: Sequence[Sequence[Any]], indent: str = "  ") -> str:
+    cells = [[_shown(value) for value in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(indent + "  ".join(map(str.rjust, row, widths)) for row in cells)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_shown, value))}]" if value else "none"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
 @contextmanager
@@ -99,9 +110,9 @@ def _start_bar(total: int) -> Any:
     from rich import console, progress
 
     # No refresh thread: worker processes are forked while the bar is up.
-    columns = *progress.Progress.get_default_columns(), progress.MofNCompleteColumn()
+    parts = *progress.Progress.get_default_columns(), progress.MofNCompleteColumn()
     stream = console.Console(stderr=True)
-    bar = progress.Progress(*columns, console=stream, auto_refresh=False, transient=True)
+    bar = progress.Progress(*parts, console=stream, auto_refresh=False, transient=True)
     bar.add_task("working", total=total)
     bar.start()
     return bar

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from eitcli.cli.console import each, progress_bar, say, table, warn
+from eitcli.cli.showing import listed_objects
 from eitcli.errors import ComputationError, InputError
 from eitcli.runner.chunks import Shard
 from eitcli.runner.execution import Options, execute, is_done, merge, record_failure
@@ -95,4 +96,4 @@ def _announce(result: Result, path: Path, quiet: bool) -> None:
     for warning in summary.pop("warnings", "").splitlines():
         warn(warning)
     if not quiet:
-        say(f"{result.kind}: wrote {path}\n{table(summary)}")
+        say(f"{result.kind}: wrote {path}\n{table(summary)}{listed_objects(result)}")

@@ -9,11 +9,13 @@ from typing import Any
 
 import typer
 
-from eitcli.cli.console import printable, table
+from eitcli.cli.console import columns, printable, table
 from eitcli.errors import InputError
 from eitcli.files.disk import require_writable, write_atomically
-from eitcli.store import read_result
-from eitcli.tables.export import table_of, write_csv
+from eitcli.store import Result, read_result
+from eitcli.tables.export import objects_of, table_of, write_csv
+
+_MOST_LISTED = 12
 
 
 def result_files(paths: Sequence[Path]) -> list[Path]:
@@ -29,12 +31,29 @@ def result_files(paths: Sequence[Path]) -> list[Path]:
 
 def show_result(path: Path, as_json: bool) -> None:
     result = read_result(path)
-    sections = {"kind": result.kind, "summary": result.summary, "provenance": result.provenance}
+    sections: dict[str, Any] = {
+        "kind": result.kind,
+        "summary": result.summary,
+        "provenance": result.provenance,
+    }
     if as_json:
+        if "objects/label" in result:
+            names, *rows = objects_of([result])
+            sections["objects"] = [dict(zip(names, row, strict=True)) for row in rows]
         typer.echo(json.dumps(_finite(sections | {"spec": result.settings}), indent=2))
     else:
         spec = "".join(f"  {line}" for line in result.spec.splitlines(keepends=True))
-        typer.echo(printable(f"{table(sections, '')}\nspec\n{spec}"), nl=False)
+        typer.echo(
+            printable(f"{table(sections, '')}{listed_objects(result)}\nspec\n{spec}"), nl=False
+        )
+
+
+def listed_objects(result: Result) -> str:
+    """Further lines with the largest objects, if the result has any."""
+    if "objects/label" not in result or not (count := len(result["objects/label"])):
+        return ""
+    rest = f"\n  and {count - _MOST_LISTED} smaller ones" * (count > _MOST_LISTED)
+    return f"\nobjects\n{columns(objects_of([result])[: 1 + _MOST_LISTED])}{rest}"
 
 
 def export_results(

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from eitcli.core.arrays import response_matrix
 from eitcli.core.data.data import Data
 from eitcli.core.estimators.estimate import Estimate
-from eitcli.core.images import scores
-from eitcli.core.images.segmentation import background_level, segment
 from eitcli.experiments.device_report import DeviceReport, drawn_arrays
-from eitcli.experiments.layout import Arrays, Summary, images, make_result, network_arrays, within
+from eitcli.experiments.image_report import ImageReport
+from eitcli.experiments.layout import Arrays, Summary, make_result, network_arrays, within
 from eitcli.experiments.phase import PhaseImager
 from eitcli.experiments.preparation import Prepared, prepare
 from eitcli.experiments.simulation import simulate
@@ -50,7 +49,8 @@ def describe(
         *(phase.doubts() if phase else []),
         *other_doubts,
     ]
-    arrays = _parameter_arrays(job, data, estimate) | _image_arrays(job, estimate)
+    image = ImageReport(job, estimate)
+    arrays = _parameter_arrays(job, data, estimate) | image.arrays()
     summary = {
         "verdict": "doubtful" if causes else "good",
         **(device.summary() if device else {}),
@@ -61,7 +61,7 @@ def describe(
         "alpha": estimate.alpha,
         **estimate.figures,
         **report,
-        **_image_summary(job, data, arrays),
+        **image.summary(data.scale),
         "warnings": [*report.get("warnings", []), *(f"doubtful image: {c}" for c in causes)],
     }
     if device:
@@ -72,8 +72,6 @@ def describe(
         more, figures, warnings = phase.describe()
         arrays, summary = arrays | more, summary | figures
         summary["warnings"] += warnings
-    if estimate.materials is not None:
-        summary["materials"] = estimate.materials.tolist()
     return arrays, summary
 
 
@@ -86,38 +84,3 @@ def _parameter_arrays(job: Job, data: Data, estimate: Estimate) -> Arrays:
         arrays |= network_arrays(job.setup, data.background * reduced.reference)
         arrays["network/conductance"] = reduced.values * arrays["network/reference"]
     return arrays
-
-
-def _image_arrays(job: Job, estimate: Estimate) -> Arrays:
-    names = "initial", "std", "uncertainty", "labels", "probabilities"
-    flat = {name: image for name in names if (image := getattr(estimate, name)) is not None}
-    if job.truth:
-        flat["true"] = job.sample_truth(job.model.mesh)
-    if job.spec.segment and estimate.labels is None:
-        flat["labels"] = segment(job.model.mesh, estimate.image)
-    return images(job, "conductivity", estimate=estimate.image, **flat)
-
-
-def _image_summary(job: Job, data: Data, arrays: Arrays) -> Summary:
-    mesh, estimate = job.model.mesh, arrays["conductivity/estimate"].ravel()
-    summary: Summary = {
-        "minimum": estimate.min(),
-        "maximum": estimate.max(),
-        "background": background_level(mesh, estimate),
-        "prior_background": data.scale,
-    }
-    summary |= {
-        f"mean_{name}": estimate @ areas / areas.sum() for name, areas in job.regions.items()
-    }
-    if job.truth:
-        truth, initial = arrays["conductivity/true"].ravel(), arrays["conductivity/initial"].ravel()
-        summary["initial_error"] = mesh.relative_error(initial, truth)
-        summary["error"] = mesh.relative_error(estimate, truth)
-        summary["log_error"] = scores.log_error(mesh, estimate, truth)
-        labels = arrays.get("conductivity/labels")
-        found = segment(mesh, estimate) if labels is None else labels.ravel()
-        if (objects := segment(mesh, truth)).any():
-            summary["overlap_error"] = scores.overlap_error(mesh, found, objects)
-        if (distance := scores.position_error(mesh, found, objects)) is not None:
-            summary["position_error"] = distance
-    return summary

@@ -10,6 +10,7 @@ from typing import Any, BinaryIO, TypeAlias
 import numpy as np
 
 from eitcli.core.arrays import Array
+from eitcli.core.images.segmentation import Label
 from eitcli.errors import InputError
 from eitcli.files.spool import part_of, transposed
 from eitcli.store.result import Result
@@ -30,14 +31,16 @@ def table_of(results: Sequence[Result], what: str | None, pixels: int | None = N
         what = "image"
     elif what is None and len(results) == 1 and first.kind == "forward":
         what = "readings" if "readings/voltage" in first else "response"
-    if pixels and what in {"summary", *_TABLES}:
+    if pixels and what in {"summary", "objects", *_TABLES}:
         raise InputError(f"--pixels: is for images, and not for --what {what}")
     if what is None or what == "summary":
         rows = _summaries(results)
+    elif what == "objects":
+        rows = objects_of(results)
     elif what not in ("image", *_TABLES) and "/" not in what:
         raise InputError(
-            f"--what {what}: choose one of image, {', '.join(_TABLES)}, summary; or give an "
-            "array's path, such as conductivity/estimate"
+            f"--what {what}: choose one of image, objects, {', '.join(_TABLES)}, summary; or "
+            "give an array's path, such as conductivity/estimate"
         )
     elif len(results) > 1:
         raise InputError(f"--what {what}: takes one result, not {len(results)}")
@@ -67,6 +70,21 @@ def _summaries(results: Sequence[Result]) -> Rows:
     ]
     columns = list(dict.fromkeys(key for row in rows for key in row))
     return [columns, *([row.get(key) for key in columns] for row in rows)]
+
+
+def objects_of(results: Sequence[Result]) -> list[list[Any]]:
+    """A row for each object; of several results, after the name of its file."""
+    rows: list[list[Any]] = [["file", "object", "kind", "x", "y", "area", "value"]]
+    for result in results:
+        if "objects/label" not in result:
+            raise InputError(
+                f"{result.name}: has no table of objects; run `invert` with `segment: true`, or "
+                "with level sets"
+            )
+        columns = (result[f"objects/{n}"].tolist() for n in ("label", "center", "area", "value"))
+        for number, (label, center, area, value) in enumerate(zip(*columns, strict=True), 1):
+            rows.append([result.name, number, Label(label).name.lower(), *center, area, value])
+    return rows if len(results) > 1 else [row[1:] for row in rows]
 
 
 class _Complex(complex):

@@ -11,13 +11,13 @@ from eitcli.core.data.protocol import Protocol
 from eitcli.core.estimators.field import FieldEstimator
 from eitcli.core.estimators.setup import Setup
 from eitcli.core.forward.solver import ForwardModel
+from eitcli.core.images.segmentation import background_level
 from eitcli.errors import InputError
 
 _ROUNDS = 5
 _LEAST_ALPHA = 1e-5  # of the largest entry of JᵀJ, which admits the large scales alone
 _LONGEST_STEP = 2.0
 _SETTLED = 0.01  # in ln σ
-_NEAR_WALL = 0.2  # the depth of the cells that count
 
 
 def calibrate(
@@ -109,6 +109,5 @@ def estimate_noise(setup: Setup, data: Data) -> float:
 def wall_level(model: ForwardModel, image: Array) -> float:
     """The median of an image, (cells,), along the part of the wall that has electrodes."""
     mesh = model.mesh
-    near = mesh.depth <= max(_NEAR_WALL, mesh.depth.min())
-    near &= model.electrodes.accessible(np.tile(mesh.cell_angles, mesh.shape[0]))
-    return float(np.quantile(image[near], 0.5, weights=mesh.area[near], method="inverted_cdf"))
+    accessible = model.electrodes.accessible(np.tile(mesh.cell_angles, mesh.shape[0]))
+    return background_level(mesh, image, accessible)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Self
 
 from eitcli.core.arrays import Array
 from eitcli.core.data.data import Data
+from eitcli.core.images.objects import ImageObject
 from eitcli.core.optimization.status import Status
 
 
@@ -48,6 +49,7 @@ class Estimate:
         labels: 0 background, 1 resistive, 2 conductive, if the estimator finds objects itself.
         probabilities: of each label, (3, cells).
         materials: the conductivity of each material that it found.
+        objects: those that it found, each with the value of its material.
         figures: further numbers for the summary.
     """
 
@@ -65,6 +67,7 @@ class Estimate:
     materials: Array | None = None
     figures: dict[str, Any] = field(default_factory=dict)
     std: Array | None = None
+    objects: list[ImageObject] | None = None
 
     def for_data(self, data: Data) -> Self:
         """This estimate of σ over the background, in the unit of `data` and with their noise."""
@@ -72,7 +75,8 @@ class Estimate:
         scaled = {n: data.scale * a for n in names if (a := getattr(self, n)) is not None}
         if data.noise is not None:
             scaled["std"] = data.noise * scaled.get("spread", 0 * self.image)
-        return replace(self, **scaled)
+        objects = self.objects and [o._replace(value=data.scale * o.value) for o in self.objects]
+        return replace(self, objects=objects, **scaled)
 
 
 class EstimateFailed(Exception):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from eitcli.core.arrays import Array, Mask
+from eitcli.core.arrays import Array
 from eitcli.core.forward.mesh import PolarMesh
-from eitcli.core.images.segmentation import regions
+from eitcli.core.images.objects import ImageObject, centroid
 
 
 def log_error(mesh: PolarMesh, estimate: Array, truth: Array) -> float:
@@ -18,17 +18,43 @@ def overlap_error(mesh: PolarMesh, found: Array, true: Array) -> float:
     return float(mesh.area[found != true].sum() / either) if either else 0.0
 
 
-def position_error(mesh: PolarMesh, found: Array, true: Array) -> float | None:
-    """The largest distance from a true object's centroid to that of the nearest found one of its
-    kind. None if there is no true object, or none of a kind was found."""
+def position_error(found: list[ImageObject], true: list[ImageObject]) -> float | None:
+    """The largest distance from a true object's centroid to the nearest found one of its kind.
 
-    def centroid(cells: Mask) -> complex:
-        return complex(np.average((mesh.x + 1j * mesh.y)[cells], weights=mesh.area[cells]))
+    None if there is no true object, or none of a kind was found.
+    """
+    distances = [
+        min(
+            (abs(one.center - real.center) for one in found if one.label == real.label),
+            default=np.inf,
+        )
+        for real in true
+    ]
+    largest = max(distances, default=np.inf)
+    return largest if largest < np.inf else None
 
-    distances = []
-    for label in np.unique(true[true > 0]):
-        candidates = np.array([centroid(cells) for cells in regions(mesh, found == label)])
-        if not len(candidates):
-            return None
-        distances += [np.abs(candidates - centroid(c)).min() for c in regions(mesh, true == label)]
-    return float(max(distances)) if distances else None
+
+def figures_of_merit(mesh: PolarMesh, change: Array, target: Array) -> dict[str, float]:
+    """GREIT's, for one small target (Adler and others, Physiol. Meas. 30, 2009).
+
+    Args:
+        change: the image less the background, (cells,).
+        target: the truth less the background, (cells,), which has one sign.
+
+    Returns:
+        `amplitude` alone, if the image nowhere has the target's sign.
+    """
+    area, positive = mesh.area, change * np.sign(target @ mesh.area)
+    figures = {"amplitude": float(change @ area / (target @ area))}
+    if positive.max() <= 0:
+        return figures
+    quarter = positive >= positive.max() / 4
+    size, place = area[quarter].sum(), centroid(mesh, quarter)
+    middle = centroid(mesh, np.ones(mesh.size, dtype=bool))
+    beyond_the_disk = np.abs(mesh.x + 1j * mesh.y - place) > np.sqrt(size / np.pi)
+    return figures | {
+        "position_error": abs(centroid(mesh, target != 0) - middle) - abs(place - middle),
+        "resolution": float(np.sqrt(size / area.sum())),
+        "shape_deformation": float(area[quarter & beyond_the_disk].sum() / size),
+        "ringing": float((-positive).clip(0) @ area / (positive[quarter] @ area[quarter])),
+    }

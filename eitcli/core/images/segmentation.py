@@ -7,8 +7,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from eitcli.core.arrays import Array, Mask
+from eitcli.core.forward.conductivity import Drawing
 from eitcli.core.forward.mesh import PolarMesh
 
+_NEAR_WALL = 0.2  # the depth of the cells that show the background
+_MOST_MATERIALS = 32  # a phantom with more values is taken for a smooth one
 _VISIBLE = 0.03  # the least contrast that counts as an object
 _OUTLINE = 0.3  # of the image's peak contrast
 _STRENGTH = 0.05  # of the strongest object's integrated contrast
@@ -29,11 +32,24 @@ def label_of(contrasts: Array) -> Array:
     return np.where(contrasts < 0, Label.RESISTIVE, Label.CONDUCTIVE)
 
 
-def background_level(mesh: PolarMesh, sigma: Array) -> float:
-    """The commonest value: the middle of the narrowest range that holds a fifth of the disk."""
-    shares = np.linspace(0, 1, 101)
-    values = np.quantile(sigma, shares, weights=mesh.area, method="inverted_cdf")
-    return float(values[np.argmin(values[20:] / values[:-20]) + 10])
+def background_level(mesh: PolarMesh, image: Array, among: Mask | bool = True) -> float:
+    """The median of an `image`, (cells,), along the wall; or along the part that is `among`."""
+    near = (mesh.depth <= max(_NEAR_WALL, mesh.depth.min())) & among
+    return float(np.quantile(image[near], 0.5, weights=mesh.area[near], method="inverted_cdf"))
+
+
+def true_labels(mesh: PolarMesh, truth: Array, drawing: Drawing | None) -> Array:
+    """The labels, (cells,), of a phantom: all that differs from its background, however faint.
+
+    One that varies smoothly has no such edges. It is segmented as an image is, but for the shapes
+    in its `drawing`.
+    """
+    contrast = truth - background_level(mesh, truth)
+    stated = np.where(contrast == 0, Label.BACKGROUND, label_of(contrast)).astype(np.uint8)
+    if len(np.unique(truth)) <= _MOST_MATERIALS:
+        return stated
+    in_shapes = np.isin(truth, drawing.values if drawing else [])
+    return np.where(in_shapes, stated, segment(mesh, truth))
 
 
 def segment(mesh: PolarMesh, sigma: Array, edge: float = _EDGE) -> Array:

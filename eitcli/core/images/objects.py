@@ -1,0 +1,50 @@
+"""The objects in an image, as numbers."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from eitcli.core.arrays import Array, Mask
+from eitcli.core.forward.mesh import PolarMesh
+from eitcli.core.images.segmentation import OBJECTS, Label, regions
+
+
+class ImageObject(NamedTuple):
+    """One connected object.
+
+    Attributes:
+        center, area: its centroid, x + iy, and its area, in the body's lengths.
+        value: its conductivity.
+    """
+
+    label: Label
+    center: complex
+    area: float
+    value: float
+
+    @classmethod
+    def on(cls, mesh: PolarMesh, cells: Mask, label: int, value: float) -> Self:
+        return cls(Label(label), centroid(mesh, cells), float(mesh.area[cells].sum()), value)
+
+
+def centroid(mesh: PolarMesh, cells: Mask) -> complex:
+    return complex(np.average((mesh.x + 1j * mesh.y)[cells], weights=mesh.area[cells]))
+
+
+def counts_of(objects: list[ImageObject]) -> dict[str, int]:
+    labels = [one.label for one in objects]
+    return {f"{kind.name.lower()}_objects": labels.count(kind) for kind in OBJECTS}
+
+
+def objects_in(mesh: PolarMesh, labels: Array, image: Array) -> list[ImageObject]:
+    """Each connected region of one label, with the median of the `image` on it as its value."""
+
+    def median(cells: Mask) -> float:
+        weights = mesh.area[cells]
+        return float(np.quantile(image[cells], 0.5, weights=weights, method="inverted_cdf"))
+
+    return [
+        ImageObject.on(mesh, cells, label, median(cells))
+        for label in OBJECTS
+        for cells in regions(mesh, labels == label)
+    ]
