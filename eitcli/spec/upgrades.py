@@ -33,6 +33,10 @@ def upgraded(spec: Tree, version: str | None) -> Tree:
         spec = overlay({"estimator": {"prior": PAPERS_PRIOR}}, spec)
     if version in ("0.1.0", "0.2.0") and "data" in spec:
         spec = overlay({"device": {"fit": "none"}}, spec)
+    if version in ("0.1.0", "0.2.0") and "domain" in spec and lookup(spec, "conductivity.phantom"):
+        spec = overlay({"conductivity": {"extent": [-1, 1, -1, 1]}}, spec)
+    if version == "0.2.0" and lookup(spec, "estimator.prior") == "field":
+        spec = overlay({"estimator": {"sharpen": False}}, spec)
     if version != "0.1.0":
         return spec
     choices: Tree = {"triangulation": "delaunay", "weights": "size"}

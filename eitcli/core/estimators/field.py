@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import hadamard
 
 from eitcli.core.arrays import Array, Indices
 from eitcli.core.estimators.estimate import Estimate, EstimateFailed, Fit
@@ -12,12 +13,14 @@ from eitcli.core.estimators.field_problem import FieldProblem
 from eitcli.core.estimators.gaussian_field import usual_length
 from eitcli.core.estimators.linearized import LinearModel
 from eitcli.core.estimators.settings import Settings
+from eitcli.core.estimators.sharpening import Sharpening
 from eitcli.core.networks.peeling import peel
 from eitcli.core.optimization.gauss_newton import Minimum
 from eitcli.core.optimization.status import Status, usable
 
 _MAX_STEPS = 20
 _MAX_HALVINGS = 2
+_PROBES = 32
 _WORTHWHILE_GAIN = 1e-3  # the share of the misfit by which a step must lower it
 
 
@@ -27,11 +30,14 @@ class FieldEstimator(ParametricEstimator):
     It minimises ‖whitened (𝔽(γ⁽¹⁾·exp(Sκ)) − d)‖² + α·κᵀΓ⁻¹κ, where S holds the sensitivities and
     Γ is a Matérn covariance; see "The field prior" in docs/method.md. Its parameters are the
     network's s = exp(Sκ). Each of the `steps` solves the PDE at the image, takes the network's
-    error there off the data, and fits again. It takes the arguments of every `Estimator`.
+    error there off the data, and fits again. With `sharpen`, that image has plateaus and edges
+    where the data call for them. It takes the arguments of every `Estimator`.
     """
 
-    usual = Settings(prior="field", steps=2, tolerance=1e-3)
-    honours = {"alpha", "correlation_length", "steps", "tolerance", "max_iterations"}
+    usual = Settings(prior="field", steps=2, tolerance=1e-3, sharpen=True)
+    honours = {"alpha", "correlation_length", "steps", "tolerance", "max_iterations", "sharpen"}
+
+    _sharpening_at: tuple[float, Sharpening] | None = None  # a copy may have another α
 
     @cached_property
     def problem(self) -> FieldProblem:
@@ -53,7 +59,7 @@ class FieldEstimator(ParametricEstimator):
         return self._finished(data, self._fit_network(data, z))
 
     def images_with_status(self, parameters: Array) -> tuple[Array, Array]:
-        images = self.problem.images(self.problem.coordinates(parameters))
+        images = self._images(self.problem.coordinates(parameters))
         return images, np.where(np.isfinite(images.sum(axis=1)), Status.OK, Status.IMAGE_FAILED)
 
     def true_parameters(self, data: Array, at_points: Array) -> Array:
@@ -100,10 +106,10 @@ class FieldEstimator(ParametricEstimator):
         if not usable(first.status[0]):
             raise EstimateFailed(first.status[0])
         (z,), (status,), (iterations,) = self._corrected(data[None], first)
-        initial, image = problem.images(np.vstack([first.x, z]))
+        (initial,), (image,) = problem.images(first.x), self._images(z[None])
         if not np.isfinite(image).all():
             raise EstimateFailed(Status.IMAGE_FAILED)
-        spread, uncertainty = problem.deviations(first.x, observed, alpha, self.noise)
+        spread, uncertainty = self._deviations(z, first.x, observed)
         return Estimate(
             image=image,
             initial=initial,
@@ -115,6 +121,36 @@ class FieldEstimator(ParametricEstimator):
             spread=image * spread,
             uncertainty=image * uncertainty,
         )
+
+    @property
+    def _sharpening(self) -> Sharpening | None:
+        alpha = self.settings.alpha
+        if not self.settings.sharpen or self.settings.steps == 0:
+            return None
+        if self._sharpening_at is None or self._sharpening_at[0] != alpha:
+            resolution, area = self.problem.resolution(alpha), self.setup.model.mesh.area
+            self._sharpening_at = alpha, Sharpening(self.problem.modes, resolution, area)
+        return self._sharpening_at[1]
+
+    def _images(self, z: Array) -> Array:
+        """σ: (S, p) → (S, cells)."""
+        sharpening = self._sharpening
+        return np.exp(sharpening(z).kappa) if sharpening else self.problem.images(z)
+
+    def _deviations(self, z: Array, first: Array, observed: Array) -> tuple[Array, Array]:
+        """The spread and the uncertainty of κ at z, (p,), from those of the `first` fit."""
+        smooth = self.problem.deviations(first, observed, self.settings.alpha, self.noise)
+        if not (sharpening := self._sharpening):
+            return smooth.spread, smooth.posterior
+        sharp, variance = sharpening(z[None]), smooth.spread**2
+        if sharp.share.any() and self.noise:
+            # An edge is far from linear in the noise. Orthogonal signs stand for draws of it.
+            signs = hadamard(_PROBES)[:, np.arange(len(smooth.moves)) % _PROBES]
+            moved = sharpening(z + self.noise * signs @ smooth.moves)
+            squares = (moved.kappa - sharp.kappa) ** 2 - (moved.smooth - sharp.smooth) ** 2
+            variance = (variance + squares.mean(axis=0) / self.noise**2).clip(0)
+        spread = np.sqrt(variance)
+        return spread, np.maximum(sharp.uncertainty(smooth.posterior)[0], self.noise * spread)
 
     def _finished(self, data: Array, first: Minimum) -> Fit:
         z, status, iterations = self._corrected(data, first)
@@ -190,7 +226,7 @@ class FieldEstimator(ParametricEstimator):
 
     def _true_responses(self, z: Array) -> Array:
         """By the PDE, (S, g). An image too wild to solve for is cut back, and so fits badly."""
-        images = self.problem.images(z).clip(1e-5, 1e5)
+        images = self._images(z).clip(1e-5, 1e5)
         return self.setup.model.responses(images) * self._mesh_correction
 
 

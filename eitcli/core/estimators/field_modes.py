@@ -30,12 +30,14 @@ class FieldModes:
     Attributes:
         to_network: L, (edges, p), whose columns are orthogonal.
         to_image: Bᵀ = L⁺SC, (p, cells).
+        from_image: L⁺S, (p, cells), the z of any κ.
         remainder: (g, p), what the network leaves of the data's derivative by z.
         unseen_variance: of κ given z, (cells,).
     """
 
     to_network: Array
     to_image: Array
+    from_image: Array
     remainder: Array
     unseen_variance: Array
 
@@ -64,7 +66,8 @@ class FieldModes:
         if not setup.has_exact_sensitivities:
             remainder = jacobian @ to_image.T - network_jacobian @ to_network
         unseen = field.variance - np.einsum("pc,pc->c", to_image, to_image)
-        return cls(to_network, to_image, remainder, unseen.clip(0))
+        from_image = rough_product((vectors / spreads).T, sensitivities)
+        return cls(to_network, to_image, from_image, remainder, unseen.clip(0))
 
     @property
     def size(self) -> int:

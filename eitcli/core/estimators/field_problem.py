@@ -44,6 +44,20 @@ class Linearization(NamedTuple):
     gain: Array
 
 
+class Deviations(NamedTuple):
+    """How uncertain a fit is.
+
+    Attributes:
+        spread: the standard deviation of κ under whitened noise of size one, (cells,).
+        posterior: that of the true κ, by Laplace's approximation, (cells,).
+        moves: (p, p), the independent changes of z under that noise, the most visible first.
+    """
+
+    spread: Array
+    posterior: Array
+    moves: Array
+
+
 class LinearProblem:
     """min ‖Jz − y‖² + α‖z‖², for a `jacobian` J, (m, p), and `data` y, (m,)."""
 
@@ -233,22 +247,16 @@ class FieldProblem:
         residual = self._observation.predict(self.responses(z)) - observed
         return (np.vecdot(residual, residual) / alpha + np.vecdot(z, z)) / len(residual.T)
 
-    def deviations(
-        self, z: Array, observed: Array, alpha: float, noise: float
-    ) -> tuple[Array, Array]:
-        """Two standard deviations of κ at the fit z, (1, p), each (cells,).
+    def resolution(self, alpha: float) -> Array:
+        """(JᵀJ + αI)⁻¹JᵀJ at σ = 1, (p, p), which takes a true z to the fitted one."""
+        if not alpha:
+            return np.eye(self.modes.size)
+        eigenvalues, vectors = self._spectrum(np.zeros((1, self.modes.size)), alpha)
+        return (vectors.T * (eigenvalues / (eigenvalues + alpha))) @ vectors
 
-        Returns:
-            That under whitened noise of size one, and the posterior one (Laplace's approximation).
-            The prior's variance in the second is τ²/α, for the most likely noise τ.
-        """
-        jacobian = self.observe(z)[1][0]
-        if alpha > 1e-13:
-            eigenvalues, vectors = np.linalg.eigh(jacobian.T @ jacobian)
-            eigenvalues, vectors = eigenvalues.clip(0), vectors.T
-        else:
-            _, singular, vectors = np.linalg.svd(jacobian, full_matrices=False)
-            eigenvalues = singular**2
+    def deviations(self, z: Array, observed: Array, alpha: float, noise: float) -> Deviations:
+        """About the fit z, (1, p). The prior's variance is τ²/α, for the most likely noise τ."""
+        eigenvalues, vectors = self._spectrum(z, alpha)
         shapes = vectors @ self.modes.to_image
         np.square(shapes, out=shapes)
         variance = self.prior_variance(z, observed, alpha)[0]
@@ -257,7 +265,19 @@ class FieldProblem:
             noise = np.sqrt(alpha * variance)
         inverse = 1 / (eigenvalues + alpha)
         posterior = variance * self.modes.unseen_variance + noise**2 * inverse @ shapes
-        return np.sqrt(eigenvalues * inverse**2 @ shapes), np.sqrt(posterior)
+        gains = np.sqrt(eigenvalues) * inverse
+        order = np.argsort(-(gains**2) * shapes.sum(axis=1))
+        moves = (gains[:, None] * vectors)[order]
+        return Deviations(np.sqrt(gains**2 @ shapes), np.sqrt(posterior), moves)
+
+    def _spectrum(self, z: Array, alpha: float) -> tuple[Array, Array]:
+        """The eigenvalues of JᵀJ at z, as accurate as α needs, and its eigenvectors as rows."""
+        jacobian = self.observe(z)[1][0]
+        if alpha > 1e-13:
+            eigenvalues, vectors = np.linalg.eigh(jacobian.T @ jacobian)
+            return eigenvalues.clip(0), vectors.T
+        _, singular, vectors = np.linalg.svd(jacobian, full_matrices=False)
+        return singular**2, vectors
 
     def _length(self, step: Array) -> float:
         return float(np.abs(step @ self.modes.to_network.T).max())

@@ -34,6 +34,7 @@ _RULES: list[tuple[str, Callable[[Any], bool], str]] = [
     ("max_iterations", lambda count: index(count) >= 0, "a whole number"),
     ("steps", lambda count: count is None or index(count) >= 0, "0 or more, and whole"),
     ("depth_weighting", lambda switch: switch in (False, True), "True or False"),
+    ("sharpen", lambda switch: switch in (False, True), "True or False"),
     ("correlation_length", lambda length: length is None or length > 0, "positive"),
     ("materials", lambda each: each is None or min(each, default=0) > 0, "positive conductivities"),
 ]
@@ -58,6 +59,8 @@ class Settings:
         interpolation: `linear` or `log`: whether σ° interpolates s or ln s.
         depth_weighting: weight the image step (35) by 1 − r².
         correlation_length: of a Gaussian field, in the body's lengths; None for the usual one.
+        sharpen: under the field prior, give objects their edges where the data call for that. It
+            goes with the `steps`, and does nothing without any.
         materials: the conductivities of a level set's objects, in the image's unit; None to
             estimate two.
     """
@@ -75,6 +78,7 @@ class Settings:
     depth_weighting: bool = False
     correlation_length: float | None = None
     materials: tuple[float, ...] | None = None
+    sharpen: bool = False
 
     def __post_init__(self) -> None:
         for name, word, value in _WORDS:

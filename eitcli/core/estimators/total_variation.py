@@ -11,6 +11,7 @@ from scipy.sparse.linalg import splu
 from eitcli.core.arrays import Array, Mask
 from eitcli.core.estimators.estimate import Estimate, EstimateFailed, Fit
 from eitcli.core.estimators.evidence import Evidence
+from eitcli.core.estimators.field import FieldEstimator
 from eitcli.core.estimators.linearized import LinearModel
 from eitcli.core.estimators.network import NetworkEstimator
 from eitcli.core.estimators.penalized import PenalizedEstimator
@@ -100,6 +101,7 @@ class TotalVariationEstimator(WholeImageEstimator):
             status=last.status,
             alpha=last.alpha,
             spread=image * self._spread(last) if self.noise else None,
+            uncertainty=self._uncertainty(data, last.kappa),
             figures={"steps": last.steps},
         )
 
@@ -175,6 +177,17 @@ class TotalVariationEstimator(WholeImageEstimator):
             steps, moved = steps + 1, float(mesh.norm(step)) / size
         status = Status.OK if moved <= _CONVERGED else Status.STOPPED_EARLY
         return _Iterate(kappa, alpha, steps, status, variation, jacobian, stiffness)
+
+    def _uncertainty(self, data: Array, kappa: Array) -> Array | None:
+        """This prior's own posterior is far too sure of a flat region, so the field's stands in."""
+        field = self._sibling(FieldEstimator, replace(FieldEstimator.usual, steps=1))
+        try:
+            other = field.estimate(data, choose_alpha=True)
+        except EstimateFailed:
+            return None
+        assert other.uncertainty is not None
+        gap = kappa - np.log(other.image)
+        return np.exp(kappa) * np.hypot(other.uncertainty / other.image, gap)
 
     def _spread(self, last: _Iterate) -> Array:
         """The standard deviation of κ under whitened noise of size one, (cells,).

@@ -89,7 +89,7 @@ def _implied_prior(given: Tree, facts: DataFacts) -> str | None:
     """
     if given.get("parametrization", "network") != "network":
         return None
-    if "correlation_length" in given:
+    if given.keys() & {"correlation_length", "sharpen"}:
         return "field"
     if given.get("solver", "gauss-newton") != "gauss-newton" or given.get("alpha") == 0:
         return None

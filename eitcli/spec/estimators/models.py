@@ -40,6 +40,9 @@ class FieldKeys(EstimatorKeys):
     """A fit that needs more has failed. Default: 300, or 50 for a recording."""
     steps: Steps = 2
     """How often the image is corrected with the PDE. Default: 2, or 0 for a recording."""
+    sharpen: Annotated[bool, Switch()] = True
+    """Give objects plateaus and edges where the data call for them, in place of ripples. It needs
+    at least one step."""
 
     @classmethod
     def defaults(cls, given: Tree, facts: DataFacts) -> Tree:
@@ -49,6 +52,9 @@ class FieldKeys(EstimatorKeys):
         if facts.frames > 1:
             defaults |= {"steps": 0, "tolerance": 0.02, "max_iterations": 50}
         return defaults
+
+    def unused(self) -> set[str]:
+        return {"sharpen"} if self.steps == 0 else set()
 
     def check(self, facts: DataFacts) -> None:
         if facts.readings or not facts.critical:  # otherwise the network can be peeled
@@ -230,10 +236,11 @@ class LevelSetKeys(EstimatorKeys):
     parametrizations, priors = ("level-set",), ("field",)
 
     correlation_length: Length | None = None
-    """For the field that outlines the objects, in the body's lengths. Default: 0.3 radii."""
+    """The radius that objects are expected to have, roughly, in the body's lengths.
+    Default: 0.3 radii."""
     materials: Annotated[list[float], Several(Number(1e-12, 1e12), most=4)] | None = None
     """The conductivities of the objects, in the image's unit.
-    Default: one resistive and one conductive, both estimated."""
+    Default: as many as the data call for, all estimated."""
 
     @classmethod
     def defaults(cls, given: Tree, facts: DataFacts) -> Tree:
