@@ -4,51 +4,99 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import ncx2
 
 from eitcli.api import run
 from eitcli.core import LevelSetEstimator, PolarMesh
+from eitcli.core.estimators.level_set.curves import ORDERS, Canvas, Curve
 from eitcli.core.estimators.level_set.fitting import ShapeFit
-from eitcli.core.estimators.level_set.shapes import Shapes, leading_modes
-from eitcli.core.estimators.variation import Variation
+from eitcli.core.estimators.level_set.leftover import Leftover
+from eitcli.core.estimators.level_set.shapes import Piece, Shapes
 from eitcli.store import read_result
-from tests import devices, tanks
+from tests import devices, objects, tanks
 from tests.core.derivatives import assert_derivative
+from tests.objects import circles as rods
 from tests.shell import assert_identical
 
 DEVICE = {"electrodes": {"count": 16}, "protocol": {"driven": False}, "noise": {"level": "0.2%"}}
 SMALL = {"mesh": {"angular": 80, "radial": 18}, "data_mesh": {"angular": 160, "radial": 40}}
 
 
-def rods(*rows):
-    shapes = [{"shape": "circle", "center": [x, y], "radius": r, "value": v} for x, y, r, v in rows]
-    return {"conductivity": {"inclusions": shapes}}
+def curve(canvas, center, radius, wiggle=0.0):
+    detail = wiggle * np.cos(np.arange(len(ORDERS) - 2)) / ORDERS[2:] ** 2
+    return Curve(canvas, np.array([center, radius, *detail], dtype=complex))
 
 
-def test_the_jacobian_of_three_materials_is_that_of_finite_differences():
-    device, random = devices.four_wire(8, (48, 10)), np.random.default_rng(1)
+def test_a_circle_covers_each_cell_as_a_blurred_disk_does():
+    canvas = Canvas(PolarMesh.uniform(100, 30))
+    distances = np.abs(canvas.places - (0.3 + 0.2j)) / canvas.blur
+    expected = ncx2.cdf((0.25 / canvas.blur) ** 2, 2, distances**2)
+    np.testing.assert_allclose(curve(canvas, 0.3 + 0.2j, 0.25).cover, expected, atol=2e-3)
+
+
+def test_the_derivatives_of_overlapping_objects_are_those_of_finite_differences():
+    device = devices.four_wire(8, (48, 10))
     estimator, data = device.estimator(LevelSetEstimator, device.measure(lambda x, y: 1 + x**2)[0])
-    modes = leading_modes(device.model.mesh, 0.3, 0)
-    shapes = Shapes(
-        modes, random.standard_normal((2, len(modes))), np.array([-0.6, -0.3, 0.5]), 0.1, 0.3
-    )
-    observed = data.observation.whiten(data.values[None])[0]
-    fit = ShapeFit(estimator, observed, np.zeros((0, len(observed))), None, True)
-
-    def residual(x):
-        return fit.trial(shapes.moved(x[:-4].reshape(2, -1), 0.06 * x[-4:-1], x[-1])).residual
-
+    canvas, m = Canvas(device.model.mesh), data.whitened.size
+    places = [(0.2, 0.4, 0.05), (0.5 + 0.3j, 0.2, 0.03), (-0.6, 0.1, 0.01)]
+    pieces = tuple(Piece(curve(canvas, *place), k % 2) for k, place in enumerate(places))
+    shapes = Shapes(canvas, 0.3, np.array([-0.6, 0.5]), False, pieces, level=0.1)
+    fit = ShapeFit(estimator, data.whitened, Leftover(np.eye(m), np.eye(m), (1, 1), 1))
     jacobian = fit.jacobian(fit.trial(shapes))
-    assert_derivative(residual, jacobian, np.zeros(jacobian.shape[1]), tolerance=0.01)  # banded
-    assert replace(shapes, width=0.01).masks.sum(axis=0).max() == 1
+    assert_derivative(
+        lambda x: fit.trial(shapes.at(x)).residual, jacobian, shapes.x, tolerance=5e-3
+    )
+    gradient = shapes.penalty[1][None]
+    assert_derivative(lambda x: shapes.at(x).penalty[0], gradient, shapes.x, tolerance=5e-3)
+    assert set(replace(shapes, pieces=pieces[:2]).materials) == {-1, 0, 1}
 
 
-def test_the_variation_of_a_disk_is_its_perimeter_and_has_the_stated_gradient():
-    mesh = PolarMesh.uniform(200, 100)
-    disk = 1 / (1 + np.exp((np.hypot(mesh.x - 0.2, mesh.y) - 0.4) / 0.02))
-    assert Variation(mesh, disk).total == pytest.approx(2 * np.pi * 0.4, rel=0.02)
-    bumpy = disk + mesh.x
-    gradient = Variation(mesh, bumpy).gradient()[None]
-    assert_derivative(lambda k: Variation(mesh, k).total, gradient, bumpy, 1e-7, 1e-4)
+def test_the_leftover_finds_the_sizes_of_its_noise_and_its_field():
+    random = np.random.default_rng(0)
+    jacobian = random.standard_normal((600, 300)) * np.geomspace(1, 1e-3, 300)
+    leftover = Leftover(jacobian, np.eye(300), (1e-12, np.inf), 1.0)
+    residual = jacobian @ random.normal(0, 0.05, 300) + random.normal(0, 0.01, 600)
+    found = leftover.likeliest((residual @ leftover.basis) ** 2)
+    assert np.sqrt([found.noise, found.field]) == pytest.approx([0.01, 0.05], rel=0.15)
+
+
+@pytest.fixture(scope="module")
+def sharp_bodies():
+    return [run(objects.sharp_body(seed) | tanks.OUTLINED) for seed in range(500, 515)]
+
+
+def test_nine_values_in_ten_are_within_a_factor_of_one_and_a_half(sharp_bodies):
+    ratios = [ratio for result in sharp_bodies for ratio in objects.value_ratios(result)]
+    assert np.mean(np.abs(np.log(ratios)) < np.log(1.5)) >= 0.9
+
+
+def test_the_probabilities_and_the_uncertainty_hold(sharp_bodies):
+    stated, true = objects.calibration(sharp_bodies)
+    assert true == pytest.approx(stated, abs=0.15)
+    of_body, of_objects = objects.coverage(sharp_bodies)
+    assert of_body > 0.93
+    assert of_objects > 0.8
+
+
+def test_ordinary_objects_are_not_taken_for_metal_and_plastic():
+    spec = objects.DEVICE | rods((0.45, 0.1, 0.23, 0.3), (-0.35, -0.3, 0.23, 3))
+    summary = run(spec | tanks.OUTLINED).summary
+    assert summary["materials"] == pytest.approx([0.3, 3], rel=0.1)
+    assert summary["error"] < summary["initial_error"]
+
+
+def test_the_water_beside_plastic_is_about_as_uncertain_as_it_is_wrong():
+    result = run(objects.DEVICE | rods((0.4, 0.2, 0.25, 0.01)) | tanks.OUTLINED)
+    water = result["conductivity/true"] == 1
+    error = np.abs(result["conductivity/estimate"][water] - 1).mean()
+    assert error / 3 < result["conductivity/uncertainty"][water].mean() < 3 * error
+
+
+def test_two_objects_of_one_kind_may_differ_and_eight_electrodes_find_objects():
+    spec = objects.DEVICE | rods((0.45, 0.2, 0.25, 1.8), (-0.4, -0.3, 0.25, 6))
+    assert run(spec | tanks.OUTLINED).summary["materials"] == pytest.approx([1.8, 6], rel=0.15)
+    few = rods((0.45, 0.2, 0.25, 0.3), (-0.4, -0.3, 0.25, 3)) | {"electrodes": {"count": 8}}
+    assert run(objects.DEVICE | few | tanks.OUTLINED).summary["overlap_error"] < 0.25
 
 
 def test_metal_and_plastic_are_found_with_probabilities_that_mean_something():

@@ -21,15 +21,6 @@ class Observation(ABC):
         """Whether the data fix the whole response."""
 
     @property
-    def covers_the_electrodes(self) -> bool:
-        """Whether what is unknown of them counts as noise already.
-
-        The fit of a device takes their effects as they are on a uniform body, which is too rough
-        for readings on driven electrodes.
-        """
-        return False
-
-    @property
     def least_alpha(self) -> float:
         """The least weight at which a prior on s hides the ripples that such data leave."""
         return 0.0

@@ -78,10 +78,6 @@ class ReadingsObservation(Observation):
         return len(self._map) == len(self._map.T)
 
     @property
-    def covers_the_electrodes(self) -> bool:
-        return self._errors is not None and not self.readings.on_driven.any()
-
-    @property
     def least_alpha(self) -> float:
         return _ALPHA_PER_READING * len(self.weights)
 

@@ -11,6 +11,7 @@ from eitcli.core.forward.mesh import PolarMesh
 CORRELATION_LENGTH = 0.25  # in radii
 WALL_VARIANCE = 0.1  # added to the depth, which is 1 in the middle and 0 at the wall
 
+_NU = 1.5  # the smoothness, within the Matérn family
 _MARGIN = 2.0  # correlation lengths from the body to the box, on whose sides the field vanishes
 _HIGHEST_WAVENUMBER = 10.0  # times the length; beyond it lies 0.5 % of the variance
 _MOST_WAVES = 160  # along one side
@@ -44,7 +45,6 @@ class GaussianField:
 
     Args:
         length: the correlation length, in the body's unit.
-        smoothness: ν of the Matérn family.
         turn: the direction of the box's sides in radians, so that it can turn with the electrodes.
         least_wavenumber: resolve at least this, in inverse radii, however little variance it has.
     """
@@ -53,7 +53,6 @@ class GaussianField:
         self,
         mesh: PolarMesh,
         length: float | None = None,
-        smoothness: float = 1.5,
         turn: float = 0.0,
         least_wavenumber: float = 0.0,
     ) -> None:
@@ -66,11 +65,11 @@ class GaussianField:
         self._interpolation = _tensor_product(self._first, self._second, self._fade)
         # The spectral density of a Matérn field of variance one, in two dimensions.
         squares = np.add.outer(self._first.wavenumbers**2, self._second.wavenumbers**2)
-        scale = 2 * smoothness / length**2
-        density = 4 * np.pi * smoothness * scale**smoothness / (scale + squares) ** (smoothness + 1)
+        scale = 2 * _NU / length**2
+        density = 4 * np.pi * _NU * scale**_NU / (scale + squares) ** (_NU + 1)
         self._kept = squares <= highest**2
         self._amplitudes = np.sqrt(density[self._kept])
-        self._unresolved = (scale / (scale + highest**2)) ** smoothness
+        self._unresolved = (scale / (scale + highest**2)) ** _NU
 
     @property
     def size(self) -> int:

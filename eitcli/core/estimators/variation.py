@@ -33,24 +33,6 @@ class Variation:
         energy[1:] += outward
         self._diffusivity = (energy / (2 * self._area) + _ROUNDING**2) ** -0.5
 
-    @property
-    def total(self) -> float:
-        """The variation itself, less that of a constant."""
-        inside = np.sum(self._area * (1 / self._diffusivity - _ROUNDING))
-        return float(inside + self._wall @ (np.hypot(self._cells[-1], _ROUNDING) - _ROUNDING))
-
-    def gradient(self) -> Array:
-        """Its derivative by κ, (cells,)."""
-        cells, diffusivity = self._cells, self._diffusivity
-        onward = self._around * (diffusivity + np.roll(diffusivity, -1, axis=1)) / 2
-        onward *= np.roll(cells, -1, axis=1) - cells
-        outward = self._across * (diffusivity[:-1] + diffusivity[1:]) / 2 * np.diff(cells, axis=0)
-        gradient = np.roll(onward, 1, axis=1) - onward
-        gradient[1:] += outward
-        gradient[:-1] -= outward
-        gradient[-1] += self._wall * cells[-1] / np.hypot(cells[-1], _ROUNDING)
-        return gradient.ravel()
-
     def majorant(self, stiffness: Array) -> RingSweep:
         """Q, the Laplacian with diffusivity 1/|∇κ|, whose quadratic form bounds the variation.
 

@@ -7,7 +7,7 @@ from typing import ClassVar, TypeAlias
 
 import numpy as np
 
-from eitcli.core.arrays import Array, Sparse, vec
+from eitcli.core.arrays import Array, Indices, Sparse, vec
 from eitcli.core.forward.electrodes import Electrodes
 from eitcli.core.forward.mesh import PolarMesh
 from eitcli.core.forward.rings import Rings, RingSweep, dense_schur
@@ -51,14 +51,32 @@ class Solution:
 
     def jacobian(self) -> Array:
         """D_σF, (g, cells): the integral of ∇u_i·∇u_j over each cell."""
-        sides = self.sides.reshape(len(self.potentials), 4, -1)
-        jacobian = np.empty((len(self.data), self.mesh.size))
-        row = 0
-        for i in range(len(sides) - 1):
-            later = sides[i + 1 :]
-            np.einsum("sc,jsc->jc", sides[i], later, out=jacobian[row : row + len(later)])
-            row += len(later)
-        return jacobian
+        return _products(self.sides.reshape(len(self.potentials), 4, -1))
+
+    def derivatives(self, local: list[tuple[Indices, Array]], wide: Array) -> Array:
+        """D_σF times a few changes of σ, (g, changes), without forming it for every cell.
+
+        Args:
+            local: groups of changes, each with some cells and an array (those, changes).
+            wide: further changes, (changes, cells).
+        """
+        sides = self.sides
+        sides = sides.reshape(len(sides), -1, self.mesh.size)
+        flat = sides.reshape(len(sides), -1)
+        columns = [_products(sides.take(cells, axis=2)) @ changes for cells, changes in local]
+        columns += [vec((sides * change).reshape(flat.shape) @ flat.T) for change in wide]
+        return np.column_stack(columns)
+
+
+def _products(sides: Array) -> Array:
+    """Σ over the sides, for each pair of fields: (n, sides, cells) → (g, cells)."""
+    products = np.empty((len(sides) * (len(sides) - 1) // 2, sides.shape[2]))
+    row = 0
+    for i in range(len(sides) - 1):
+        later = sides[i + 1 :]
+        np.einsum("sc,jsc->jc", sides[i], later, out=products[row : row + len(later)])
+        row += len(later)
+    return products
 
 
 class Solutions:

@@ -1,1 +1,1 @@
-"""Objects of a few materials, each outlined by the level set of a Gaussian field."""
+"""Objects of a few materials, each within a smooth closed curve."""

@@ -1,197 +1,185 @@
-"""Levenberg-Marquardt on the level sets, and the probability of what it reaches."""
+"""Levenberg-Marquardt on the shapes, and the probability of what it reaches."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
-from eitcli.core.arrays import Array, Indices
+from eitcli.core.arrays import Array, Mask
+from eitcli.core.estimators.level_set.curves import DETAIL, waves
+from eitcli.core.estimators.level_set.leftover import Leftover, Variances
 from eitcli.core.estimators.level_set.shapes import EXTREME, Shapes
-from eitcli.core.estimators.variation import Variation
 from eitcli.core.estimators.whole_image import WholeImageEstimator
 from eitcli.core.forward.solver import Solution
 
-_OUTLINE_COST = 0.07  # for each datum, of an outline one radius long with a contrast of one
-# A material is either like metal or plastic, or else as faint as the data allow. Under a weaker
-# prior, objects shrink and grow ever stronger.
-_CONTRAST_STD = 0.06
-_METAL_COST = 20.0  # as much as a contrast of 0.27 costs
-_MIXTURE_COST = 80.0  # one body seldom holds both kinds
-_LEVEL_STD = 1.0
-_LEAST_NOISE = 0.01  # of the data's change; the mesh cannot place an outline any better
-_LONGEST_STEP = 1.0  # in φ, near an outline
-_NEAR_OUTLINE = 2.5  # in |Φz|, which is 1 on an outline
-_IN_BAND = 5e-3  # of the largest derivative by φ
-_WORTHWHILE = 0.5  # the fall in the cost for which another step is taken
-_TRIES = 4  # each with more damping
-_FIRST_DAMPING = 10.0  # in units of α
+_MOST_DATA = 200  # a model's errors do not average out, so no number of data counts as more
+_LONGEST_STEP = 0.1  # of an outline, in radii; a contrast may move three times as far
+_WORTHWHILE = 1.0  # the fall in the cost for which another step is taken
+_HOPELESS = 12  # steps like the last that would not catch up with a rival
+_MOST_STEPS, _TRIES = 25, 4
+
+
+def caution(count: int) -> float:
+    """How many of so many data count as one."""
+    return 1 + count / _MOST_DATA
 
 
 class Trial(NamedTuple):
-    """Shapes, their solution, and the residual, (m,), less what the model's error could explain."""
+    """Shapes, their solution, and their residual, (m,), in the basis of the `Leftover`."""
 
     shapes: Shapes
     solution: Solution
     residual: Array
 
 
-@dataclass(eq=False)
-class ShapeFit:
-    """Minimises ‖residual‖² + α·(‖x‖² + the cost of the outlines and of the materials).
-
-    x is z, the contrasts and the level, each over its standard deviation.
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """The posterior about some shapes, by Laplace's approximation.
 
     Attributes:
-        observed: the whitened data, (m,).
-        nuisance: (k, m), orthonormal changes in them that the model's own error could make.
-        alpha: None keeps it at the mean squared residual.
-        free_contrasts: whether the materials are estimated too.
-        iterations: counts the steps that have been taken.
+        residual, jacobian: (m,) and (m, x).
     """
+
+    shapes: Shapes
+    residual: Array
+    jacobian: Array
+    variances: Variances
+
+    def cost(self, of: "Trial | Candidate") -> float:
+        """−2 ln of the posterior density of any shapes like these, up to a constant."""
+        misfit, prior = of.residual / self.errors, of.shapes.x / self.spreads
+        return float(misfit @ misfit + prior @ prior + of.shapes.penalty[0])
+
+    @cached_property
+    def score(self) -> float:
+        """−2 ln of the probability of these objects, whatever their exact outlines and values."""
+        volume = (
+            np.log(self.variances.each).sum() / self.caution + np.linalg.slogdet(self.hessian)[1]
+        )
+        return float(self.cost(self) + volume + self.shapes.cost_of_choices)
+
+    @property
+    def caution(self) -> float:
+        return caution(len(self.residual))
+
+    @cached_property
+    def errors(self) -> Array:
+        """The standard deviation that each datum counts with."""
+        return np.sqrt(self.caution * self.variances.each)
+
+    @cached_property
+    def spreads(self) -> Array:
+        return self.shapes.spreads
+
+    @cached_property
+    def design(self) -> Array:
+        """The Jacobian of residual/errors by x/spreads."""
+        return self.jacobian * self.spreads / self.errors[:, None]
+
+    @cached_property
+    def hessian(self) -> Array:
+        return self.design.T @ self.design + np.eye(len(self.spreads))
+
+    @cached_property
+    def covariance(self) -> Array:
+        """Of x/spreads."""
+        return np.linalg.inv(self.hessian)
+
+
+@dataclass(eq=False)
+class ShapeFit:
+    """Fits shapes to the whitened data `observed`, (m,), and counts the `iterations` of all."""
 
     estimator: WholeImageEstimator
     observed: Array
-    nuisance: Array
-    alpha: float | None
-    free_contrasts: bool
+    leftover: Leftover
     iterations: int = 0
 
     def trial(self, shapes: Shapes) -> Trial:
         solution = self.estimator.setup.model.solve(shapes.image)
-        return Trial(
-            shapes, solution, self.projected(self.estimator.predict(solution) - self.observed)
-        )
-
-    def projected(self, values: Array) -> Array:
-        """(m, ...) without the nuisance."""
-        return values - self.nuisance.T @ (self.nuisance @ values)
-
-    def weight(self, trial: Trial) -> float:
-        """α."""
-        return self.alpha or float(np.mean(trial.residual**2)) + self._floor
-
-    def cost(self, trial: Trial) -> float:
-        """−2 ln(posterior density) + a constant. Without a given α, at the most likely noise."""
-        shapes, squares = trial.shapes, np.sum(trial.residual**2)
-        prior = np.sum(self._standardized(shapes) ** 2) + self._materials_cost(shapes)
-        prior += self._outline_cost * self._variation(shapes).total
-        if self.alpha:
-            return float(squares / self.alpha + prior)
-        return float(len(self.observed) * np.log(self.weight(trial)) + prior)
-
-    def descend(self, shapes: Shapes, widths: Sequence[float], patience: int = 0) -> Trial:
-        """A step at each of `widths`, and up to `patience` more at the last while they pay."""
-        trial, damping = self.trial(replace(shapes, width=widths[0])), _FIRST_DAMPING
-        for count, width in enumerate([*widths, *[widths[-1]] * patience], 1):
-            if width != trial.shapes.width:
-                trial = self.trial(replace(trial.shapes, width=width))
-            before = self.cost(trial)
-            trial, damping = self._step(trial, damping, sharp=width == widths[-1])
-            if count >= len(widths) and before - self.cost(trial) < _WORTHWHILE:
-                break
-        return trial
+        residual = self.estimator.predict(solution) - self.observed
+        return Trial(shapes, solution, residual @ self.leftover.basis)
 
     def jacobian(self, trial: Trial) -> Array:
-        """The Jacobian of the residual by x, (m, x)."""
-        by_sigma, (by_field, by_contrast) = trial.solution.jacobian(), trial.shapes.derivatives()
-        columns, single = [], by_sigma.astype(np.float32)  # enough for a step, and twice as fast
-        for slope in by_field:
-            effect = np.abs(slope) / (1 + trial.shapes.image) ** 2  # on the contrast
-            band = np.flatnonzero(effect > _IN_BAND * effect.max())
-            modes = trial.shapes.modes.T[band] * slope[band, None]
-            columns.append(single.take(band, axis=1) @ modes.astype(np.float32))
-        columns.append(by_sigma @ self._image_by_values(trial.shapes, by_contrast).T)
-        return self.projected(self.estimator.whitened(trial.solution, np.hstack(columns)))
+        """Of the residual by x, (m, x)."""
+        by_x = trial.solution.derivatives(*trial.shapes.derivatives())
+        return self.leftover.basis.T @ self.estimator.whitened(trial.solution, by_x)
 
-    def image_derivative(self, shapes: Shapes) -> Array:
-        """The derivative of σ by x, (x, cells)."""
-        by_field, by_contrast = shapes.derivatives()
-        rows = [shapes.modes * slope for slope in by_field]
-        return np.vstack([*rows, self._image_by_values(shapes, by_contrast)])
+    def descend(self, shapes: Shapes, rival: float = np.inf) -> Candidate:
+        """To a local minimum, unless it soon shows that it cannot beat the score of a `rival`."""
+        trial, damping = self.trial(shapes), 1.0
+        reached = self._candidate(trial, adapt=False)
+        for step in range(_MOST_STEPS):
+            moved, damping = self._step(reached, damping)
+            if moved is None:
+                break
+            before, reached = reached, self._candidate(moved, adapt=step > 0)
+            gain = before.cost(before) - before.cost(moved)
+            pace = max(gain, before.score - reached.score)
+            if gain < _WORTHWHILE or reached.score - _HOPELESS * pace > rival:
+                break
+        return reached
 
-    def _image_by_values(self, shapes: Shapes, by_contrast: Array) -> Array:
-        return np.vstack(
-            [self.free_contrasts * _CONTRAST_STD * by_contrast, _LEVEL_STD * shapes.image]
-        )
-
-    @property
-    def _outline_cost(self) -> float:
-        """A model's errors do not average out, so more data need a heavier prior."""
-        return _OUTLINE_COST * len(self.observed)
-
-    def _materials_cost(self, shapes: Shapes) -> float:
-        like_metal = shapes.like_metal[(shapes.fields > -3 * shapes.width).any(axis=1)]
-        if not self.free_contrasts or not like_metal.any():
-            return 0.0
-        return _METAL_COST if like_metal.all() else _METAL_COST + _MIXTURE_COST
-
-    def _variation(self, shapes: Shapes) -> Variation:
-        return Variation(self.estimator.setup.model.mesh, shapes.mixed)
-
-    def _outline_gradient(self, shapes: Shapes) -> Array:
-        """The gradient by x of the contrast's total variation. Damping stands in for curvature."""
-        by_sigma = self._variation(shapes).gradient() * (1 - shapes.mixed**2) / (2 * shapes.image)
-        by_field, by_contrast = shapes.derivatives()
-        values = self.free_contrasts * _CONTRAST_STD * by_contrast @ by_sigma
-        return np.concatenate([(by_field * by_sigma) @ shapes.modes.T, values, 0], axis=None)
-
-    def _standardized(self, shapes: Shapes) -> Array:
-        expected = EXTREME * np.sign(shapes.contrasts) * shapes.like_metal
-        excess = self.free_contrasts * (shapes.contrasts - expected)
-        values = [*excess / _CONTRAST_STD, shapes.level / _LEVEL_STD]
-        return np.append(shapes.coefficients, values)
-
-    def _step(self, trial: Trial, damping: float, sharp: bool) -> tuple[Trial, float]:
-        """One Levenberg-Marquardt step, if any lowers the cost, and the damping μ for the next.
-
-        With r the residual and g half the gradient of the prior's cost, the step δ minimises
-        ‖r + Jδ‖² + 2α·gᵀδ + α(1 + μ)‖δ‖². Data are fewer than unknowns, so it goes through JJᵀ.
-
-        Args:
-            sharp: whether the outlines have their final width.
-        """
+    def _candidate(self, trial: Trial, adapt: bool) -> Candidate:
+        """With the likeliest variances; to `adapt` is to choose each curve's roughness too."""
         self.iterations += 1
-        shapes, alpha, jacobian = trial.shapes, self.weight(trial), self.jacobian(trial)
-        outline_gradient = self._outline_cost / 2 * self._outline_gradient(shapes)
-        prior_gradient = self._standardized(shapes) + outline_gradient
-        held = self._held(shapes, trial.residual @ jacobian + alpha * prior_gradient, sharp)
-        jacobian[:, held] = prior_gradient[held] = 0
-        gram = jacobian @ jacobian.T
+        shapes, squares = trial.shapes, trial.residual**2
+        first = Candidate(
+            shapes, trial.residual, self.jacobian(trial), self.leftover.likeliest(squares)
+        )
+        if adapt:
+            determined = 1 - np.diag(first.covariance)
+            pieces = (
+                piece.with_likeliest_roughness(determined[part].reshape(-1, 2)[DETAIL].sum())
+                for piece, part in zip(shapes.pieces, shapes.of_curves, strict=True)
+            )
+            shapes = replace(shapes, pieces=tuple(pieces))
+        # The fit has taken up part of each residual, which its leverage gives back.
+        leverages = np.vecdot(first.design @ first.covariance, first.design)
+        variances = self.leftover.likeliest(squares + leverages * first.variances.each)
+        return replace(first, shapes=shapes, variances=variances)
+
+    def _step(self, at: Candidate, damping: float) -> tuple[Trial | None, float]:
+        """One step, if any lowers the cost, and the damping for the next."""
+        shapes, cost = at.shapes, at.cost(at)
+        gradient = (at.residual / at.errors) @ at.design + shapes.x / at.spreads
+        gradient += at.spreads * shapes.penalty[1] / 2
+        free = ~_held(shapes, gradient)
+        curvatures, directions = np.linalg.eigh(at.hessian[np.ix_(free, free)])
+
+        def against(slope: Array) -> Array:
+            change = np.zeros(len(slope))
+            change[free] = -directions @ (slope[free] @ directions / (curvatures + damping))
+            return at.spreads * change
+
         for _ in range(_TRIES):
-            towards_prior = -prior_gradient / (1 + damping)
-            residual = trial.residual + jacobian @ towards_prior
-            system = gram + alpha * (1 + damping) * np.eye(len(gram))
-            step = towards_prior - linalg.solve(system, residual, assume_a="pos") @ jacobian
-            moved = self.trial(_moved_within_reach(shapes, step))
-            if self.cost(moved) < self.cost(trial):
-                return moved, damping / 3
-            damping = 8 * max(damping, 1)
-        return trial, damping
-
-    def _held(self, shapes: Shapes, gradient: Array, sharp: bool) -> Indices:
-        """The entries of x that take no part: contrasts that `gradient` pushes past a limit."""
-        contrasts = shapes.coefficients.size + np.arange(len(shapes.contrasts))
-        if not sharp:  # a soft outline would be made up for by a stronger material
-            return contrasts
-        growing = np.sign(shapes.contrasts) * gradient[contrasts] < 0
-        return contrasts[np.where(growing, shapes.at_most, shapes.at_least)]
-
-    @cached_property
-    def _floor(self) -> float:
-        """A variance that keeps α from vanishing where the fit is exact."""
-        uniform = self.estimator.predict(self.estimator.setup.model.homogeneous)
-        change = _LEAST_NOISE**2 * np.mean((self.observed - uniform) ** 2)
-        return float(change + (0.5 * self.estimator.noise) ** 2 + 1e-14 * np.mean(uniform**2))
+            while _reach(shapes, step := against(gradient)) > _LONGEST_STEP:
+                damping = 2 * damping + 1
+            trial, expected = self.trial(shapes.at(shapes.x + step)), at.jacobian @ step
+            promised = -gradient @ (step / at.spreads)
+            if cost - at.cost(trial) < promised / 2:
+                # Size and contrast trade along a curved valley, which a second step follows.
+                surprise = (trial.residual - at.residual - expected) / at.errors
+                bend = against(surprise @ at.design)
+                if np.linalg.norm(bend / at.spreads) < np.linalg.norm(step / at.spreads):
+                    bent = self.trial(shapes.at(shapes.x + step + bend))
+                    trial = min(trial, bent, key=at.cost)
+            if (gain := cost - at.cost(trial)) > 0:
+                return trial, damping / 4 if gain > promised / 2 else damping
+            damping = 6 * damping + 4
+        return None, damping
 
 
-def _moved_within_reach(shapes: Shapes, step: Array) -> Shapes:
-    """The shapes after a step in x, shortened so that no outline and no level leaps."""
-    coefficients = step[: shapes.coefficients.size].reshape(shapes.coefficients.shape)
-    contrasts, level = _CONTRAST_STD * step[coefficients.size : -1], _LEVEL_STD * step[-1]
-    near_outline = np.abs(shapes.coefficients @ shapes.modes) < _NEAR_OUTLINE
-    reach = np.abs(coefficients @ shapes.modes)[near_outline].max(initial=0)
-    share = 1 / max(1, reach / _LONGEST_STEP, abs(step[-1]))
-    return shapes.moved(share * coefficients, share * contrasts, share * level)
+def _held(shapes: Shapes, gradient: Array) -> Mask:
+    """The unknowns that take no part: contrasts that are stated, or pushed past their limit."""
+    held, contrasts = np.zeros(len(gradient), dtype=bool), shapes.contrasts
+    pushed = (np.abs(contrasts) >= EXTREME) & (gradient[shapes.of_contrasts] * contrasts < 0)
+    held[shapes.of_contrasts] = pushed | shapes.are_stated
+    return held
+
+
+def _reach(shapes: Shapes, step: Array) -> float:
+    """How far a step moves any outline, or a third of what it does to a contrast or the level."""
+    moves = (np.abs(waves(32) @ step[part].view(complex)).max() for part in shapes.of_curves)
+    return float(max([*moves, np.abs(step[shapes.of_contrasts.start :]).max() / 3]))

@@ -1,22 +1,25 @@
-"""From level sets to a conductivity, and from masks back to level sets."""
+"""A body of objects in a uniform background, and the prior on it."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from itertools import combinations
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import expit
 
-from eitcli.core.arrays import Array, Mask
-from eitcli.core.estimators.gaussian_field import GaussianField
-from eitcli.core.forward.mesh import PolarMesh
+from eitcli.core.arrays import Array, Indices
+from eitcli.core.estimators.level_set.curves import DETAIL, ORDERS, Canvas, Curve
 
-EXTREME = 0.97  # the contrast of metal or plastic; beyond it they look no different
-_MODES = 320
-_LIKE_METAL = 0.8
-_FAINTEST = 0.03
-FAINTEST_SHARE = 0.3  # of the strongest material's contrast; what is fainter is that one's echo
-_MASK_BLUR = 0.05  # the variance of a mode at which half of it is kept in a mask's level set
+EXTREME = 0.98  # the contrast of metal or plastic; beyond it they look no different
+PER_CURVE = 2 * len(ORDERS)  # unknowns
+_VAGUE = 10.0  # the standard deviation of a place, a contrast and the level
+_DECAY = 1.5  # of a curve's coefficients with their order
+_MOST_ROUGHNESS = 0.6  # that of a cross; with more, one curve loops round several objects
+_USUAL_ROUGHNESS, _ITS_WEIGHT = 0.3, 2  # the weight is in coefficients that the data fix
+_SPECK_COST = 4.0  # of a radius e times less than half the expected one
+_OVERLAP_COST, _TOUCHING = 30.0, 0.02  # of two objects that share much more than that area
 
 
 def contrast_of(conductivity: Array) -> Array:
@@ -28,121 +31,158 @@ def conductivity_of(contrast: Array) -> Array:
     return (1 + contrast) / (1 - contrast)
 
 
-def leading_modes(mesh: PolarMesh, length: float, turn: float) -> Array:
-    """Φᵀ, (p, cells): a Matérn 5/2 field's main modes, orthogonal in L², with their amplitudes."""
-    field = GaussianField(mesh, length, smoothness=2.5, turn=turn)
-    waves = field.synthesize(np.eye(field.size))
-    vectors = np.linalg.eigh((waves * mesh.area) @ waves.T)[1]
-    return np.asfortranarray(vectors[:, ::-1][:, : min(_MODES, mesh.size // 2)].T @ waves)
+class Piece(NamedTuple):
+    """One object. The prior gives its aₖ of detail the spread `roughness`·|a₁|/|k|^1.5."""
+
+    curve: Curve
+    material: int
+    roughness: float = _MOST_ROUGHNESS
+
+    @property
+    def spectrum(self) -> Array:
+        """Those spreads, for a roughness of one."""
+        size = max(abs(self.curve.coefficients[1]), self.curve.canvas.usual_blur)
+        return size * np.abs(ORDERS[DETAIL]) ** -_DECAY
+
+    @property
+    def cost(self) -> float:
+        """−2 ln of its roughness's own prior, an inverse gamma distribution."""
+        ratio = (self.roughness / _USUAL_ROUGHNESS) ** 2
+        return float(_ITS_WEIGHT * (1 / ratio + np.log(ratio) - 1))
+
+    def with_likeliest_roughness(self, determined: float) -> Self:
+        """By MacKay's rule, where the data fix this many of its coefficients of detail."""
+        squares = np.sum(np.abs(self.curve.coefficients[DETAIL] / self.spectrum) ** 2)
+        variance = (squares + _ITS_WEIGHT * _USUAL_ROUGHNESS**2) / (determined + _ITS_WEIGHT)
+        return self._replace(roughness=min(np.sqrt(variance), _MOST_ROUGHNESS))
 
 
 @dataclass(frozen=True, eq=False)
 class Shapes:
-    """Material k fills the place where φ_k = ±Φz − 1 is positive, unless an earlier one does.
-
-    A resistive and a conductive material share a field z, and take its two signs. So they cannot
-    overlap, and one cannot hide beneath the other.
+    """Its unknowns x are the coefficients of each curve, the contrasts, and the level.
 
     Attributes:
-        modes: Φᵀ, (p, cells).
-        coefficients: z, (fields, p).
-        contrasts: (materials,).
+        size: the radius that objects are expected to have.
+        contrasts: of each material.
+        are_stated: whether those are known.
+        pieces: a later one lies on top of an earlier one.
         level: the logarithm of the background.
-        width: of the step from one side of an outline to the other, in φ.
     """
 
-    modes: Array
-    coefficients: Array
+    canvas: Canvas
+    size: float
     contrasts: Array
-    level: float
-    width: float
+    are_stated: bool
+    pieces: tuple[Piece, ...] = ()
+    level: float = 0.0
 
-    @classmethod
-    def empty(cls, modes: Array, contrasts: Array, width: float) -> Self:
-        return cls(modes, np.zeros((_signs(contrasts).shape[1], len(modes))), contrasts, 0.0, width)
+    def holding(self, pieces: Iterable[Piece], contrasts: Array | None = None) -> Self:
+        """With other pieces, the smaller on top, and with one material for each of their values."""
+        ordered = sorted(pieces, key=lambda piece: -piece.curve.area)
+        if self.are_stated:
+            return replace(self, pieces=tuple(ordered))
+        contrasts = self.contrasts if contrasts is None else contrasts
+        used, numbers = np.unique([contrasts[p.material] for p in ordered], return_inverse=True)
+        renumbered = (p._replace(material=int(k)) for p, k in zip(ordered, numbers, strict=True))
+        return replace(self, pieces=tuple(renumbered), contrasts=used)
 
-    @cached_property
-    def signs(self) -> Array:
-        """(materials, fields): ±1 for the field of each material, and otherwise 0."""
-        return _signs(self.contrasts)
+    @property
+    def x(self) -> Array:
+        curves = (piece.curve.coefficients.view(float) for piece in self.pieces)
+        return np.concatenate([*curves, self.contrasts, [self.level]])
 
-    @cached_property
-    def fields(self) -> Array:
-        """φ, (materials, cells)."""
-        return self.signs @ (self.coefficients @ self.modes) - 1
+    @property
+    def spreads(self) -> Array:
+        """The standard deviation of each unknown under the prior, whose mean is zero."""
+        curves = (
+            np.repeat([_VAGUE, self.size, self.size / 2, *piece.roughness * piece.spectrum], 2)
+            for piece in self.pieces
+        )
+        return np.concatenate([*curves, np.full(len(self.contrasts) + 1, _VAGUE)])
 
-    @cached_property
-    def masks(self) -> Mask:
-        """(materials, cells)."""
-        return shares_of(1.0 * (self.fields > 0)) > 0
+    @property
+    def of_curves(self) -> list[slice]:
+        """Where each piece's unknowns are in x."""
+        return [slice(i * PER_CURVE, (i + 1) * PER_CURVE) for i in range(len(self.pieces))]
+
+    @property
+    def of_contrasts(self) -> slice:
+        return slice(len(self.pieces) * PER_CURVE, -1)
+
+    def at(self, x: Array) -> Self:
+        pieces = tuple(
+            piece._replace(curve=Curve(self.canvas, x[part].copy().view(complex)))
+            for piece, part in zip(self.pieces, self.of_curves, strict=True)
+        )
+        found = x[self.of_contrasts].clip(-EXTREME, EXTREME)
+        contrasts = self.contrasts if self.are_stated else found
+        return replace(self, pieces=pieces, contrasts=contrasts, level=x[-1])
 
     @cached_property
     def image(self) -> Array:
         """σ, (cells,)."""
-        return np.exp(self.level) * conductivity_of(self.mixed)
+        return np.exp(self.level) * conductivity_of(self._layers[-1])
 
     @property
-    def like_metal(self) -> Mask:
-        """Which materials are nearer to metal or plastic than to agar."""
-        return np.abs(self.contrasts) > _LIKE_METAL
+    def values(self) -> Array:
+        """The σ of each material."""
+        return np.exp(self.level) * conductivity_of(self.contrasts)
 
     @property
-    def at_most(self) -> Mask:
-        """Which contrasts are as strong as `moved` lets them be."""
-        return np.abs(self.contrasts) >= EXTREME
+    def materials(self) -> Indices:
+        """That of each cell; −1 for the background."""
+        materials = np.full(len(self.canvas.area), -1)
+        for piece in self.pieces:
+            materials[piece.curve.cover > 0.5] = piece.material
+        return materials
+
+    def derivatives(self) -> tuple[list[tuple[Indices, Array]], Array]:
+        """Of σ by x.
+
+        Returns:
+            For each curve some cells and (those, its unknowns); and for the rest, (rest, cells).
+        """
+        exposed = 2 * self.image / (1 - self._layers[-1] ** 2)
+        by_curves, by_contrasts = [], np.zeros((len(self.contrasts), len(exposed)))
+        for piece, beneath in zip(self.pieces[::-1], self._layers[-2::-1], strict=True):
+            cells, slope = piece.curve.slope
+            jump = exposed * (self.contrasts[piece.material] - beneath)
+            by_curves.append((cells, jump[cells, None] * slope))
+            by_contrasts[piece.material] += exposed * piece.curve.cover * (not self.are_stated)
+            exposed = exposed * (1 - piece.curve.cover)
+        return by_curves[::-1], np.vstack([by_contrasts, self.image])
 
     @property
-    def at_least(self) -> Mask:
-        return np.abs(self.contrasts) <= self._faintest
-
-    def derivatives(self) -> tuple[Array, Array]:
-        """∂σ/∂(Φz) in each cell, (fields, cells), and ∂σ/∂(contrast), (materials, cells)."""
-        steps, slope = self._steps, 2 * self.image / (1 - self.mixed**2)
-        by_field, beneath = np.empty(steps.shape), np.zeros(steps.shape[1])
-        for k in reversed(range(len(steps))):
-            by_field[k] = (self.contrasts[k] - beneath) * steps[k] * (1 - steps[k]) / self.width
-            beneath += steps[k] * (self.contrasts[k] - beneath)
-        return slope * (self.signs.T @ (_uncovered(steps) * by_field)), slope * shares_of(steps)
-
-    def moved(self, coefficients: Array, contrasts: Array, level: float) -> Self:
-        """With these changes. A material keeps its side of the background."""
-        signs = np.sign(self.contrasts)
-        sizes = (signs * (self.contrasts + contrasts)).clip(self._faintest, EXTREME)
-        sizes = np.where(contrasts == 0, np.abs(self.contrasts), sizes)  # stated ones have no limit
-        moved = self.coefficients + coefficients, signs * sizes, self.level + level
-        return type(self)(self.modes, *moved, self.width)
-
-    @property
-    def _faintest(self) -> float:
-        return max(_FAINTEST, FAINTEST_SHARE * float(np.abs(self.contrasts).max()))
+    def cost_of_choices(self) -> float:
+        """−2 ln of the prior of each roughness, and of contrasts that are even from −1 to 1."""
+        # `spreads` pulls a contrast nowhere only by being far wider than that range.
+        too_wide = np.log(np.pi * _VAGUE**2 / 2) * len(self.contrasts) * (not self.are_stated)
+        return sum(piece.cost for piece in self.pieces) - float(too_wide)
 
     @cached_property
-    def _steps(self) -> Array:
-        return expit(self.fields / self.width)
+    def penalty(self) -> tuple[float, Array]:
+        """The part of −2 ln(prior) that is not Gaussian, and its gradient by x."""
+        cost, gradient = 0.0, np.zeros(len(self.x))
+        curves = [(p.curve, part) for p, part in zip(self.pieces, self.of_curves, strict=True)]
+        for curve, part in curves:  # a speck of metal could mimic any faint object
+            size = curve.coefficients[1]
+            shortfall = min(0.0, np.log(2 * abs(size) / self.size))
+            cost += _SPECK_COST * shortfall**2
+            gradient[part].view(complex)[1] = 2 * _SPECK_COST * shortfall / size.conjugate()
+        for first, second in combinations(curves, 2):  # and metal over plastic could mimic anything
+            shared = float(first[0].cover * second[0].cover @ self.canvas.area)
+            apart = math.exp(-shared / _TOUCHING)
+            cost += _OVERLAP_COST * (1 - apart)
+            for (curve, part), (other, _) in (first, second), (second, first):
+                cells, slope = curve.slope
+                by_area = (self.canvas.area * other.cover)[cells] @ slope
+                gradient[part] += _OVERLAP_COST * apart / _TOUCHING * by_area
+        return cost, gradient
 
     @cached_property
-    def mixed(self) -> Array:
-        """The contrast of each cell."""
-        return self.contrasts @ shares_of(self._steps)
-
-
-def _signs(contrasts: Array) -> Array:
-    sides = np.where(contrasts < 0, -1, 1)
-    field = np.array([np.sum(sides[:k] == side) for k, side in enumerate(sides)])
-    return sides[:, None] * np.eye(field.max() + 1)[field]
-
-
-def shares_of(steps: Array) -> Array:
-    """How much of each cell each material takes, if `steps` is how much it would take alone."""
-    return steps * _uncovered(steps)
-
-
-def _uncovered(steps: Array) -> Array:
-    return np.cumprod(np.vstack([np.ones(steps.shape[1]), 1 - steps[:-1]]), axis=0)
-
-
-def coefficients_for(changes: Array, modes: Array, mesh: PolarMesh) -> Array:
-    """The z whose Φz is a smoothed copy of `changes`: (..., cells) → (..., p)."""
-    variances = modes**2 @ mesh.area
-    blur = _MASK_BLUR * variances.mean()
-    return (changes * mesh.area) @ modes.T / (variances + blur)
+    def _layers(self) -> list[Array]:
+        """The contrast of each cell, before any piece is laid down and after each."""
+        layers = [np.zeros(len(self.canvas.area))]
+        for curve, material, _ in self.pieces:
+            layers.append(layers[-1] + curve.cover * (self.contrasts[material] - layers[-1]))
+        return layers
