@@ -1,10 +1,11 @@
 """Pictures on the body, inside its outline."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import Collection, LineCollection, PolyCollection, QuadMesh
 from matplotlib.patches import Polygon
 from matplotlib.tri import Triangulation
 
@@ -23,8 +24,31 @@ def image(
     pieces = (corners.shape[1] - 1) // values.shape[1]
     cells = np.repeat(values, pieces, axis=1)
     drawn = axes.pcolormesh(corners.real, corners.imag, cells, rasterized=True, **scale.style)
+    if "phantom/outlines" in result and values is result["conductivity/true"]:
+        _phantom(axes, result, drawn)
     boundary(axes, result, numbered)
     return lambda other: drawn.set_array(np.repeat(other, pieces, axis=1))
+
+
+def _phantom(axes: Axes, result: Result, cells: QuadMesh) -> None:
+    """Its shapes as they were stated, over the `cells` that it was sampled on."""
+    if np.isnan(background := result["phantom/background"]):  # those cells are all that there is
+        return
+    cells.set_array(np.full_like(np.asarray(cells.get_array()), background))
+    colors = cells.to_rgba(result["phantom/values"])
+    _within_the_wall(axes, result, PolyCollection([*result["phantom/outlines"]], facecolors=colors))
+
+
+def true_outlines(axes: Axes, result: Result, color: str) -> None:
+    """Those of a phantom's shapes, if it was stated by any."""
+    if "phantom/outlines" in result:
+        style: dict[str, Any] = {"facecolors": "none", "edgecolors": color, "linewidths": 0.6}
+        _within_the_wall(axes, result, PolyCollection([*result["phantom/outlines"]], **style))
+
+
+def _within_the_wall(axes: Axes, result: Result, drawn: Collection) -> None:
+    axes.add_collection(drawn, autolim=False)
+    drawn.set_clip_path(Polygon(Wall(result).arc(0, 2 * np.pi), transform=axes.transData))
 
 
 def images(

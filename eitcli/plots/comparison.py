@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from eitcli.files.trees import Tree, flatten
-from eitcli.plots.sheet import DOUBTFUL, estimator_of, heading, sheet
+from eitcli.plots.sheet import DOUBTFUL, estimator_of, has_high_contrast, heading, sheet
 from eitcli.plots.single import draw_conductivities
 from eitcli.plots.studies import l_curves
 from eitcli.store import Result
@@ -19,6 +19,7 @@ _MOST_PANELS = 24
 _SHOWN_KEYS = 3
 _LETTERS_AN_INCH = 12
 _ERRORS = ["error", "log_error", "overlap_error", "image_misfit"]  # the first three that exist
+_MERITS = ["amplitude", "position_error", "resolution", "shape_deformation", "ringing"]
 # These follow other keys.
 _DERIVED = ("mesh.", "title", "version", "condition_sizes", "electrodes.count")
 
@@ -58,8 +59,8 @@ def _opened(value: Any, key: str = "") -> Any:
 def images(results: Sequence[Result]) -> Figure:
     """The estimates, or the true conductivities, on one colour scale; below them, any errors."""
     results, labels = _ordered(results)
-    names = [name for name in _ERRORS if any(name in result.summary for result in results)][:3]
-    figure, panels = _panels(results, len(results), 2.7, 2.9, spare_rows=len(names[:1]))
+    rows = _figures_to_compare(results)
+    figure, panels = _panels(results, len(results), 2.7, 2.9, spare_rows=len(rows))
     path = "conductivity/estimate" if results[0].kind == "invert" else "conductivity/true"
     shown = list(zip(panels, results, labels, strict=False))
     if drawn := [(axes, (r, r[path], label)) for axes, r, label in shown if path in r]:
@@ -68,12 +69,25 @@ def images(results: Sequence[Result]) -> Figure:
         if trouble := _trouble(result):
             axes.set_title(f"{label}\n{trouble}", color=DOUBTFUL, parse_math=False)
             axes.set_axis_off()
-    if names:
-        row = panels[0].get_gridspec()[-1, :].subgridspec(1, len(names))  # type: ignore[index]
-        _against_the_key(
-            figure, [figure.add_subplot(row[i]) for i in range(len(names))], results, names
-        )
+    grid, below = panels[0].get_gridspec(), []
+    for number, names in enumerate(rows, -len(rows)):
+        row = grid[number, :].subgridspec(1, len(names))  # type: ignore[index]
+        below += [figure.add_subplot(row[i]) for i in range(len(names))]
+    if below:
+        _against_the_key(figure, below, results, [name for names in rows for name in names])
     return figure
+
+
+def _figures_to_compare(results: Sequence[Result]) -> list[list[str]]:
+    """Rows of the summaries' names: errors, and GREIT's figures where there is one target."""
+
+    def existing(names: list[str]) -> list[str]:
+        return [name for name in names if any(name in result.summary for result in results)]
+
+    truths = [result["conductivity/true"] for result in results if "conductivity/true" in result]
+    errors = existing(_ERRORS[1:] if any(map(has_high_contrast, truths)) else _ERRORS)
+    merits = existing([f"greit_{name}" for name in _MERITS])
+    return [names for names in (errors[:3], merits[:3], merits[3:]) if names]
 
 
 def curves(results: Sequence[Result]) -> Figure:
@@ -120,7 +134,7 @@ def _against_the_key(
                 if _trouble(run):
                     _mark(axes, place, value)
         axes.set_xlabel(along or "result", parse_math=False)
-        heading(axes, name.replace("_", " "))
+        heading(axes, name.replace("_", " ").replace("greit", "GREIT"))
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         _log_where_wide(axes)
     if any(series):
@@ -191,7 +205,7 @@ def _panels(
     columns = min(shown, columns or (shown if shown <= 3 else int(np.ceil(np.sqrt(shown)))))
     names = {estimator_of(result) for result in results}
     notes = [*names] * (len(names) == 1) + [f"the first {shown} of {count}"] * (shown < count)
-    rows, width = -(-shown // columns) + spare_rows, max(width, 9 * spare_rows / columns)
+    rows, width = -(-shown // columns) + spare_rows, max(width, 9 * bool(spare_rows) / columns)
     figure, axes = sheet(rows, columns, width, height, "; ".join(filter(None, notes)) or None)
     for spare in axes.flat[shown:]:
         spare.remove()

@@ -61,7 +61,9 @@ def reconstructions(results: Sequence[Result]) -> Figure:
     body.images(
         list(axes.flat),
         pictures,
-        Scale.for_conductivity(results[0]["conductivity/true"], trim=0),
+        Scale.beside(
+            [results[0]["conductivity/true"]], [r["conductivity/estimate"] for r in results]
+        ),
         "σ",
     )
     row_label(axes[0, 0], "initial guess σ°")
@@ -160,7 +162,7 @@ def std_check(results: Sequence[Result]) -> Figure:
     for column, once, sampled in zip(axes.T, results[::2], results[1::2], strict=True):
         keys, stds = once.settings["estimator"], [r["conductivity/std"] for r in (once, sampled)]
         name = keys["prior"] if keys["parametrization"] == "network" else keys["parametrization"]
-        scale = Scale.for_conductivity(once["conductivity/true"], trim=0)
+        scale = Scale.beside([once["conductivity/true"]], [once["conductivity/estimate"]])
         body.images(column[:1], [(once, once["conductivity/estimate"], name)], scale, "", False)
         propagated, true = (np.sqrt(np.sum(std**2 * once["mesh/area"])) for std in stds)
         pictures = [(once, stds[0], f"{propagated / true:.2f} × sampled"), (sampled, stds[1], "")]

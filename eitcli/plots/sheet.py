@@ -18,6 +18,7 @@ from eitcli.store import Result
 Array: TypeAlias = NDArray[Any]
 
 _HIGH_CONTRAST = 8
+_SPIKES = 0.001  # the share of an image's cells at each end that may lie off its scale
 DOUBTFUL = "#c00000"
 COLORS = {
     "fine-grid": "#2a9d3f",
@@ -66,6 +67,20 @@ class Scale(NamedTuple):
         return cls(low, high, look.colors or found.colors, logarithmic and low > 0)
 
     @classmethod
+    def beside(cls, truths: Sequence[Array], images: Sequence[Array]) -> Self:
+        """For conductivities: all of the truth, and all but the spikes of its images."""
+        ends = [
+            np.quantile(a[np.isfinite(a)], [_SPIKES, 1 - _SPIKES])
+            for a in images
+            if np.isfinite(a).any()
+        ]
+        scale = cls.for_conductivity(*truths, *ends, trim=0)
+        if any(np.ptp(truth) for truth in truths):  # an overshoot does not change the kind of scale
+            is_wide = cls.for_conductivity(*truths, trim=0).logarithmic
+            return scale._replace(logarithmic=is_wide and scale.low > 0)
+        return scale
+
+    @classmethod
     def spread(cls, *arrays: Array) -> Self:
         """For standard deviations, whose few spikes at the electrodes would hide the rest."""
         return cls.spanning(*arrays, colors="magma", trim=0.002)
@@ -112,6 +127,11 @@ def color_bar(
     else:
         bar.formatter.set_powerlimits((-3, 4))
         bar.formatter.set_useOffset(False)
+
+
+def has_high_contrast(image: Array) -> bool:
+    """Whether its largest values would swamp any error or spread that is not taken in ln σ."""
+    return bool(_HIGH_CONTRAST * np.nanmin(image) < np.nanmax(image))
 
 
 def row_label(axes: Axes, text: str) -> None:

@@ -11,7 +11,17 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from eitcli.plots import body, networks
-from eitcli.plots.sheet import DOUBTFUL, Array, Scale, color_bar, footnote, heading, percent, sheet
+from eitcli.plots.sheet import (
+    DOUBTFUL,
+    Array,
+    Scale,
+    color_bar,
+    footnote,
+    has_high_contrast,
+    heading,
+    percent,
+    sheet,
+)
 from eitcli.plots.wall import Wall
 from eitcli.store import Result
 
@@ -112,15 +122,10 @@ def invert(result: Result) -> Figure:
 
 
 def draw_conductivities(panels: list[Axes], pictures: list[tuple[Result, Array, str]]) -> None:
-    """On one scale: the truth's if it is known, and otherwise that of the estimates."""
+    """On one scale, which holds any truth and the last picture of each result."""
     results = [result for result, _, _ in pictures]
     truths = [result["conductivity/true"] for result in results if "conductivity/true" in result]
-    if len(truths) == len(results) and any(np.ptp(truth) for truth in truths):
-        scale = Scale.for_conductivity(*truths, trim=0)
-    else:
-        scale = Scale.for_conductivity(
-            *(v for _, v, _ in pictures[-len(set(results)) :]), trim=0.005
-        )
+    scale = Scale.beside(truths, list({result: values for result, values, _ in pictures}.values()))
     body.images(panels, pictures, scale, conductivity_label(results[0]))
 
 
@@ -139,8 +144,14 @@ def matrix(axes: Axes, values: Array, scale: Scale, title: str, label: str, inde
 
 
 def _with_error(text: str, result: Result, key: str) -> str:
-    error = result.summary.get({"initial": "initial_error", "estimate": "error"}.get(key, ""))
-    return text if error is None else f"{text} (error {percent(error)})"
+    if key == "true" or "conductivity/true" not in result:
+        return text
+    if has_high_contrast(truth := result["conductivity/true"]):
+        squares = np.log(result[f"conductivity/{key}"].clip(1e-300) / truth) ** 2
+        error = np.sqrt(np.average(squares, weights=result["mesh/area"]))
+        return f"{text} (ln σ off by {error:.2f})"
+    error = result.summary["error" if key == "estimate" else "initial_error"]
+    return f"{text} (error {percent(error)})"
 
 
 def caption(figure: Figure, result: Result) -> None:
@@ -174,6 +185,7 @@ def _report(result: Result) -> str:
 def _labels(axes: Axes, result: Result) -> None:
     scale = Scale(-0.5, 2.5, ListedColormap(list(_LABELS.values())))
     body.image(axes, result, result["conductivity/labels"], scale)
+    body.true_outlines(axes, result, "black")
     keys = [Patch(color=color, label=name) for name, color in list(_LABELS.items())[1:]]
     axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=2)
     error = result.summary.get("overlap_error")
@@ -186,7 +198,9 @@ def _probability(label: int, axes: Axes, result: Result) -> None:
 
 
 def _spread(name: str, title: str, unit: str, axes: Axes, result: Result) -> None:
-    spread = result[f"conductivity/{name}"]
+    spread, estimate = result[f"conductivity/{name}"], result["conductivity/estimate"]
+    if not unit and has_high_contrast(result.arrays.get("conductivity/true", estimate)):
+        spread, unit = np.log1p(spread / estimate), "in ln σ"
     body.images([axes], [(result, spread, title)], Scale.spread(spread), unit)
 
 

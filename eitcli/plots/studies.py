@@ -60,7 +60,7 @@ def image_statistics(panels: Sequence[Axes], result: Result) -> None:
     mean, bias = result["conductivity/mean"], result["conductivity/bias"]
     spread, truth = 100 * result["conductivity/rel_std"], result["conductivity/true"]
     scales = [
-        Scale.for_conductivity(truth if np.ptp(truth) else mean, trim=0),
+        Scale.beside([truth], [mean]),
         Scale.signed(bias),
         Scale.spread(spread),
     ]
@@ -71,7 +71,7 @@ def image_statistics(panels: Sequence[Axes], result: Result) -> None:
 def realisations(panels: Sequence[Axes], result: Result) -> None:
     draws, truth = result["conductivity/realisations"][: len(panels)], result["conductivity/true"]
     pictures = [(result, draw, f"draw {i}") for i, draw in enumerate(draws)]
-    scale = Scale.for_conductivity(truth if np.ptp(truth) else draws, trim=0)
+    scale = Scale.beside([truth], [draws])
     body.images(panels[: len(draws)], pictures, scale, "σ", numbered=False)
 
 
@@ -147,7 +147,9 @@ def montecarlo(result: Result) -> Figure:
         panel.set_axis_off()
     if imaged:
         row, truth = next(rows), result["conductivity/true"]
-        body.images(row[:1], [(result, truth, "true")], Scale.for_conductivity(truth, trim=0))
+        body.images(
+            row[:1], [(result, truth, "true")], Scale.beside([truth], [result["conductivity/mean"]])
+        )
         image_statistics(row[1:], result)
         _headings(row, ["true", *IMAGE_PANELS], "image")
     if drawn:

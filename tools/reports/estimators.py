@@ -8,16 +8,16 @@ from contextlib import suppress
 import numpy as np
 
 from eitcli.api import run
-from eitcli.core import PHANTOMS
 from eitcli.errors import ComputationError
-from tests import devices, tanks
+from tests import objects, tanks
 from tools.reports.pages import table, update
 
-UNSEEN_SEEDS = range(1000, 1008)
+UNSEEN_SEEDS, UNSEEN_BODIES = range(1000, 1008), range(1000, 1036)
 ESTIMATORS = {
     "The network, with the paper's prior": {"prior": "gaussian-log-parameters"},
     "The optimal grid, with the paper's prior": {"parametrization": "optimal-grid"},
     "The network, with the field prior": {},
+    "The same, with `sharpen: false`": {"sharpen": False},
     "Total variation": {"prior": "total-variation"},
     "Level sets": {"parametrization": "level-set"},
 }
@@ -47,21 +47,55 @@ def row(name):
     return [name, f"{smooth:.3f}", f"{agar:.3f}", rods], seconds
 
 
-def coverage():
-    device = devices.four_wire(16)
-    yield "Drawn from the prior (100 bodies)", f"{devices.coverage_on_the_prior(100):.1%}", ""
-    for name in "smooth", "chest":
-        sigma = PHANTOMS[name](device.model.mesh.x, device.model.mesh.y)
-        shares = np.mean([devices.coverage(device, sigma, seed) for seed in range(10)], axis=0)
-        yield f"`{name}` (10 draws of the noise)", *(f"{share:.1%}" for share in shares)
+def _result(spec):
+    warnings.simplefilter("ignore")
+    return run(spec | {"segment": True})
+
+
+def sharp_bodies(pool, estimator, **keys):
+    specs = [objects.sharp_body(seed) | {"estimator": estimator} | keys for seed in UNSEEN_BODIES]
+    return list(pool.map(_result, specs))
+
+
+def account(name, results):
+    ratios = [ratio for result in results for ratio in objects.value_ratios(result)]
+    return [
+        name,
+        *(f"{share:.0%}" for share in objects.coverage(results)),
+        f"{objects.width(results):.3f}",
+        f"{objects.labelled_area(results):.2f}",
+        f"{np.mean(np.abs(np.log(ratios)) < np.log(1.5)):.0%}",
+    ]
+
+
+def trust(pool):
+    outlined = sharp_bodies(pool, ESTIMATORS["Level sets"])
+    noisy, few = {"noise": {"level": "1%"}}, {"electrodes": {"count": 8}}
+    rows = {
+        "Field prior, `sharpen: false`": sharp_bodies(pool, {"sharpen": False}),
+        "Field prior": sharp_bodies(pool, {}),
+        "Total variation": sharp_bodies(pool, ESTIMATORS["Total variation"]),
+        "Level sets": outlined,
+        "Field prior, 1 % noise": sharp_bodies(pool, {}, **noisy),
+        "Level sets, 1 % noise": sharp_bodies(pool, ESTIMATORS["Level sets"], **noisy),
+        "Field prior, 8 electrodes": sharp_bodies(pool, {}, **few),
+        "Level sets, 8 electrodes": sharp_bodies(pool, ESTIMATORS["Level sets"], **few),
+    }
+    header = ["Estimator", "Body covered", "Objects covered", "Mean `uncertainty`"]
+    header += ["Labelled area over true", "Values within a factor of 1.5"]
+    stated, true = ([f"{share:.2f}" for share in row] for row in objects.calibration(outlined))
+    return {
+        "coverage": table(header, [account(name, results) for name, results in rows.items()]),
+        "calibration": table(["Mean probability", *stated], [["Share in an object", *true]]),
+    }
 
 
 if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
-        rows = list(pool.map(row, ESTIMATORS))
+        rows, trusted = list(pool.map(row, ESTIMATORS)), trust(pool)
     header = ["Estimator", "Smooth body", "Agar", "Metal and plastic", "Relative time"]
     update(
         "estimators.md",
         choice=table(header, [[*cells, f"{seconds / rows[2][1]:.1f}"] for cells, seconds in rows]),
-        coverage=table(["Body", "Within 2 `uncertainty`", "Within 2 `std`"], coverage()),
+        **trusted,
     )
