@@ -141,7 +141,7 @@ def _about_the_image(job: Job, data: Data, estimate: Estimate) -> Iterator[str]:
             "use `estimator.background: auto`"
         )
     if estimate.std is not None:
-        noise = mesh.norm(estimate.std / estimate.image)
+        noise = mesh.norm(np.log1p(estimate.std / estimate.image))
         contrast, unit = mesh.norm(np.log(relative)), mesh.norm(np.ones(mesh.size))
         if noise > max(_MOST_NOISE_IN_THE_IMAGE * contrast, _VISIBLE * unit):
             yield f"noise dominates this image; {advice.try_these(*advice.more_weight(job))}"

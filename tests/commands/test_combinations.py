@@ -177,6 +177,8 @@ def test_every_key_that_is_stored_has_an_effect(quietly, device, estimator):
     for key, value in flatten(stored).items():
         if key in ("electrodes.model", "electrodes.count", "estimator.parametrization"):
             continue
+        if key == "estimator.sharpen":  # so few electrodes never show an edge; see test_objects.py
+            continue
         other = OTHER_VALUES[key]
         other = other[value] if isinstance(other, dict) else other
         other = "gaussian-conductivity" if other == value else other

@@ -1,5 +1,6 @@
 """Devices that are not as their specs say, simulated by independent finite elements."""
 
+import warnings
 from dataclasses import replace
 from functools import cache
 
@@ -7,6 +8,8 @@ import numpy as np
 import pytest
 import yaml
 
+from eitcli.api import run
+from eitcli.files.trees import assign
 from tests import faults, tanks
 from tests.commands.test_tanks import measured
 from tests.faults import WATER, Device, advice_of, body_of, error_of
@@ -39,10 +42,21 @@ def image(quietly, tmp_path_factory):
     return image
 
 
-def assert_as_good_as_sound(result, image):
-    sound = image(sound_readings(BODY))
+def assert_as_good_as(result, sound):
+    """A sharp image shows the noise of a reference, or an outline that is slightly off, far more
+    than a smooth one. So the smooth images are compared, and sharpening must not undo that."""
+    smooth = [error_of(unsharpened(one), BODY) for one in (result, sound)]
     assert result.summary["verdict"] == "good"
-    assert error_of(result, BODY) < 1.1 * error_of(sound, BODY)
+    assert max(error_of(result, BODY), smooth[0]) < 1.1 * smooth[1]
+
+
+def unsharpened(result):
+    with warnings.catch_warnings(action="ignore"):
+        return run(assign(result.settings, "estimator.sharpen", False))
+
+
+def assert_as_good_as_sound(result, image):
+    assert_as_good_as(result, image(sound_readings(BODY)))
 
 
 @pytest.mark.parametrize("with_reference", [False, True])
@@ -199,7 +213,7 @@ def test_an_outline_is_found_from_the_readings(quietly, image, outline, with_ref
     turn = np.angle(np.vdot(ours, true))  # which only the bearing of electrode 1 fixes
     assert abs(turn) < 0.03
     assert np.abs(ours * np.exp(1j * turn) - true).max() < 0.05
-    assert error_of(found, BODY) < 1.1 * error_of(stated, BODY)
+    assert_as_good_as(found, stated)
     assert found["mesh/area"].sum() == pytest.approx(np.pi, rel=1e-3)
 
 

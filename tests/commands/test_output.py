@@ -9,6 +9,7 @@ from matplotlib.colors import LogNorm
 
 from eitcli.core.forward.mesh import PolarMesh
 from eitcli.core.images import scores
+from eitcli.core.images.objects import objects_in
 from eitcli.plots import comparison, single
 from eitcli.plots.sheet import DOUBTFUL
 from eitcli.store import read_result
@@ -81,11 +82,15 @@ def test_l_curves_and_edges_are_exported(shell):
 def test_the_errors_of_a_shifted_disk_are_those_of_geometry():
     mesh, radius, shift = PolarMesh.uniform(400, 200), 0.3, 0.1
     true, found = (2 * (np.hypot(mesh.x - x, mesh.y) < radius) for x in (0.2, 0.2 + shift))
+
+    def position_error(labels):
+        return scores.position_error(*(objects_in(mesh, one, mesh.r) for one in (labels, true)))
+
     half_angle = np.arccos(shift / (2 * radius))
     lens = radius**2 * (2 * half_angle - np.sin(2 * half_angle))
     union = 2 * np.pi * radius**2 - lens
-    assert scores.position_error(mesh, found, true) == pytest.approx(shift, rel=0.01)
+    assert position_error(found) == pytest.approx(shift, rel=0.01)
     assert scores.overlap_error(mesh, found, true) == pytest.approx(1 - lens / union, rel=0.01)
     expected = 2 * np.sqrt((union - lens) / np.pi)
     assert scores.log_error(mesh, np.exp(found), np.exp(true)) == pytest.approx(expected, rel=0.01)
-    assert scores.position_error(mesh, found // 2, true) is None
+    assert position_error(found // 2) is None

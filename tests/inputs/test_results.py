@@ -31,7 +31,18 @@ def test_a_released_result_opens_whole_plots_and_runs_again(shell, frozen):
     shell(f"run old.h5 -o new.h5 --jobs 1 {moved}")
     new = read_result("new.h5")
     assert old.summary.keys() <= new.summary.keys()
-    for key, array in old.arrays.items():
+    same = old.arrays
+    if (
+        "materials" in old.summary
+    ):  # level sets have been corrected since, so only their data repeat
+        assert all(new[key].shape == array.shape for key, array in same.items())
+        assert new.summary["materials"] == pytest.approx(old.summary["materials"], rel=0.05)
+        same = {
+            k: a
+            for k, a in same.items()
+            if k.startswith(("mesh", "electrodes", "data", "conductivity/true"))
+        }
+    for key, array in same.items():
         size = np.abs(array[np.isfinite(array)]).max(initial=0)
         np.testing.assert_allclose(new[key], array, atol=2e-3 * size + 1e-9, err_msg=key)
 

@@ -146,9 +146,9 @@ class FieldEstimator(ParametricEstimator):
         if sharp.share.any() and self.noise:
             # An edge is far from linear in the noise. Orthogonal signs stand for draws of it.
             signs = hadamard(_PROBES)[:, np.arange(len(smooth.moves)) % _PROBES]
-            moved = sharpening(z + self.noise * signs @ smooth.moves)
-            squares = (moved.kappa - sharp.kappa) ** 2 - (moved.smooth - sharp.smooth) ** 2
-            variance = (variance + squares.mean(axis=0) / self.noise**2).clip(0)
+            moves = signs @ smooth.moves * self._kept_shares(first, z[None], observed)
+            moved = sharpening(z + self.noise * moves).kappa
+            variance = np.mean((moved - sharp.kappa) ** 2, axis=0) / self.noise**2
         spread = np.sqrt(variance)
         return spread, np.maximum(sharp.uncertainty(smooth.posterior)[0], self.noise * spread)
 
@@ -218,11 +218,15 @@ class FieldEstimator(ParametricEstimator):
         else:
             reached = self._peeled(responses)
             refitted = np.where(reached.status[:, None], z, first - (reached.x - z))
-        to_network = problem.modes.to_network
+        return refitted * self._kept_shares(first, refitted, observed)
+
+    def _kept_shares(self, first: Array, refitted: Array, observed: Array) -> Array:
+        """Of each mode, (S, p), where the network errs by as much as the two fits differ."""
+        to_network = self.problem.modes.to_network
         error_variance = np.mean(((first - refitted) @ to_network.T) ** 2, axis=1, keepdims=True)
-        prior_variance = problem.prior_variance(first, observed, self.settings.alpha)
+        prior_variance = self.problem.prior_variance(first, observed, self.settings.alpha)
         signal = prior_variance[:, None] * np.sum(to_network**2, axis=0) + np.finfo(float).tiny
-        return refitted * signal / (signal + error_variance)
+        return signal / (signal + error_variance)
 
     def _true_responses(self, z: Array) -> Array:
         """By the PDE, (S, g). An image too wild to solve for is cut back, and so fits badly."""

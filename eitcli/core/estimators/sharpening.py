@@ -12,8 +12,8 @@ _RIPPLE = 0.25  # of the peak; what is fainter fades
 _PLATEAU = 0.7  # of the peak; what is stronger levels off
 _LEFT_OVER = 0.1  # the prior's variance for what the plateaus leave, over that for the whole body
 _WEAKER_SIDE = 0.5  # the least peak of either sign, over that of both
-# Smooth bodies confirm at most 0.6 + 3/√γ of the plateaus' detail, where the data fix γ modes.
-_CONFIRMED_ANYWAY, _BY_CHANCE, _DECISIVE = 0.6, 3.0, 0.2
+# Smooth bodies confirm at most 0.72 + 15/γ of the plateaus' detail, where the data fix γ modes.
+_CONFIRMED_ANYWAY, _BY_CHANCE, _DECISIVE = 0.72, 15.0, 0.2
 _AT_OBJECTS = 1.6  # times 1/√γ; see `Sharpened`
 _RINGING = 0.6  # the share of a smooth image's posterior variance that sharpening removes
 
@@ -55,7 +55,7 @@ class Sharpening:
         self._fineness = (modes.to_image**2 @ area) ** -0.5
         ignored = np.eye(len(resolution)) - resolution
         self._to_fainter_fit = np.linalg.inv(resolution + ignored / _LEFT_OVER)
-        self._coarseness = max(float(np.trace(resolution)), 1.0) ** -0.5
+        self._determined = max(float(np.trace(resolution)), 1.0)
 
     def __call__(self, z: Array) -> Sharpened:
         """For z, (S, p)."""
@@ -64,9 +64,10 @@ class Sharpening:
         plateaus = _plateaus(smooth, peaks)
         fitted = plateaus @ self._to_fit
         excess = self._confirmed(z, fitted) - _CONFIRMED_ANYWAY
-        by_chance = _BY_CHANCE * self._coarseness
+        by_chance = _BY_CHANCE / self._determined
         share = ((excess - by_chance) / _DECISIVE).clip(0, 1)
-        at_objects = _AT_OBJECTS * self._coarseness * (excess / (by_chance + _DECISIVE)).clip(0, 1)
+        suspicion = (excess / (by_chance + _DECISIVE)).clip(0, 1)
+        at_objects = suspicion * _AT_OBJECTS / np.sqrt(self._determined)
         if not share.any():
             return Sharpened(smooth, smooth, share, at_objects)
         for _ in range(_ROUNDS - 1):
