@@ -6,7 +6,7 @@ from eitcli.core.arrays import Array
 from eitcli.core.estimators.background import wall_level
 from eitcli.core.estimators.estimate import Estimate
 from eitcli.core.images import scores
-from eitcli.core.images.objects import ImageObject, counts_of, objects_in
+from eitcli.core.images.objects import ImageObject, centroid, counts_of, objects_in
 from eitcli.core.images.segmentation import background_level, segment, true_labels
 from eitcli.experiments.layout import Arrays, Summary, images, within
 from eitcli.spec.job import Job
@@ -59,11 +59,19 @@ class ImageReport:
             summary["overlap_error"] = scores.overlap_error(mesh, self._labels, labels)
         if (distance := scores.position_error(self._objects, objects)) is not None:
             summary["position_error"] = distance
-        background = background_level(mesh, truth)
-        if len(objects) == 1 and (truth[labels == 0] == background).all():
-            figures = scores.figures_of_merit(mesh, image - background, truth - background)
-            summary |= {f"greit_{name}": value for name, value in figures.items()}
-        return summary
+        return summary | (self._figures_of_merit() if len(objects) == 1 else {})
+
+    def _figures_of_merit(self) -> Summary:
+        """The target is taken on the cells that gave the data, which may not be the image's."""
+        job = self._job
+        mesh = self._mesh if job.dataset else job.data_acquisition.model.mesh
+        truth = job.sample_truth(mesh)
+        target = truth - (background := background_level(mesh, truth))
+        if len(np.unique(target)) != 2:
+            return {}
+        place, change = centroid(mesh, target != 0), self._estimate.image - background
+        figures = scores.figures_of_merit(self._mesh, change, place, float(target @ mesh.area))
+        return {f"greit_{name}": value for name, value in figures.items()}
 
 
 def _table(objects: list[ImageObject]) -> Arrays:

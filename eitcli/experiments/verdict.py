@@ -121,6 +121,7 @@ def _about_the_fit(job: Job, estimate: Estimate, residuals: Residuals) -> Iterat
     if residuals.image > allowance(job, residuals):
         left, change, noise, _ = np.divide(residuals, residuals.data)
         remedies = advice.try_these(
+            *["other `estimator.materials`, or none"] * ("materials" in job.resolved["estimator"]),
             *["checking the electrodes, the protocol and the outline"] * bool(job.dataset),
             *advice.chosen_weight(job),
             *advice.other_prior(job, "total-variation"),

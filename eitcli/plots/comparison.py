@@ -21,7 +21,15 @@ _LETTERS_AN_INCH = 12
 _ERRORS = ["error", "log_error", "overlap_error", "image_misfit"]  # the first three that exist
 _MERITS = ["amplitude", "position_error", "resolution", "shape_deformation", "ringing"]
 # These follow other keys.
-_DERIVED = ("mesh.", "title", "version", "condition_sizes", "electrodes.count")
+_DERIVED: tuple[str, ...] = (
+    "mesh.",
+    "title",
+    "version",
+    "condition_sizes",
+    "electrodes.count",
+    "segment",
+    "conductivity.extent",
+)
 
 
 def differences(results: Sequence[Result]) -> list[dict[str, Any]]:
@@ -32,7 +40,10 @@ def differences(results: Sequence[Result]) -> list[dict[str, Any]]:
         specs = _with_estimators_named(specs, names)
     keys = dict.fromkeys(key for spec in specs for key in spec)
     varying = [key for key in keys if any(spec.get(key) != specs[0].get(key) for spec in specs)]
-    chosen = [key for key in varying if not key.startswith(_DERIVED)] or varying
+    derived = _DERIVED
+    if any(key.startswith("domain.") for key in varying):
+        derived += ("estimator.correlation_length",)
+    chosen = [key for key in varying if not key.startswith(derived)] or varying
     return [{key: spec.get(key) for key in chosen} for spec in specs]
 
 
@@ -111,13 +122,13 @@ def summaries(results: Sequence[Result]) -> Figure:
 def _against_the_key(
     figure: Figure, panels: list[Axes], results: Sequence[Result], names: list[str]
 ) -> None:
-    """Summary items against the first number that differs, or else side by side.
+    """Summary items against the number that has the most values, or else side by side.
 
     A red cross marks a doubtful image or a failed run; on the axis, if it has no value.
     """
     changes = differences(results)
-    numeric = [k for k in changes[0] if all(isinstance(c[k], int | float) for c in changes)]
-    along = next(iter(numeric), None)
+    numeric = [k for k in changes[0] if all(type(c[k]) in (int, float) for c in changes)]
+    along = max(numeric, key=lambda key: len({change[key] for change in changes}), default=None)
     series: dict[str, list[tuple[Any, Result]]] = {}
     for number, (result, change) in enumerate(zip(results, changes, strict=True), 1):
         others = {key: value for key, value in change.items() if key != along}
@@ -184,7 +195,9 @@ def _ordered(results: Sequence[Result]) -> tuple[list[Result], list[str]]:
 
 
 def _label(change: dict[str, Any], result: Result, separator: str) -> str:
-    others = {key: value for key, value in change.items() if key != "estimator"}
+    others = {
+        key: value for key, value in change.items() if key != "estimator" and value is not None
+    }
     items = [f"{_last_name(key)} = {_short(value)}" for key, value in others.items()]
     if not change or len(others) > _SHOWN_KEYS:
         items = [Path(result.name).stem[-40:]]

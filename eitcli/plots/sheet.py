@@ -74,6 +74,8 @@ class Scale(NamedTuple):
             for a in images
             if np.isfinite(a).any()
         ]
+        if truths and not any(np.ptp(truth) for truth in truths):  # an empty tank should look it
+            ends.append(truths[0].max() * np.array([0.99, 1.01]))
         scale = cls.for_conductivity(*truths, *ends, trim=0)
         if any(np.ptp(truth) for truth in truths):  # an overshoot does not change the kind of scale
             is_wide = cls.for_conductivity(*truths, trim=0).logarithmic

@@ -201,7 +201,9 @@ def _spread(name: str, title: str, unit: str, axes: Axes, result: Result) -> Non
     spread, estimate = result[f"conductivity/{name}"], result["conductivity/estimate"]
     if not unit and has_high_contrast(result.arrays.get("conductivity/true", estimate)):
         spread, unit = np.log1p(spread / estimate), "in ln σ"
-    body.images([axes], [(result, spread, title)], Scale.spread(spread), unit)
+    body.images(
+        [axes], [(result, spread, title)], Scale.spread(spread)._replace(low=0), unit or "in σ"
+    )
 
 
 def _phase(name: str, title: str, axes: Axes, result: Result) -> None:

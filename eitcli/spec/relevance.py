@@ -106,6 +106,8 @@ def _estimator(spec: Spec) -> dict[str, str]:
         if without_images:
             used -= set(keys.image_keys)
             ignored["realisations"] = "images is false"
+        if "sharpen" in keys.unused():
+            reasons["sharpen"] = "it needs estimator.steps of 1 or more"
         if not keys.alpha:
             reasons["prior"] = "with alpha: 0 it has no weight"
     if spec.protocol and (spec.noise or spec.data):

@@ -52,6 +52,22 @@ def test_sharpening_stops_the_ringing_and_spares_a_smooth_body():
     assert sharp["error"] < 1.15 * smooth["error"]
 
 
+def test_sharpening_makes_no_object_of_the_noise():
+    spec = DEVICE | circles((0.8, 0, 0.15, 2)) | {"protocol": {"driven": False, "drive_skip": 4}}
+    assert run(spec | {"segment": True})["objects/label"].tolist() == [2]
+
+
+def test_a_rod_that_is_too_small_to_resolve_has_wide_error_bars():
+    assert objects.coverage([run(DEVICE | circles((0.4, 0, 0.15, 2)))])[1] > 0.5
+
+
+def test_greits_amplitude_is_of_the_target_that_gave_the_data():
+    spec = DEVICE | circles((0, 0, 0.1, 2))
+    coarse = run(spec).summary["greit_amplitude"]
+    fine = run(spec | {"data_mesh": {"angular": 128, "radial": 100}}).summary["greit_amplitude"]
+    assert fine == pytest.approx(coarse, rel=0.15)
+
+
 def test_no_steps_no_sharpening():
     spec = TWO | {"estimator": {"prior": "field", "steps": 0}}
     result = run(spec)
@@ -113,9 +129,10 @@ def test_objects_are_printed_shown_and_exported(shell):
 @pytest.mark.parametrize("sign", [1, -1])
 def test_greits_figures_of_an_ellipse_in_a_ring_are_the_exact_ones(sign):
     mesh = PolarMesh.uniform(800, 400)
-    target = sign * (np.hypot(mesh.x - 0.5, mesh.y) < 0.1)
     ellipse = np.hypot((mesh.x - 0.4) / 0.4, mesh.y / 0.1) < 1
-    figures = scores.figures_of_merit(mesh, sign * (0.5 * ellipse - 0.01 * (mesh.r > 0.9)), target)
+    figures = scores.figures_of_merit(
+        mesh, sign * (0.5 * ellipse - 0.01 * (mesh.r > 0.9)), 0.5j, sign * np.pi * 0.01
+    )
     ring = 0.01 * (1 - 0.9**2)
     assert figures == pytest.approx(
         {
@@ -135,6 +152,16 @@ def test_a_sweep_of_one_target_draws_greits_figures():
     assert shallow < deep
     assert "GREIT ringing" in titles(COMPARISONS["invert"](results))
     assert "greit_ringing" not in run(TWO).summary
+
+
+def test_a_sweep_is_drawn_along_the_key_with_most_values_and_never_along_a_switch():
+    specs = [
+        DEVICE | circles((x, 0, 0.25, 2)) | {"protocol": {"drive_skip": skip}, "segment": skip > 0}
+        for skip in (0, 2)
+        for x in (0.1, 0.3, 0.5)
+    ]
+    labels = {axes.get_xlabel() for axes in COMPARISONS["invert"]([*map(run, specs)]).axes}
+    assert labels == {"", "conductivity.inclusions.0.center.0"}
 
 
 def test_the_scale_holds_an_overshoot():

@@ -34,13 +34,14 @@ def test_a_circle_covers_each_cell_as_a_blurred_disk_does():
     np.testing.assert_allclose(curve(canvas, 0.3 + 0.2j, 0.25).cover, expected, atol=2e-3)
 
 
-def test_the_derivatives_of_overlapping_objects_are_those_of_finite_differences():
+@pytest.mark.parametrize("stated", [False, True])
+def test_the_derivatives_of_overlapping_objects_are_those_of_finite_differences(stated):
     device = devices.four_wire(8, (48, 10))
     estimator, data = device.estimator(LevelSetEstimator, device.measure(lambda x, y: 1 + x**2)[0])
     canvas, m = Canvas(device.model.mesh), data.whitened.size
     places = [(0.2, 0.4, 0.05), (0.5 + 0.3j, 0.2, 0.03), (-0.6, 0.1, 0.01)]
     pieces = tuple(Piece(curve(canvas, *place), k % 2) for k, place in enumerate(places))
-    shapes = Shapes(canvas, 0.3, np.array([-0.6, 0.5]), False, pieces, level=0.1)
+    shapes = Shapes(canvas, 0.3, np.array([-0.6, 0.5]), stated, pieces, level=0.1)
     fit = ShapeFit(estimator, data.whitened, Leftover(np.eye(m), np.eye(m), (1, 1), 1))
     jacobian = fit.jacobian(fit.trial(shapes))
     assert_derivative(
@@ -122,7 +123,7 @@ def test_agar_is_estimated_and_stated_materials_are_kept():
     spec = DEVICE | SMALL | rods((0.4, 0.3, 0.3, 2), (-0.35, -0.3, 0.3, 0.4))
     assert run(spec | tanks.OUTLINED).summary["materials"] == pytest.approx([0.4, 2], rel=0.2)
     stated = run(spec | {"estimator": {"parametrization": "level-set", "materials": [2, 0.4]}})
-    assert stated.summary["materials"] == pytest.approx([0.4, 2], rel=0.02)
+    assert stated.summary["materials"] == pytest.approx([0.4, 2])
     assert stated.summary["overlap_error"] < 0.15
 
 

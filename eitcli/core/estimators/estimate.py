@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from eitcli.core.arrays import Array
 from eitcli.core.data.data import Data
 from eitcli.core.images.objects import ImageObject
@@ -75,6 +77,9 @@ class Estimate:
         scaled = {n: data.scale * a for n in names if (a := getattr(self, n)) is not None}
         if data.noise is not None:
             scaled["std"] = data.noise * scaled.get("spread", 0 * self.image)
+        # Each is approximate, but the uncertainty includes the noise.
+        if "std" in scaled and "uncertainty" in scaled:
+            scaled["uncertainty"] = np.maximum(scaled["uncertainty"], scaled["std"])
         objects = self.objects and [o._replace(value=data.scale * o.value) for o in self.objects]
         return replace(self, objects=objects, **scaled)
 

@@ -149,8 +149,7 @@ class FieldEstimator(ParametricEstimator):
             moves = signs @ smooth.moves * self._kept_shares(first, z[None], observed)
             moved = sharpening(z + self.noise * moves).kappa
             variance = np.mean((moved - sharp.kappa) ** 2, axis=0) / self.noise**2
-        spread = np.sqrt(variance)
-        return spread, np.maximum(sharp.uncertainty(smooth.posterior)[0], self.noise * spread)
+        return np.sqrt(variance), sharp.uncertainty(smooth.posterior)[0]
 
     def _finished(self, data: Array, first: Minimum) -> Fit:
         z, status, iterations = self._corrected(data, first)

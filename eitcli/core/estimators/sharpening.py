@@ -14,8 +14,10 @@ _LEFT_OVER = 0.1  # the prior's variance for what the plateaus leave, over that 
 _WEAKER_SIDE = 0.5  # the least peak of either sign, over that of both
 # Smooth bodies confirm at most 0.72 + 15/γ of the plateaus' detail, where the data fix γ modes.
 _CONFIRMED_ANYWAY, _BY_CHANCE, _DECISIVE = 0.72, 15.0, 0.2
-_AT_OBJECTS = 1.6  # times 1/√γ; see `Sharpened`
-_RINGING = 0.6  # the share of a smooth image's posterior variance that sharpening removes
+# More than that means objects smaller than the data resolve, which are stronger than they look.
+_RISE_OF_SMALL, _ERROR_OF_SMALL = 1.5, 2.0  # of the plateau and of κ, for each unit more
+_MOST_GROWTH = 1.15  # of κ over the smooth image's, or a ripple of noise could grow into an object
+_RINGING = 0.8  # the share of a smooth image's posterior variance that sharpening removes
 
 
 class Sharpened(NamedTuple):
@@ -66,12 +68,15 @@ class Sharpening:
         excess = self._confirmed(z, fitted) - _CONFIRMED_ANYWAY
         by_chance = _BY_CHANCE / self._determined
         share = ((excess - by_chance) / _DECISIVE).clip(0, 1)
-        suspicion = (excess / (by_chance + _DECISIVE)).clip(0, 1)
-        at_objects = suspicion * _AT_OBJECTS / np.sqrt(self._determined)
+        surplus = excess - by_chance - _DECISIVE
+        at_objects = (excess / (by_chance + _DECISIVE)).clip(0, 1) / np.sqrt(self._determined)
+        at_objects += _ERROR_OF_SMALL * (surplus - _DECISIVE / 2).clip(0)
         if not share.any():
             return Sharpened(smooth, smooth, share, at_objects)
+        top, most = _PLATEAU + _RISE_OF_SMALL * surplus.clip(0), _MOST_GROWTH * np.abs(smooth)
         for _ in range(_ROUNDS - 1):
-            plateaus = _plateaus(plateaus + (z - fitted) @ self._to_image, peaks)
+            kappa = plateaus + (z - fitted) @ self._to_image
+            plateaus = _plateaus(kappa, peaks, top).clip(-most, most)
             fitted = plateaus @ self._to_fit
         sharp = plateaus + (z - fitted) @ self._to_fainter_fit @ self._to_image
         return Sharpened(smooth + share * (sharp - smooth), smooth, share, at_objects)
@@ -90,8 +95,8 @@ def _peaks(kappa: Array) -> Array:
     return np.where(kappa > 0, np.maximum(highest, least), np.maximum(deepest, least))
 
 
-def _plateaus(kappa: Array, peaks: Array) -> Array:
+def _plateaus(kappa: Array, peaks: Array, top: Array | float = _PLATEAU) -> Array:
     relative = kappa / peaks
     fourth = np.square(np.square(relative))
     relative *= fourth / (fourth + _RIPPLE**4)
-    return peaks * relative / np.sqrt(np.sqrt(1 + np.square(np.square(relative / _PLATEAU))))
+    return peaks * relative / np.sqrt(np.sqrt(1 + np.square(np.square(relative / top))))

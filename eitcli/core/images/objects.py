@@ -28,7 +28,8 @@ class ImageObject(NamedTuple):
 
 
 def centroid(mesh: PolarMesh, cells: Mask) -> complex:
-    return complex(np.average((mesh.x + 1j * mesh.y)[cells], weights=mesh.area[cells]))
+    mean = np.average((mesh.x + 1j * mesh.y)[cells], weights=mesh.area[cells]) / mesh.radius
+    return complex(mesh.radius * np.round(mean, 12)) + 0  # so that a symmetric object is at 0
 
 
 def counts_of(objects: list[ImageObject]) -> dict[str, int]:

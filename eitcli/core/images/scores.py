@@ -34,26 +34,28 @@ def position_error(found: list[ImageObject], true: list[ImageObject]) -> float |
     return largest if largest < np.inf else None
 
 
-def figures_of_merit(mesh: PolarMesh, change: Array, target: Array) -> dict[str, float]:
+def figures_of_merit(
+    mesh: PolarMesh, change: Array, place: complex, integral: float
+) -> dict[str, float]:
     """GREIT's, for one small target (Adler and others, Physiol. Meas. 30, 2009).
 
     Args:
         change: the image less the background, (cells,).
-        target: the truth less the background, (cells,), which has one sign.
+        place, integral: the target's centroid, and the integral of its own change.
 
     Returns:
         `amplitude` alone, if the image nowhere has the target's sign.
     """
-    area, positive = mesh.area, change * np.sign(target @ mesh.area)
-    figures = {"amplitude": float(change @ area / (target @ area))}
+    area, positive = mesh.area, change * np.sign(integral)
+    figures = {"amplitude": float(change @ area / integral)}
     if positive.max() <= 0:
         return figures
     quarter = positive >= positive.max() / 4
-    size, place = area[quarter].sum(), centroid(mesh, quarter)
+    size, seen = area[quarter].sum(), centroid(mesh, quarter)
     middle = centroid(mesh, np.ones(mesh.size, dtype=bool))
-    beyond_the_disk = np.abs(mesh.x + 1j * mesh.y - place) > np.sqrt(size / np.pi)
+    beyond_the_disk = np.abs(mesh.x + 1j * mesh.y - seen) > np.sqrt(size / np.pi)
     return figures | {
-        "position_error": abs(centroid(mesh, target != 0) - middle) - abs(place - middle),
+        "position_error": abs(place - middle) - abs(seen - middle),
         "resolution": float(np.sqrt(size / area.sum())),
         "shape_deformation": float(area[quarter & beyond_the_disk].sum() / size),
         "ringing": float((-positive).clip(0) @ area / (positive[quarter] @ area[quarter])),

@@ -239,7 +239,8 @@ class LevelSetKeys(EstimatorKeys):
     """The radius that objects are expected to have, roughly, in the body's lengths.
     Default: 0.3 radii."""
     materials: Annotated[list[float], Several(Number(1e-12, 1e12), most=4)] | None = None
-    """The conductivities of the objects, in the image's unit.
+    """Up to four conductivities of the objects, in the image's unit. Any beyond 20,000 times the
+    background's, or below that share of it, counts as that much.
     Default: as many as the data call for, all estimated."""
 
     @classmethod

@@ -18,6 +18,7 @@ _OF_OUTLINES = 0.35  # of their variance; the fit is more cautious than simulate
 _SLACK = (
     4.0  # an outline's further error for each unit of ln σ that is left over, up to a cell or so
 )
+_OF_THE_LEVEL = 1e-3  # no mesh gives the background any better
 _OF_THE_MESH = 0.01  # the error of a contrast, since a blurred edge makes an object look larger
 
 
@@ -71,6 +72,6 @@ def _of(candidate: Candidate, image: Array, leftover: Leftover) -> Beliefs:
     of_values = np.append(conductivity_of(high) - conductivity_of(low), 0)[:, None] / 4
     unevenness = leftover.image(candidate.residual, variances) ** 2 + variances.field
     squares = (values - image) ** 2 + (np.exp(shapes.level) * of_values) ** 2
-    squares += values**2 * (covariance[-1, -1] + unevenness)
+    squares += values**2 * (covariance[-1, -1] + unevenness + _OF_THE_LEVEL**2)
     by_label = [chances[labels == label].sum(axis=0) for label in Label]
     return Beliefs(np.array(by_label), np.sum(chances * (chances > _NEGLIGIBLE) * squares, axis=0))

@@ -115,7 +115,8 @@ class Shapes:
             for piece, part in zip(self.pieces, self.of_curves, strict=True)
         )
         found = x[self.of_contrasts].clip(-EXTREME, EXTREME)
-        contrasts = self.contrasts if self.are_stated else found
+        # A stated value stays as it is, so its contrast changes with the background.
+        contrasts = contrast_of(self.values / np.exp(x[-1])) if self.are_stated else found
         return replace(self, pieces=pieces, contrasts=contrasts, level=x[-1])
 
     @cached_property
@@ -148,9 +149,12 @@ class Shapes:
             cells, slope = piece.curve.slope
             jump = exposed * (self.contrasts[piece.material] - beneath)
             by_curves.append((cells, jump[cells, None] * slope))
-            by_contrasts[piece.material] += exposed * piece.curve.cover * (not self.are_stated)
+            by_contrasts[piece.material] += exposed * piece.curve.cover
             exposed = exposed * (1 - piece.curve.cover)
-        return by_curves[::-1], np.vstack([by_contrasts, self.image])
+        if not self.are_stated:
+            return by_curves[::-1], np.vstack([by_contrasts, self.image])
+        by_level = self.image - (1 - self.contrasts**2) / 2 @ by_contrasts
+        return by_curves[::-1], np.vstack([0 * by_contrasts, by_level])
 
     @property
     def cost_of_choices(self) -> float:
