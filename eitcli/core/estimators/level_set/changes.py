@@ -39,9 +39,8 @@ def blobs(canvas: Canvas, kappa: Array, edge: float) -> list[Blob]:
             for cells in regions(canvas.mesh, sign * kappa > level):
                 peak = np.abs(contrast[cells]).max()
                 if not taken[cells].any() and np.abs(kappa[cells]).max() > faintest:
-                    found.append(
-                        Blob(cells, abs(float(contrast[cells] @ canvas.area[cells])), sign * peak)
-                    )
+                    strength = abs(float(contrast[cells] @ canvas.area[cells]))
+                    found.append(Blob(cells, strength, sign * peak))
             taken = sign * kappa > level
     return sorted(found, key=lambda blob: -blob.strength)[:_MOST_PIECES]
 
@@ -69,9 +68,8 @@ def _with_ellipse(
         return shapes
     if not (shapes.are_stated or (alike and has_one)):
         contrasts = np.append(contrasts, contrast)
-    material = int(
-        np.where(contrasts * contrast > 0, np.abs(contrasts - contrast), np.inf).argmin()
-    )
+    gaps = np.where(contrasts * contrast > 0, np.abs(contrasts - contrast), np.inf)
+    material = int(gaps.argmin())
     area = float(shapes.canvas.area @ blob.cells)
     if shrunk:
         area = min(area, 1.5 * blob.strength / abs(contrasts[material]))
@@ -119,10 +117,8 @@ def split(shapes: Shapes) -> Iterator[Shapes]:
         ends = center + 2 * np.array([across, -across])
         cut = shapely.LineString(np.column_stack([ends.real, ends.imag])).buffer(_GAP / 2)
         if len(halves := _outlined(shapes, _inside(piece) - cut, piece.material)) > 1:
-            on_it = [
-                p for p in shapes.pieces if p.curve.area <= piece.curve.area and _overlap(p, piece)
-            ]
-            yield _swapped(shapes, on_it, halves)
+            smaller = (other for other in shapes.pieces if other.curve.area <= piece.curve.area)
+            yield _swapped(shapes, [other for other in smaller if _overlap(other, piece)], halves)
 
 
 def recast(shapes: Shapes) -> Iterator[Shapes]:
@@ -149,12 +145,12 @@ def hardened(shapes: Shapes) -> Iterator[Shapes]:
         if abs(contrast) < _STRONG:
             scales = np.where(ORDERS == 0, 1, np.sqrt(abs(contrast) / EXTREME))
             made = [piece for piece in shapes.pieces if piece.material == material]
-            curves = (Curve(shapes.canvas, scales * piece.curve.coefficients) for piece in made)
+            smaller = [
+                Piece(Curve(shapes.canvas, scales * p.curve.coefficients), material) for p in made
+            ]
             hard = shapes.contrasts.copy()
             hard[material] = np.copysign(EXTREME, contrast)
-            yield _swapped(
-                replace(shapes, contrasts=hard), made, [Piece(c, material) for c in curves]
-            )
+            yield _swapped(replace(shapes, contrasts=hard), made, smaller)
 
 
 def _swapped(shapes: Shapes, old: list[Piece], new: list[Piece]) -> Shapes:

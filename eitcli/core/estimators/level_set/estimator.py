@@ -24,9 +24,7 @@ from eitcli.core.optimization.status import Status
 CORRELATION_LENGTH = 0.3  # in radii
 _MOST_CONTRAST = 0.9999  # of a stated material; it keeps the PDE well posed
 _MOST_NOISE, _MOST_FIELD = 3.0, 0.15  # over the misfit and the ln σ of the smooth image
-_NEGLIGIBLE = (
-    1e-5  # of the data and of σ; it keeps a variance from vanishing where the fit is exact
-)
+_NEGLIGIBLE = 1e-5  # of the data and of σ; no variance may vanish where the fit is exact
 
 
 class LevelSetEstimator(WholeImageEstimator):
@@ -41,7 +39,7 @@ class LevelSetEstimator(WholeImageEstimator):
     honours = {"alpha", "correlation_length", "materials"}
 
     def _estimate(self, data: Array, choose_alpha: bool) -> Estimate:
-        smooth, fit, search = self._search(data, self._fixed_alpha(choose_alpha))
+        first, fit, search = self._search(data, self._fixed_alpha(choose_alpha))
         best, shapes, mesh = search.best, search.best.shapes, self.setup.model.mesh
         probabilities, squared_error = beliefs(search.candidates, fit.leftover)
         materials, kinds, values = shapes.materials, label_of(shapes.contrasts), shapes.values
@@ -52,9 +50,9 @@ class LevelSetEstimator(WholeImageEstimator):
             for cells in regions(mesh, materials == k)
         ]
         return replace(
-            smooth,
+            first,
             image=shapes.image,
-            initial=smooth.image,
+            initial=first.image,
             response=self.response_of(shapes.image),
             status=Status.OK,
             alpha=best.caution * best.variances.noise,
@@ -69,8 +67,9 @@ class LevelSetEstimator(WholeImageEstimator):
         )
 
     def linearized(self) -> LinearModel:
-        """At σ = 1 there is no outline to move, so this is the field prior that it starts from."""
-        return self._starter.linearized()
+        """At σ = 1 there is no outline to move, so this is the field prior, of the same length."""
+        settings = Settings(correlation_length=self._blank.size * self.setup.model.mesh.radius)
+        return self._sibling(FieldEstimator, settings).linearized()
 
     def _fit_one(self, data: Array, start: Array | None) -> tuple[Array, Status, int]:
         _, fit, search = self._search(data, self._fixed_alpha())
@@ -100,11 +99,8 @@ class LevelSetEstimator(WholeImageEstimator):
 
     @property
     def _blank(self) -> Shapes:
-        mesh, stated, length = (
-            self.setup.model.mesh,
-            self.settings.materials,
-            self.settings.correlation_length,
-        )
+        mesh, stated = self.setup.model.mesh, self.settings.materials
+        length = self.settings.correlation_length
         contrasts = contrast_of(np.sort([] if stated is None else stated) / self.scale)
         return Shapes(
             canvas=Canvas(mesh),

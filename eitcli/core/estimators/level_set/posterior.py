@@ -15,9 +15,7 @@ from eitcli.core.images.segmentation import Label, label_of
 # would swamp the error of the water.
 _NEGLIGIBLE = 0.025
 _OF_OUTLINES = 0.35  # of their variance; the fit is more cautious than simulated bodies bear out
-_SLACK = (
-    4.0  # an outline's further error for each unit of ln σ that is left over, up to a cell or so
-)
+_SLACK = 4.0  # an outline's further error, for each unit of ln σ that is left over
 _OF_THE_LEVEL = 1e-3  # no mesh gives the background any better
 _OF_THE_MESH = 0.01  # the error of a contrast, since a blurred edge makes an object look larger
 
@@ -64,9 +62,8 @@ def _of(candidate: Candidate, image: Array, leftover: Leftover) -> Beliefs:
     labels = np.append(label_of(shapes.contrasts), Label.BACKGROUND)
 
     values = np.append(shapes.values, np.exp(shapes.level))[:, None]
-    doubts = np.sqrt(
-        np.diag(covariance)[shapes.of_contrasts] + (_OF_THE_MESH * shapes.contrasts) ** 2
-    )
+    of_the_mesh = (_OF_THE_MESH * shapes.contrasts) ** 2
+    doubts = np.sqrt(np.diag(covariance)[shapes.of_contrasts] + of_the_mesh)
     doubts *= not shapes.are_stated
     low, high = ((shapes.contrasts + d).clip(-EXTREME, EXTREME) for d in (-2 * doubts, 2 * doubts))
     of_values = np.append(conductivity_of(high) - conductivity_of(low), 0)[:, None] / 4
