@@ -135,7 +135,9 @@ def test_an_eidors_vector_may_be_padded_with_zeros(shell):
 
 
 def test_the_peer_problem(tmp_path):
-    assert peer.our_error(run({"data": peer.write_data(tmp_path)} | tanks.SHARP)) <= 0.12
+    data = {"data": peer.write_data(tmp_path)}
+    assert peer.our_error(run(data | tanks.SHARP)) <= 0.12
+    assert peer.our_error(run(data)) < 0.144  # pyEIT's, tuned on the truth
 
 
 def test_a_simulated_challenge_tank(tmp_path):
