@@ -55,13 +55,12 @@ def four_wire(n, mesh=(96, 20)):
 
 
 def coverage(device, sigma, seed):
-    """The share of the body in which the truth is within two standard deviations, by each kind."""
+    """The share of the body in which the truth is within two `uncertainty`."""
     raw = device.measure(lambda *_: sigma, 1e-3, [seed])[0]
     estimator, data = device.estimator(FieldEstimator, raw, Settings(steps=2, tolerance=1e-3))
     estimate = estimator.estimate(data.values, choose_alpha=True)
     error, area = np.abs(estimate.image - sigma), device.model.mesh.area
-    spreads = estimate.uncertainty, data.noise * estimate.spread
-    return [np.average(error < 2 * spread, weights=area) for spread in spreads]
+    return np.average(error < 2 * estimate.uncertainty, weights=area)
 
 
 def coverage_on_the_prior(draws, amplitude=0.4):
@@ -71,4 +70,4 @@ def coverage_on_the_prior(draws, amplitude=0.4):
     covariance = covariance_at(mesh, np.column_stack([mesh.x, mesh.y]))
     root = np.linalg.cholesky(covariance + 1e-10 * np.eye(mesh.size))
     fields = amplitude * np.random.default_rng(0).standard_normal((draws, mesh.size)) @ root.T
-    return np.mean([coverage(device, np.exp(kappa), i)[0] for i, kappa in enumerate(fields)])
+    return np.mean([coverage(device, np.exp(kappa), i) for i, kappa in enumerate(fields)])

@@ -69,11 +69,11 @@ def labelled_area(results):
     return area @ (_pooled(results, "conductivity/labels") > 0) / (area @ (truth != 1))
 
 
-def calibration(results, is_object=None):
+def calibration(results):
     """In each of the `BINS`: the mean probability of an object, and the share that is one."""
     area = _pooled(results, "mesh/area")
     chance = np.concatenate([1 - r["conductivity/probabilities"][0] for r in results], axis=None)
-    is_object = _pooled(results, "conductivity/true") != 1 if is_object is None else is_object
+    is_object = _pooled(results, "conductivity/true") != 1
     bins = np.digitize(chance, BINS[1:-1])
     return [np.bincount(bins, area * v) / np.bincount(bins, area) for v in (chance, is_object)]
 

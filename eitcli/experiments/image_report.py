@@ -1,5 +1,7 @@
 """What a result says of its image: its range, its objects, and its distance from any truth."""
 
+from functools import cached_property
+
 import numpy as np
 
 from eitcli.core.arrays import Array
@@ -15,18 +17,28 @@ from eitcli.spec.job import Job
 class ImageReport:
     def __init__(self, job: Job, estimate: Estimate) -> None:
         self._job, self._estimate, self._mesh = job, estimate, job.model.mesh
-        image, labels, objects = estimate.image, estimate.labels, estimate.objects
-        self._has_labels = job.spec.segment or labels is not None
-        self._labels = segment(self._mesh, image) if labels is None else labels
-        objects = objects_in(self._mesh, self._labels, image) if objects is None else objects
-        self._objects = sorted(objects, key=lambda one: -one.area)
+        self._has_labels = job.spec.segment or estimate.labels is not None
+        self._truth = job.sample_truth(self._mesh) if job.truth else None
+
+    @cached_property
+    def _labels(self) -> Array:
+        """The estimator's own, if it has any. The scores need them even if none are stored."""
+        labels = self._estimate.labels
+        return segment(self._mesh, self._estimate.image) if labels is None else labels
+
+    @cached_property
+    def _objects(self) -> list[ImageObject]:
+        objects = self._estimate.objects
+        if objects is None:
+            objects = objects_in(self._mesh, self._labels, self._estimate.image)
+        return sorted(objects, key=lambda one: -one.area)
 
     def arrays(self) -> Arrays:
         job, estimate = self._job, self._estimate
         names = "initial", "std", "uncertainty", "probabilities"
         flat = {name: image for name in names if (image := getattr(estimate, name)) is not None}
-        if job.truth:
-            flat["true"] = job.sample_truth(self._mesh)
+        if self._truth is not None:
+            flat["true"] = self._truth
         arrays = images(job, "conductivity", estimate=estimate.image, **flat)
         if self._has_labels:
             arrays |= images(job, "conductivity", labels=self._labels) | _table(self._objects)
@@ -45,7 +57,7 @@ class ImageReport:
             summary |= counts_of(self._objects)
         if self._estimate.materials is not None:
             summary["materials"] = self._estimate.materials.tolist()
-        return summary | (self._scores(job.sample_truth(self._mesh)) if job.truth else {})
+        return summary | ({} if self._truth is None else self._scores(self._truth))
 
     def _scores(self, truth: Array) -> Summary:
         mesh, image = self._mesh, self._estimate.image

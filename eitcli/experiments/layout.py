@@ -32,7 +32,7 @@ def make_result(job: Job, arrays: Arrays, summary: Summary) -> Result:
     if isinstance(mesh, MappedMesh):
         geometry |= _outline_arrays(mesh, electrodes)
         summary = summary | {"map_accuracy": mesh.domain.map.accuracy}
-    if job.drawing and "conductivity/true" in arrays:
+    if "conductivity/true" in arrays and job.drawing:
         geometry |= _phantom_arrays(job.drawing)
     heading: Summary = {"n": job.n}
     if job.height:

@@ -36,18 +36,22 @@ def _phantom(axes: Axes, result: Result, cells: QuadMesh) -> None:
         return
     cells.set_array(np.full_like(np.asarray(cells.get_array()), background))
     colors = cells.to_rgba(result["phantom/values"])
-    _within_the_wall(axes, result, PolyCollection([*result["phantom/outlines"]], facecolors=colors))
+    _stated_shapes(axes, result, facecolors=colors)
 
 
-def true_outlines(axes: Axes, result: Result, color: str) -> None:
+def true_outlines(axes: Axes, result: Result) -> None:
     """Those of a phantom's shapes, if it was stated by any."""
     if "phantom/outlines" in result:
-        style: dict[str, Any] = {"facecolors": "none", "edgecolors": color, "linewidths": 0.6}
-        _within_the_wall(axes, result, PolyCollection([*result["phantom/outlines"]], **style))
+        _stated_shapes(axes, result, facecolors="none", edgecolors="black", linewidths=0.6)
 
 
-def _within_the_wall(axes: Axes, result: Result, drawn: Collection) -> None:
-    axes.add_collection(drawn, autolim=False)
+def _stated_shapes(axes: Axes, result: Result, **style: Any) -> None:
+    shapes = PolyCollection([*result["phantom/outlines"]], **style)
+    axes.add_collection(shapes, autolim=False)
+    _clip_to_the_wall(axes, result, shapes)
+
+
+def _clip_to_the_wall(axes: Axes, result: Result, drawn: Collection) -> None:
     drawn.set_clip_path(Polygon(Wall(result).arc(0, 2 * np.pi), transform=axes.transData))
 
 
@@ -71,7 +75,7 @@ def on_grid(axes: Axes, result: Result, values: Array, scale: Scale, label: str 
     if np.isfinite(values).all():
         mesh, colors = _triangles(x, y, values)
         drawn = axes.tripcolor(mesh, colors, shading="gouraud", rasterized=True, **scale.style)
-        drawn.set_clip_path(Polygon(Wall(result).arc(0, 2 * np.pi), transform=axes.transData))
+        _clip_to_the_wall(axes, result, drawn)
     axes.plot(x, y, ".", color="0.5", markersize=1.5)
     boundary(axes, result, numbered=False)
     color_bar(axes, scale, label, [values])

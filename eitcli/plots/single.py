@@ -185,7 +185,7 @@ def _report(result: Result) -> str:
 def _labels(axes: Axes, result: Result) -> None:
     scale = Scale(-0.5, 2.5, ListedColormap(list(_LABELS.values())))
     body.image(axes, result, result["conductivity/labels"], scale)
-    body.true_outlines(axes, result, "black")
+    body.true_outlines(axes, result)
     keys = [Patch(color=color, label=name) for name, color in list(_LABELS.items())[1:]]
     axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0.02), ncols=2)
     error = result.summary.get("overlap_error")

@@ -199,13 +199,13 @@ class Job:
         keys, pixels = self.spec.conductivity, self.attachments.get("conductivity.file")
         return build_conductivity(keys, pixels, self.domain) if keys else None
 
-    @property
+    @cached_property
     def drawing(self) -> Drawing | None:
         """The shapes of the truth, if it was stated by any."""
         if self.dataset:
             return self.dataset.drawing
-        truth = self.truth
-        return truth.drawing if isinstance(truth, Phantom) and truth.drawing.outlines else None
+        drawing = truth.drawing if isinstance(truth := self.truth, Phantom) else None
+        return drawing if drawing and drawing.outlines else None
 
     @property
     def true_phase(self) -> Conductivity | None:

@@ -47,8 +47,8 @@ def test_the_derivatives_of_overlapping_objects_are_those_of_finite_differences(
     assert_derivative(
         lambda x: fit.trial(shapes.at(x)).residual, jacobian, shapes.x, tolerance=5e-3
     )
-    gradient = shapes.penalty[1][None]
-    assert_derivative(lambda x: shapes.at(x).penalty[0], gradient, shapes.x, tolerance=5e-3)
+    gradient = shapes.penalty_gradient()[None]
+    assert_derivative(lambda x: shapes.at(x).penalty, gradient, shapes.x, tolerance=5e-3)
     assert set(replace(shapes, pieces=pieces[:2]).materials) == {-1, 0, 1}
 
 

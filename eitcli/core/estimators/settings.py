@@ -62,7 +62,7 @@ class Settings:
         sharpen: under the field prior, give objects their edges where the data call for that. It
             goes with the `steps`, and does nothing without any.
         materials: the conductivities of a level set's objects, in the image's unit; None to
-            estimate two.
+            let the data decide.
     """
 
     parametrization: str = "network"

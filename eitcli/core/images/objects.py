@@ -6,7 +6,7 @@ import numpy as np
 
 from eitcli.core.arrays import Array, Mask
 from eitcli.core.forward.mesh import PolarMesh
-from eitcli.core.images.segmentation import OBJECTS, Label, regions
+from eitcli.core.images.segmentation import OBJECTS, Label, quantile_by_area, regions
 
 
 class ImageObject(NamedTuple):
@@ -39,13 +39,8 @@ def counts_of(objects: list[ImageObject]) -> dict[str, int]:
 
 def objects_in(mesh: PolarMesh, labels: Array, image: Array) -> list[ImageObject]:
     """Each connected region of one label, with the median of the `image` on it as its value."""
-
-    def median(cells: Mask) -> float:
-        weights = mesh.area[cells]
-        return float(np.quantile(image[cells], 0.5, weights=weights, method="inverted_cdf"))
-
     return [
-        ImageObject.on(mesh, cells, label, median(cells))
+        ImageObject.on(mesh, cells, label, quantile_by_area(image[cells], mesh.area[cells], 0.5))
         for label in OBJECTS
         for cells in regions(mesh, labels == label)
     ]

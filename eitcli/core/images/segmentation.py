@@ -32,10 +32,15 @@ def label_of(contrasts: Array) -> Array:
     return np.where(contrasts < 0, Label.RESISTIVE, Label.CONDUCTIVE)
 
 
+def quantile_by_area(values: Array, area: Array, share: float) -> float:
+    """The value that this `share` of the area does not exceed."""
+    return float(np.quantile(values, share, weights=area, method="inverted_cdf"))
+
+
 def background_level(mesh: PolarMesh, image: Array, among: Mask | bool = True) -> float:
     """The median of an `image`, (cells,), along the wall; or along the part that is `among`."""
     near = (mesh.depth <= max(_NEAR_WALL, mesh.depth.min())) & among
-    return float(np.quantile(image[near], 0.5, weights=mesh.area[near], method="inverted_cdf"))
+    return quantile_by_area(image[near], mesh.area[near], 0.5)
 
 
 def true_labels(mesh: PolarMesh, truth: Array, drawing: Drawing | None) -> Array:
@@ -82,7 +87,7 @@ def segment(mesh: PolarMesh, sigma: Array, edge: float = _EDGE) -> Array:
 
 def _peak(values: Array, area: Array) -> float:
     """The largest value, overlooking spikes at the electrodes."""
-    return float(np.quantile(values, 0.997, weights=area, method="inverted_cdf"))
+    return quantile_by_area(values, area, 0.997)
 
 
 def regions(mesh: PolarMesh, inside: Mask) -> list[Mask]:

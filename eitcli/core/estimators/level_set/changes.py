@@ -123,17 +123,17 @@ def split(shapes: Shapes) -> Iterator[Shapes]:
 
 def recast(shapes: Shapes) -> Iterator[Shapes]:
     """One piece of another stated material; or of one of its own, or two materials as one."""
-    contrasts, pieces = shapes.contrasts, shapes.pieces
+    contrasts = shapes.contrasts
     for old, new in permutations(range(len(contrasts)), 2):
         if contrasts[old] * contrasts[new] <= 0:
             continue
-        made = [piece for piece in pieces if piece.material == old]
+        made = shapes.made_of(old)
         if shapes.are_stated:
             yield from (_swapped(shapes, [p], [p._replace(material=new)]) for p in made)
         elif abs(contrasts[new]) > abs(contrasts[old]):
             yield _swapped(shapes, made, [piece._replace(material=new) for piece in made])
     for material in range(0 if shapes.are_stated else len(contrasts)):
-        made = [piece for piece in pieces if piece.material == material]
+        made = shapes.made_of(material)
         for piece in made if len(made) > 2 else made[1:]:
             more = replace(shapes, contrasts=np.append(contrasts, _STRONG * contrasts[material]))
             yield _swapped(more, [piece], [piece._replace(material=len(contrasts))])
@@ -144,7 +144,7 @@ def hardened(shapes: Shapes) -> Iterator[Shapes]:
     for material, contrast in enumerate([] if shapes.are_stated else shapes.contrasts):
         if abs(contrast) < _STRONG:
             scales = np.where(ORDERS == 0, 1, np.sqrt(abs(contrast) / EXTREME))
-            made = [piece for piece in shapes.pieces if piece.material == material]
+            made = shapes.made_of(material)
             smaller = [
                 Piece(Curve(shapes.canvas, scales * p.curve.coefficients), material) for p in made
             ]

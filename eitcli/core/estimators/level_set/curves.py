@@ -57,8 +57,8 @@ class Curve:
     coefficients: Array
 
     @classmethod
-    def ellipse(cls, canvas: Canvas, cells: Array, area: float | None = None) -> Self:
-        """With the centroid and the second moments of these cells, and by default their area."""
+    def ellipse(cls, canvas: Canvas, cells: Array, area: float) -> Self:
+        """Of this `area`, with the centroid and the proportions of these cells."""
         weights = cells * canvas.area
         center = np.average(canvas.places, weights=weights)
         offsets = canvas.places - center
@@ -66,7 +66,7 @@ class Curve:
         stretch = np.average(offsets**2, weights=weights)
         long, short = np.sqrt(spread + abs(stretch)), np.sqrt(spread - abs(stretch))
         turn = np.exp(0.5j * np.angle(stretch))
-        scale = turn * np.sqrt((area or weights.sum()) / (np.pi * long * short)) / 2
+        scale = turn * np.sqrt(area / (np.pi * long * short)) / 2
         terms = center, scale * (long + short), scale * (long - short)
         return cls(canvas, np.append(terms, 0 * ORDERS[DETAIL]))
 

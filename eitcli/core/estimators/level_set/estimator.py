@@ -97,7 +97,7 @@ class LevelSetEstimator(WholeImageEstimator):
     def _starter(self) -> FieldEstimator:
         return self._sibling(FieldEstimator, replace(FieldEstimator.usual, steps=1, tolerance=0.02))
 
-    @property
+    @cached_property
     def _blank(self) -> Shapes:
         mesh, stated = self.setup.model.mesh, self.settings.materials
         length = self.settings.correlation_length

@@ -49,7 +49,7 @@ class Candidate:
     def cost(self, of: "Trial | Candidate") -> float:
         """−2 ln of the posterior density of any shapes like these, up to a constant."""
         misfit, prior = of.residual / self.errors, of.shapes.x / self.spreads
-        return float(misfit @ misfit + prior @ prior + of.shapes.penalty[0])
+        return float(misfit @ misfit + prior @ prior + of.shapes.penalty)
 
     @cached_property
     def score(self) -> float:
@@ -144,7 +144,7 @@ class ShapeFit:
         """One step, if any lowers the cost, and the damping for the next."""
         shapes, cost = at.shapes, at.cost(at)
         gradient = (at.residual / at.errors) @ at.design + shapes.x / at.spreads
-        gradient += at.spreads * shapes.penalty[1] / 2
+        gradient += at.spreads * shapes.penalty_gradient() / 2
         free = ~_held(shapes, gradient)
         curvatures, directions = np.linalg.eigh(at.hessian[np.ix_(free, free)])
 

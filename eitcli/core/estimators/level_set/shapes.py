@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, permutations
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -86,6 +86,9 @@ class Shapes:
         renumbered = (p._replace(material=int(k)) for p, k in zip(ordered, numbers, strict=True))
         return replace(self, pieces=tuple(renumbered), contrasts=used)
 
+    def made_of(self, material: int) -> list[Piece]:
+        return [piece for piece in self.pieces if piece.material == material]
+
     @property
     def x(self) -> Array:
         curves = (piece.curve.coefficients.view(float) for piece in self.pieces)
@@ -164,24 +167,36 @@ class Shapes:
         return sum(piece.cost for piece in self.pieces) - float(too_wide)
 
     @cached_property
-    def penalty(self) -> tuple[float, Array]:
-        """The part of −2 ln(prior) that is not Gaussian, and its gradient by x."""
-        cost, gradient = 0.0, np.zeros(len(self.x))
+    def penalty(self) -> float:
+        """The part of −2 ln(prior) that is not Gaussian.
+
+        A speck of metal could mimic any faint object, and metal over plastic could mimic anything.
+        """
+        curves = [piece.curve for piece in self.pieces]
+        costs = [_SPECK_COST * self._shortfall(curve) ** 2 for curve in curves]
+        costs += [_OVERLAP_COST * (1 - self._apart(*pair)) for pair in combinations(curves, 2)]
+        return float(sum(costs))
+
+    def penalty_gradient(self) -> Array:
+        """Its gradient by x, which only shapes that a step starts from need."""
+        gradient = np.zeros(len(self.x))
         curves = [(p.curve, part) for p, part in zip(self.pieces, self.of_curves, strict=True)]
-        for curve, part in curves:  # a speck of metal could mimic any faint object
-            size = curve.coefficients[1]
-            shortfall = min(0.0, np.log(2 * abs(size) / self.size))
-            cost += _SPECK_COST * shortfall**2
-            gradient[part].view(complex)[1] = 2 * _SPECK_COST * shortfall / size.conjugate()
-        for first, second in combinations(curves, 2):  # and metal over plastic could mimic anything
-            shared = float(first[0].cover * second[0].cover @ self.canvas.area)
-            apart = math.exp(-shared / _TOUCHING)
-            cost += _OVERLAP_COST * (1 - apart)
-            for (curve, part), (other, _) in (first, second), (second, first):
-                cells, slope = curve.slope
-                by_area = (self.canvas.area * other.cover)[cells] @ slope
-                gradient[part] += _OVERLAP_COST * apart / _TOUCHING * by_area
-        return cost, gradient
+        for curve, part in curves:
+            by_log = 2 * _SPECK_COST * self._shortfall(curve)
+            gradient[part].view(complex)[1] = by_log / curve.coefficients[1].conjugate()
+        for (curve, part), (other, _) in permutations(curves, 2):
+            cells, slope = curve.slope
+            by_area = (self.canvas.area * other.cover)[cells] @ slope
+            gradient[part] += _OVERLAP_COST * self._apart(curve, other) / _TOUCHING * by_area
+        return gradient
+
+    def _shortfall(self, curve: Curve) -> float:
+        """ln of its radius over half the expected one; 0 if it is larger than that."""
+        return min(0.0, np.log(2 * abs(curve.coefficients[1]) / self.size))
+
+    def _apart(self, one: Curve, other: Curve) -> float:
+        """1 for curves that share no area, falling to 0 as they share more."""
+        return math.exp(-float(one.cover * other.cover @ self.canvas.area) / _TOUCHING)
 
     @cached_property
     def _layers(self) -> list[Array]:
