@@ -18,7 +18,7 @@ from eitcli.core.estimators.network import NetworkEstimator
 from eitcli.core.estimators.piecewise_linear import OptimalGridEstimator, UniformGridEstimator
 from eitcli.core.estimators.settings import Settings
 from eitcli.core.estimators.setup import Setup
-from eitcli.core.estimators.total_variation import TotalVariationEstimator
+from eitcli.core.estimators.total_variation.estimator import TotalVariationEstimator
 from eitcli.core.forward.conductivity import PHANTOMS, Ellipse, with_inclusions
 from eitcli.core.forward.electrodes import CompleteElectrodes, ContinuumElectrodes
 from eitcli.core.forward.height import Height

@@ -17,7 +17,8 @@ from eitcli.core import (
     Status,
 )
 from eitcli.core.estimators.gaussian_field import GaussianField, covariance_at
-from eitcli.core.estimators.variation import Variation
+from eitcli.core.estimators.total_variation.variation import Variation
+from eitcli.core.forward.rings import RingSweep
 from eitcli.core.optimization.fixed_point import FixedPoint
 from tests import devices
 from tests.core.derivatives import assert_derivative
@@ -128,7 +129,7 @@ def test_the_curvature_of_the_total_variation_is_the_derivative_of_its_gradient(
     mesh = PolarMesh.uniform(12, 5)
     kappa = np.random.default_rng(0).standard_normal(mesh.size)
     majorant = Variation(mesh, kappa).curvature(lag=1)
-    solved = Variation(mesh, kappa).majorant(0 * kappa).solve((majorant @ kappa).reshape(1, 5, 12))
+    solved = RingSweep(*Variation(mesh, kappa).majorant(0 * kappa)).solve((majorant @ kappa).reshape(1, 5, 12))
     np.testing.assert_allclose(solved.ravel(), kappa)
     hessian = Variation(mesh, kappa).curvature(lag=0)
     assert_derivative(lambda k: Variation(mesh, k).curvature(lag=1) @ k, hessian, kappa, 1e-6)

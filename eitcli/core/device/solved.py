@@ -11,7 +11,8 @@ from eitcli.core.device.unknowns import Unknowns
 from eitcli.core.device.wall import SlidingWall
 from eitcli.core.estimators.gaussian_field import GaussianField
 from eitcli.core.forward.prism import PrismModel
-from eitcli.core.forward.solver import ForwardModel, Solution
+from eitcli.core.forward.solutions import Solution
+from eitcli.core.forward.solver import ForwardModel
 
 _STEP = 1e-3  # in ln of a height
 _UNKNOWN_HEIGHT = 0.15  # by which the electrodes may be off, in radii, and the body, as a share

@@ -6,7 +6,8 @@ import numpy as np
 
 from eitcli.core.arrays import Array, Indices, vec
 from eitcli.core.forward.electrodes import CompleteElectrodes
-from eitcli.core.forward.solver import ForwardModel, Solution
+from eitcli.core.forward.solutions import Solution
+from eitcli.core.forward.solver import ForwardModel
 
 LEAST_GAP = 0.1  # of the one between two electrodes in their places
 

@@ -151,7 +151,7 @@ class Estimator(ABC):
 
     def response_of(self, image: Array) -> Array:
         """The vec Λ, (g,), of an `image`, (cells,), as the data's own mesh would give it."""
-        return self.setup.model.responses(image[None])[0] * self._mesh_correction
+        return self.setup.model.responses(image[None])[0] * self.mesh_correction
 
     def misfit(self, response: Array, data: Array) -> float:
         """The norm of the whitened residual that a `response`, (g,), leaves of `data`, (m,)."""
@@ -200,7 +200,8 @@ class Estimator(ABC):
         return f"{type(self).__name__} takes {', '.join(sorted(self.honours))}"
 
     @property
-    def _mesh_correction(self) -> Array:
+    def mesh_correction(self) -> Array:
+        """What takes the model's vec Λ to that of the data's own mesh or device, (g,)."""
         return self.calibration / self.setup.model.homogeneous.data
 
     def _changed(self, **changes: Any) -> Self:

@@ -9,7 +9,7 @@ from eitcli.core.arrays import Array, Indices
 from eitcli.core.estimators.estimate import Estimate, EstimateFailed, Fit
 from eitcli.core.estimators.estimator import ParametricEstimator, RepeatedFits
 from eitcli.core.estimators.field_modes import FieldModes
-from eitcli.core.estimators.field_problem import FieldProblem
+from eitcli.core.estimators.field_problem import FieldProblem, Linearization
 from eitcli.core.estimators.gaussian_field import usual_length
 from eitcli.core.estimators.linearized import LinearModel
 from eitcli.core.estimators.settings import Settings
@@ -151,8 +151,8 @@ class FieldEstimator(ParametricEstimator):
             variance = np.mean((moved - sharp.kappa) ** 2, axis=0) / self.noise**2
         return np.sqrt(variance), sharp.uncertainty(smooth.posterior)[0]
 
-    def _finished(self, data: Array, first: Minimum) -> Fit:
-        z, status, iterations = self._corrected(data, first)
+    def _finished(self, data: Array, first: Minimum, near: Linearization | None = None) -> Fit:
+        z, status, iterations = self._corrected(data, first, near)
         return Fit(self.problem.parameters(z), status, iterations)
 
     def _fit_network(self, data: Array, start: Array) -> Minimum:
@@ -167,8 +167,12 @@ class FieldEstimator(ParametricEstimator):
         status = np.where(positive, Status.OK, Status.NO_POSITIVE_NETWORK)
         return Minimum(z, status, np.zeros(len(z), dtype=int))
 
-    def _corrected(self, data: Array, first: Minimum) -> Minimum:
-        """Take the steps. One that does not lower the image's own misfit is halved, or left."""
+    def _corrected(self, data: Array, first: Minimum, near: Linearization | None = None) -> Minimum:
+        """Take the steps. One that does not lower the image's own misfit is halved, or left.
+
+        Args:
+            near: a Jacobian that the fits lie close enough to share.
+        """
         steps, (z, status, iterations) = self.settings.steps, first
         active = np.flatnonzero(usable(status))
         if steps == 0 or not len(active):
@@ -181,7 +185,8 @@ class FieldEstimator(ParametricEstimator):
 
         responses = self._true_responses(z[active])
         for _ in range(_MAX_STEPS if steps is None else steps):
-            step = self._refit(z[active], responses, observed[active], first.x[active]) - z[active]
+            refitted = self._refit(z[active], responses, observed[active], first.x[active], near)
+            step = refitted - z[active]
             to_beat = (1 - _WORTHWHILE_GAIN) * misfits(responses, active)
             moved = np.zeros(len(active), dtype=bool)
             for halvings in range(_MAX_HALVINGS + 1):
@@ -200,7 +205,9 @@ class FieldEstimator(ParametricEstimator):
             status[active] = Status.STOPPED_EARLY
         return Minimum(z, status, iterations)
 
-    def _refit(self, z: Array, responses: Array, observed: Array, first: Array) -> Array:
+    def _refit(
+        self, z: Array, responses: Array, observed: Array, first: Array, near: Linearization | None
+    ) -> Array:
         """The fit once the network's error at z is taken off the data, (S, p).
 
         That error is known only at z, so it also counts as noise of its own size in ln s. This
@@ -212,8 +219,11 @@ class FieldEstimator(ParametricEstimator):
         """
         problem, predict = self.problem, self.observation.predict
         if self.settings.alpha:
-            error = predict(responses) - predict(problem.responses(z))
-            refitted = problem.minimize(observed - error, z, self.settings).x
+            wanted = observed - predict(responses) + predict(problem.responses(z))
+            if near:
+                refitted = problem.minimize_near(wanted, z, near, self.settings, exact=True).x
+            else:
+                refitted = problem.minimize(wanted, z, self.settings).x
         else:
             reached = self._peeled(responses)
             refitted = np.where(reached.status[:, None], z, first - (reached.x - z))
@@ -230,7 +240,7 @@ class FieldEstimator(ParametricEstimator):
     def _true_responses(self, z: Array) -> Array:
         """By the PDE, (S, g). An image too wild to solve for is cut back, and so fits badly."""
         images = self._images(z).clip(1e-5, 1e5)
-        return self.setup.model.responses(images) * self._mesh_correction
+        return self.setup.model.responses(images) * self.mesh_correction
 
 
 class _FrozenJacobian(RepeatedFits):
@@ -261,4 +271,4 @@ class _FrozenJacobian(RepeatedFits):
         )
         if not self._exact:  # a frame whose fit is still creeping along is better shown than lost
             first.status[first.status == Status.NOT_CONVERGED] = Status.STOPPED_EARLY
-        return estimator._finished(data, first)
+        return estimator._finished(data, first, near if self._exact else None)

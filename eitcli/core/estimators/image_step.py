@@ -7,7 +7,8 @@ import numpy as np
 from eitcli.core.arrays import Array, Mask
 from eitcli.core.data.observation import Observation
 from eitcli.core.estimators.reductions import Reduction
-from eitcli.core.forward.solver import ForwardModel, Solutions
+from eitcli.core.forward.solutions import Solutions
+from eitcli.core.forward.solver import ForwardModel
 from eitcli.core.optimization.status import Status
 
 _NEGLIGIBLE_STEP = 1e-6

@@ -54,7 +54,7 @@ class _PiecewiseLinearEstimator(PenalizedEstimator):
         # The samples of a stack often start from one point, which then needs one solve.
         alike = bool((parameters == parameters[0]).all())
         solutions = model.solve_stack(self.images(parameters[:1] if alike else parameters))
-        scale = self._mesh_correction
+        scale = self.mesh_correction
         data, jacobian = scale * solutions.data, scale[:, None] * solutions.project(self._basis)
         copies = len(parameters) if alike else 1
         return data.repeat(copies, axis=0), jacobian.repeat(copies, axis=0)

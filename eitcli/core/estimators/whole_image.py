@@ -8,7 +8,7 @@ from eitcli.core.arrays import Array
 from eitcli.core.estimators.estimate import EstimateFailed, Fit
 from eitcli.core.estimators.estimator import Estimator
 from eitcli.core.estimators.settings import Unchosen
-from eitcli.core.forward.solver import Solution
+from eitcli.core.forward.solutions import Solution
 from eitcli.core.optimization.status import Status
 from eitcli.errors import ComputationError, InputError
 
@@ -48,11 +48,11 @@ class WholeImageEstimator(Estimator):
 
     def predict(self, solution: Solution) -> Array:
         """The whitened data, (m,), of an image whose `solution` is known."""
-        return self.observation.predict(self._mesh_correction * solution.data[None])[0]
+        return self.observation.predict(self.mesh_correction * solution.data[None])[0]
 
     def whitened(self, solution: Solution, jacobian: Array) -> Array:
         """The Jacobian of `predict`, from the `jacobian` of the solution: (g, p) → (m, p)."""
-        correction = self._mesh_correction
+        correction = self.mesh_correction
         if (correction != 1).any():
             jacobian = jacobian * correction[:, None]
         return self.observation.chain(correction * solution.data[None], jacobian[None])[0]

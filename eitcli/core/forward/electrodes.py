@@ -2,11 +2,11 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from eitcli.core.arrays import Array, Mask, wrap_angle
+from eitcli.core.arrays import Array, Indices, Mask, wrap_angle
 from eitcli.core.forward.domain import DISK, Domain
 from eitcli.core.forward.mesh import PolarMesh
 from eitcli.errors import InputError
@@ -14,6 +14,20 @@ from eitcli.errors import InputError
 MIN_SUPPORT_NODES = 3
 _TYPICAL_IMPEDANCE = 0.01
 _ANGLE_SLACK = 1e-9  # a node on the very edge of an arc must not depend on rounding
+
+
+class Terminals(NamedTuple):
+    """How each of the N nodes of the wall is wired to an electrode.
+
+    Attributes:
+        electrode: its number, (N,).
+        resistance: between the two, (N,): 0 where the node is held, and infinite in a gap.
+        share: of the electrode's voltage that a held node has, (N,).
+    """
+
+    electrode: Indices
+    resistance: Array
+    share: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +93,13 @@ class Electrodes(ABC):
     def prescribed_potentials(self, mesh: PolarMesh) -> Array | None:
         """χ, (N, n), if the electrodes fix the potential on the whole boundary."""
         return None
+
+    def terminals(self, mesh: PolarMesh) -> Terminals | None:
+        """None if no such wiring says what `drive` does. Only compiled kernels need it."""
+        chi = self.prescribed_potentials(mesh)
+        if chi is None or np.count_nonzero(chi, axis=1).max() > 1:
+            return None
+        return Terminals(chi.argmax(axis=1), np.zeros(len(chi)), chi.max(axis=1))
 
     def variants(self) -> list[Self]:
         """Other electrodes that a device described like this might really have."""
@@ -204,6 +225,17 @@ class CompleteElectrodes(Electrodes):
         if not lengths.any(axis=0).all() or np.count_nonzero(lengths, axis=1).max() > 1:
             raise InputError("the mesh does not separate the electrodes; use their fitted_mesh")
         return lengths
+
+    def terminals(self, mesh: PolarMesh) -> Terminals | None:
+        if type(self).drive is not CompleteElectrodes.drive:  # a subclass with its own model
+            return None
+        lengths = self.contact_lengths(mesh)
+        electrode, contact = lengths.argmax(axis=1), lengths.sum(axis=1)
+        impedances = np.broadcast_to(self.contact_impedance, self.count)[electrode]
+        resistance = np.divide(
+            impedances, contact, np.full(len(contact), np.inf), where=contact > 0
+        )
+        return Terminals(electrode, resistance, np.ones(len(contact)))
 
     def drive(self, mesh: PolarMesh, schur: Array) -> tuple[Array, Array]:
         # Kirchhoff's law at a contact node is multiplied through by z, so z = 0 needs no own case.

@@ -9,7 +9,8 @@ from eitcli.core.arrays import Array, pairs, vec
 from eitcli.core.forward.electrodes import CompleteElectrodes, Electrodes
 from eitcli.core.forward.height import Height
 from eitcli.core.forward.mesh import PolarMesh
-from eitcli.core.forward.solver import ForwardModel, Solution
+from eitcli.core.forward.solutions import Solution, Solutions
+from eitcli.core.forward.solver import ForwardModel
 from eitcli.errors import InputError
 
 _FIRST_EIGENVALUE = 3.39  # of a uniform disk
@@ -91,22 +92,26 @@ class PrismModel(ForwardModel):
         return 0.0 if elevation is None else elevation + self.height.electrodes / 2
 
     def solve(self, sigma: Array) -> PrismSolution:
-        potentials, currents, admittances = zip(
-            *(self._fields(sigma, k) for k in self.decays), strict=True
-        )
+        potentials, currents, admittances = self._planes.fields(sigma, self.decays)
         resistances = np.linalg.inv(admittances)
         response = self._response(resistances)
         # Each problem's electrode voltages, under the currents that unit voltages draw.
         voltages = np.sqrt(self.weights)[:, None, None] * resistances @ response
-        fields = voltages.mT @ np.reshape(potentials, (*voltages.shape[:2], -1))
-        fields = fields.reshape(np.shape(potentials))
+        fields = voltages.mT @ potentials.reshape(*voltages.shape[:2], -1)
         return PrismSolution(
-            self.mesh, vec(response), fields, currents @ voltages, decays=self.decays
+            self.mesh,
+            vec(response),
+            fields.reshape(potentials.shape),
+            None if currents is None else currents @ voltages,
+            decays=self.decays,
         )
 
-    def _admittance(self, sigma: Array, decay: float = 0.0) -> Array:
-        plane = super()._admittance
-        return self._response(np.linalg.inv([plane(sigma, k) for k in self.decays]))
+    def solve_stack(self, sigmas: Array) -> Solutions:
+        return Solutions([self.solve(sigma) for sigma in sigmas])
+
+    def responses(self, sigmas: Array) -> Array:
+        resistances = np.linalg.inv([self._planes.admittances(sigmas, k) for k in self.decays])
+        return np.array([vec(self._response(each)) for each in resistances.swapaxes(0, 1)])
 
     def _response(self, resistances: Array) -> Array:
         """Λ, (n, n): the inverse of their weighted sum, on currents that sum to zero."""

@@ -11,7 +11,7 @@ from eitcli.core.estimators.level_set.curves import DETAIL, waves
 from eitcli.core.estimators.level_set.leftover import Leftover, Variances
 from eitcli.core.estimators.level_set.shapes import EXTREME, Shapes
 from eitcli.core.estimators.whole_image import WholeImageEstimator
-from eitcli.core.forward.solver import Solution
+from eitcli.core.forward.solutions import Solution
 
 _MOST_DATA = 200  # a model's errors do not average out, so no number of data counts as more
 _LONGEST_STEP = 0.1  # of an outline, in radii; a contrast may move three times as far

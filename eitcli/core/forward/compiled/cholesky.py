@@ -9,10 +9,10 @@ BLOCK = 4  # right-hand sides held in registers
 
 
 @kernel
-def factorize(pattern: Pattern, sigma: Array, factor: Array, work: Array) -> None:
+def factorize(pattern: Pattern, conductances: Array, factor: Array, work: Array) -> None:
     """Left-looking elimination of the interior. `work`, (size, 2, lanes), starts and ends zero.
 
-    An interior column of `factor` gets D and then L; an electrode column, the Schur complement.
+    An interior column of `factor` gets D and then L; a terminal's, the Schur complement.
     Reading the earlier columns takes longer than the arithmetic, so an even column also gathers
     what it can for the next, in the other half of `work`.
     """
@@ -21,7 +21,7 @@ def factorize(pattern: Pattern, sigma: Array, factor: Array, work: Array) -> Non
         half = j % 2
         for term in range(pattern.term_start[j], pattern.term_start[j + 1]):
             at = 2 * pattern.term_row[term] + half
-            value = splat(pattern.term_weight[term]) * load(sigma, pattern.term_cell[term])
+            value = splat(pattern.term_weight[term]) * load(conductances, pattern.term_link[term])
             store(work, at, load(work, at) + value)
 
         update, last = int(pattern.update_start[j]), int(pattern.update_start[j + 1])
@@ -66,7 +66,7 @@ def factorize(pattern: Pattern, sigma: Array, factor: Array, work: Array) -> Non
 def substitute(pattern: Pattern, factor: Array, unknowns: Array, potentials: Array) -> None:
     """Fill `potentials`, (nodes, n, lanes), from the factor.
 
-    `unknowns` is (size, n rounded up to BLOCK, lanes), its electrode rows holding the identity.
+    `unknowns` is (size, n rounded up to BLOCK, lanes), the terminals' rows holding the identity.
     """
     start, rows, stride = pattern.column_start, pattern.entry_row, unknowns.shape[1]
     for j in range(pattern.interior - 1, -1, -1):
@@ -89,3 +89,18 @@ def substitute(pattern: Pattern, factor: Array, unknowns: Array, potentials: Arr
         weight, source = splat(pattern.node_weight[node]), pattern.node_unknown[node] * stride
         for i in range(n):
             store(potentials, node * n + i, weight * load(unknowns, source + i))
+
+
+@kernel
+def solve(pattern: Pattern, factor: Array, values: Array) -> None:
+    """From currents into the unknowns, (size, lanes), to their potentials; with no terminals."""
+    start, rows = pattern.column_start, pattern.entry_row
+    for j in range(pattern.interior):
+        known = load(values, j)
+        for entry in range(start[j] + 1, start[j + 1]):
+            store(values, rows[entry], load(values, rows[entry]) - known * load(factor, entry))
+    for j in range(pattern.interior - 1, -1, -1):
+        total = load(values, j) / load(factor, start[j])
+        for entry in range(start[j + 1] - 1, start[j], -1):
+            total = total - load(factor, entry) * load(values, rows[entry])
+        store(values, j, total)

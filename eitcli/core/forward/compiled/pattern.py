@@ -1,7 +1,7 @@
-"""The sparsity of the finite-volume system and of its factor, shared by every sample.
+"""The sparsity of a circuit's equations and of their factor, shared by every sample.
 
-The unknowns are the interior nodes, in a fill-reducing order, and then the n electrode
-voltages. Eliminating the interior leaves M_n(Λ) in the last n columns.
+The unknowns are the free potentials, in a fill-reducing order, and then the voltages of the
+terminals. Eliminating the first leaves the terminals' admittance in the last columns.
 """
 
 from typing import NamedTuple
@@ -10,8 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from eitcli.core.arrays import Array, Sparse
-from eitcli.core.forward.mesh import PolarMesh
+from eitcli.core.arrays import Array, Indices, Sparse
 
 
 class Pattern(NamedTuple):
@@ -21,10 +20,10 @@ class Pattern(NamedTuple):
     # The potential at a node is its unknown times its weight, which is χ on the boundary.
     node_unknown: Array
     node_weight: Array
-    # The lower triangle of the matrix is a sum of terms weight·σ[cell].
+    # The lower triangle of the matrix is a sum of terms weight·conductance[link].
     term_start: Array
     term_row: Array
-    term_cell: Array
+    term_link: Array
     term_weight: Array
     # The factor L by columns, the diagonal first.
     column_start: Array
@@ -39,22 +38,16 @@ class Pattern(NamedTuple):
     update_paired: Array
 
 
-def analyze(mesh: PolarMesh, chi: Array) -> Pattern:
-    """The pattern for electrode functions `chi`, (N, n), with disjoint supports."""
-    rings, angular = mesh.shape
-    interior = 1 + (rings - 1) * angular
-    size = interior + chi.shape[1]
-    unknown = np.concatenate(
-        [np.zeros(angular, int), np.arange(1, interior), interior + chi.argmax(axis=1)]
-    )
-    weight = np.concatenate([np.ones(rings * angular), chi.max(axis=1)])
-
-    graph = _surrogate(*_terms(mesh, unknown, weight)[:2], size)
+def analyze(links: Indices, unknown: Indices, weight: Array, terminals: int) -> Pattern:
+    """The arguments are those of a `Circuit`."""
+    size, count = unknown.max() + 1, links.shape[1]
+    interior = size - terminals
+    graph = _surrogate(*_terms(links, unknown, weight)[:2], size)
     order = _factorize(graph[:interior, :interior], "MMD_AT_PLUS_A").perm_c
     unknown = np.concatenate([order, np.arange(interior, size)])[unknown]
 
-    row, column, cell, value = _terms(mesh, unknown, weight)
-    terms = sparse.csr_array((value, (column, row * mesh.size + cell)), (size, size * mesh.size))
+    row, column, link, value = _terms(links, unknown, weight)
+    terms = sparse.csr_array((value, (column, row * count + link)), (size, size * count))
     factor = _factor_pattern(_surrogate(row, column, size))
     numbered = sparse.csc_array((np.arange(factor.nnz), factor.indices, factor.indptr))
     updates, paired = _pair_up(sparse.tril(numbered[:, :interior], -1, format="coo"), factor)
@@ -67,8 +60,8 @@ def analyze(mesh: PolarMesh, chi: Array) -> Pattern:
         unsigned(unknown),
         weight,
         unsigned(terms.indptr),
-        unsigned(terms.indices // mesh.size),
-        unsigned(terms.indices % mesh.size),
+        unsigned(terms.indices // count),
+        unsigned(terms.indices % count),
         terms.data,
         unsigned(factor.indptr),
         unsigned(factor.indices),
@@ -80,20 +73,15 @@ def analyze(mesh: PolarMesh, chi: Array) -> Pattern:
     )
 
 
-def _terms(mesh: PolarMesh, unknown: Array, weight: Array) -> tuple[Array, Array, Array, Array]:
-    """Row, column, cell and weight of each term on or below the diagonal."""
-    cell = np.arange(mesh.size)
-    angular = mesh.shape[1]
-    onward = np.roll(cell.reshape(mesh.shape), -1, axis=1).ravel()
-    radial, inner, outer = (side.ravel() for side in mesh.side_weights)
-    tail = np.concatenate([cell, onward, cell, cell + angular])
-    head = np.concatenate([cell + angular, onward + angular, onward, onward + angular])
-    side = np.concatenate([radial, radial, inner, outer])
+def _terms(links: Indices, unknown: Indices, weight: Array) -> tuple[Array, Array, Array, Array]:
+    """Row, column, link and weight of each term on or below the diagonal."""
+    tail, head = links
     first = np.concatenate([tail, head, tail, head])
     second = np.concatenate([tail, head, head, tail])
-    value = np.concatenate([side, side, -side, -side]) * weight[first] * weight[second]
+    value = np.repeat([1, 1, -1, -1], len(tail)) * weight[first] * weight[second]
     kept = (unknown[first] >= unknown[second]) & (value != 0)
-    return unknown[first][kept], unknown[second][kept], np.tile(cell, 16)[kept], value[kept]
+    link = np.tile(np.arange(len(tail)), 4)
+    return unknown[first][kept], unknown[second][kept], link[kept], value[kept]
 
 
 def _surrogate(row: Array, column: Array, size: int) -> Sparse:

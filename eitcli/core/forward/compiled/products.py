@@ -77,39 +77,58 @@ def gram(u: Array, sides: Array, scale: Array, out: Array) -> None:
 
 
 @kernel
-def _quadratic(u: Array, tail: int, head: int, vector: Array, drops: Array, out: Array) -> None:
-    """Write Σ vector_ij·d_i·d_j into `out`, for the drops d of the potentials along one edge."""
-    n = u.shape[1]
+def _drops(u: Array, cell: int, angular: int, out: Array) -> None:
+    """Along the two edges that a cell owns: its first radial side, and its outer one."""
+    n, corner = u.shape[1], cell + angular
+    onward = corner + 1 if (corner + 1) % angular else corner + 1 - angular
     for i in range(n):
-        store(drops, i, load(u, head * n + i) - load(u, tail * n + i))
-    total, pair = splat(0.0), 0
-    for i in range(n - 1):
-        row = splat(0.0)
-        for j in range(i + 1, n):
-            row = row + load(vector, pair) * load(drops, j)
-            pair += 1
-        total = total + row * load(drops, i)
-    store(out, 0, total)
+        here = load(u, corner * n + i)
+        store(out, 2 * i, here - load(u, cell * n + i))
+        store(out, 2 * i + 1, load(u, onward * n + i) - here)
+
+
+@kernel
+def apply(u: Array, sides: Array, change: Array, out: Array) -> None:
+    """Add J·change to `out`, (g, lanes). Two cells share each edge, and so its products."""
+    n, angular = u.shape[1], sides.shape[2]
+    weights, drops = (sides**2).reshape(3, -1), np.empty((2 * n, WIDTH))
+    for cell in range(len(change)):
+        before, beyond = cell - 1 if cell % angular else cell - 1 + angular, cell + angular
+        radial = splat(weights[0, cell]) * load(change, cell)
+        radial = radial + splat(weights[0, before]) * load(change, before)
+        outer = splat(weights[2, cell]) * load(change, cell)
+        if beyond < len(change):
+            outer = outer + splat(weights[1, beyond]) * load(change, beyond)
+        _drops(u, cell, angular, drops)
+        pair = 0
+        for i in range(0, 2 * n, 2):
+            a, b = radial * load(drops, i), outer * load(drops, i + 1)
+            for j in range(i + 2, 2 * n, 2):
+                store(out, pair, load(out, pair) + a * load(drops, j) + b * load(drops, j + 1))
+                pair += 1
 
 
 @kernel
 def adjoint(u: Array, sides: Array, vector: Array, out: Array) -> None:
-    """Add Jᵀ·vector to `out`, (cells, lanes). Two cells share each edge, and so its sum."""
-    _, rings, angular = sides.shape
-    weights = (sides**2).reshape(3, -1)
-    drops, edge = np.empty((u.shape[1], WIDTH)), np.empty((1, WIDTH))
-    for ring in range(rings):
-        for sector in range(angular):
-            cell, outer = ring * angular + sector, (ring + 1) * angular
-            before = ring * angular + (sector - 1) % angular
-            _quadratic(u, cell, outer + sector, vector, drops, edge)
-            store(out, cell, load(out, cell) + splat(weights[0, cell]) * load(edge, 0))
-            store(out, before, load(out, before) + splat(weights[0, before]) * load(edge, 0))
-            _quadratic(u, outer + sector, outer + (sector + 1) % angular, vector, drops, edge)
-            store(out, cell, load(out, cell) + splat(weights[2, cell]) * load(edge, 0))
-            if ring + 1 < rings:
-                beyond = cell + angular
-                store(out, beyond, load(out, beyond) + splat(weights[1, beyond]) * load(edge, 0))
+    """Add Jᵀ·vector to `out`, (cells, lanes)."""
+    n, angular = u.shape[1], sides.shape[2]
+    weights, drops = (sides**2).reshape(3, -1), np.empty((2 * n, WIDTH))
+    for cell in range(len(out)):
+        _drops(u, cell, angular, drops)
+        radial, outer, pair = splat(0.0), splat(0.0), 0
+        for i in range(0, 2 * n, 2):
+            a = b = splat(0.0)
+            for j in range(i + 2, 2 * n, 2):
+                entry = load(vector, pair)
+                a, b = a + entry * load(drops, j), b + entry * load(drops, j + 1)
+                pair += 1
+            radial, outer = radial + a * load(drops, i), outer + b * load(drops, i + 1)
+        before, beyond = cell - 1 if cell % angular else cell - 1 + angular, cell + angular
+        own = splat(weights[0, cell]) * radial + splat(weights[2, cell]) * outer
+        store(out, cell, load(out, cell) + own)
+        store(out, before, load(out, before) + splat(weights[0, before]) * radial)
+        if beyond < len(out):
+            store(out, beyond, load(out, beyond) + splat(weights[1, beyond]) * outer)
 
 
 @kernel

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from eitcli.core.arrays import Array, Sparse
 from eitcli.core.forward.mesh import PolarMesh
-from eitcli.core.forward.rings import RingSweep
+from eitcli.core.forward.rings import Rings
 
 _ROUNDING = 0.02  # gradients of κ below this, for each radius, are penalised by their square
 _WALL = 4.0  # the cost of an edge along the wall, over that of one inside
@@ -33,7 +33,7 @@ class Variation:
         energy[1:] += outward
         self._diffusivity = (energy / (2 * self._area) + _ROUNDING**2) ** -0.5
 
-    def majorant(self, stiffness: Array) -> RingSweep:
+    def majorant(self, stiffness: Array) -> Rings:
         """Q, the Laplacian with diffusivity 1/|∇κ|, whose quadratic form bounds the variation.
 
         Args:
@@ -43,7 +43,7 @@ class Variation:
         around = self._around * (diffusivity + np.roll(diffusivity, -1, axis=1)) / 2
         across = self._across * (diffusivity[:-1] + diffusivity[1:]) / 2
         leak[-1] += self._wall / np.hypot(self._cells[-1], _ROUNDING)
-        return RingSweep(around, across, np.zeros((len(self._wall),) * 2), leak)
+        return Rings(around, across, np.zeros((len(self._wall),) * 2), leak)
 
     def curvature(self, lag: float) -> Sparse:
         """(1 − lag)·(the Hessian) + lag·Q, (cells, cells).

@@ -1,5 +1,7 @@
 """Gauss-Newton on κ = ln σ in every cell, under a total-variation prior, by lagged diffusivity."""
 
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -8,8 +10,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from eitcli.core.arrays import Array, Mask
+from eitcli.core.arrays import Array
 from eitcli.core.estimators.estimate import Estimate, EstimateFailed, Fit
+from eitcli.core.estimators.estimator import RepeatedFits
 from eitcli.core.estimators.evidence import Evidence
 from eitcli.core.estimators.field import FieldEstimator
 from eitcli.core.estimators.linearized import LinearModel
@@ -17,41 +20,36 @@ from eitcli.core.estimators.network import NetworkEstimator
 from eitcli.core.estimators.penalized import PenalizedEstimator
 from eitcli.core.estimators.piecewise_linear import OptimalGridEstimator, UniformGridEstimator
 from eitcli.core.estimators.settings import Settings
-from eitcli.core.estimators.variation import Variation
+from eitcli.core.estimators.total_variation.descent import Descent, Quadratic, near_wall
+from eitcli.core.estimators.total_variation.variation import Variation
 from eitcli.core.estimators.whole_image import WholeImageEstimator
+from eitcli.core.forward.rings import RingSweep
 from eitcli.core.optimization.status import Status
-from eitcli.errors import InputError
+from eitcli.errors import ComputationError, InputError
 
 _STARTS: dict[str, type[PenalizedEstimator]] = {
     "network": NetworkEstimator,
     "optimal-grid": OptimalGridEstimator,
     "uniform-grid": UniformGridEstimator,
 }
-_NEAR_WALL = 0.85
-_MAX_STEP = 1.5
-_MAX_LOG_CONTRAST = 5.0  # metal and plastic look no different beyond it
-_CONVERGED = 0.005  # the step over κ, in L²
-_STEPS_TO_CONVERGE = 200
-_STIFFNESS = 1e6  # holds a cell at its bound
 # The quadratic bound on the total variation adapts to the noise, which lowers the likeliest α.
 _ALPHA_MARGIN = 2
 
 
-class _Iterate(NamedTuple):
-    """κ after some steps, and what the last of them was made from.
+class _Step(NamedTuple):
+    """What a step was made from. With y = (JQ⁻¹Jᵀ + αI)⁻¹·data, it went to Q⁻¹(Jᵀy + pull).
 
     Attributes:
-        jacobian: of the whitened data by κ, (m, cells).
-        stiffness: (cells,), nonzero where a bound holds.
+        jacobian: J, of the whitened data by κ, (m, cells).
+        inverse: of that matrix, (m, m).
+        solution: y, (m,).
     """
 
-    kappa: Array
-    alpha: float
-    steps: int
-    status: Status
-    variation: Variation
+    prior: Quadratic
     jacobian: Array
-    stiffness: Array
+    alpha: float
+    inverse: Array
+    solution: Array
 
 
 class TotalVariationEstimator(WholeImageEstimator):
@@ -63,6 +61,7 @@ class TotalVariationEstimator(WholeImageEstimator):
     Comput. 17, 1996). It takes the arguments of every `Estimator`.
     """
 
+    stack_size = 8
     usual = Settings(prior="total-variation", steps=None)
     honours = NetworkEstimator.honours - {"prior", "depth_weighting", "correlation_length"}
     honours |= {"parametrization"}
@@ -71,12 +70,30 @@ class TotalVariationEstimator(WholeImageEstimator):
         initial = self._start(data)[1] if start is None else start
         if self.settings.steps == 0:
             return initial, Status.OK, 0
-        last = self._iterate(data, initial, self._fixed_alpha())
-        return np.exp(last.kappa), last.status, last.steps
+        descent, _ = self._descend(data, initial, self._fixed_alpha())
+        return np.exp(descent.kappa), descent.status, descent.steps
 
     def sharpened(self, data: Array, start: Array) -> Array:
         """The image of `data`, (m,), from the image `start`, (cells,), with α chosen from them."""
-        return np.exp(self._iterate(data, start, None).kappa)
+        return np.exp(self._descend(data, start, None)[0].kappa)
+
+    def _likeliest_alpha(self, data: Array) -> float:
+        if self.settings.steps == 0:
+            return self.settings.alpha
+        return self._descend(data, self._start(data)[1], None)[1].alpha
+
+    def _near(self, data: Array, start: Array | None) -> RepeatedFits:
+        alpha = self._fixed_alpha()
+        if self.settings.steps is not None or not alpha:  # a few steps remember their own start
+            return super()._near(data, start)
+        from eitcli.core.estimators.total_variation.lockstep import Guide, Lockstep  # loads Numba
+
+        try:
+            initial = self._start(data)[1]
+            steps = self._steps(data, Descent(self.setup.model.mesh, self.settings, initial), alpha)
+            return Lockstep(self, data, initial, [Guide(s.inverse, s.solution) for s in steps])
+        except (EstimateFailed, ComputationError):
+            return super()._near(data, start)
 
     def _estimate(self, data: Array, choose_alpha: bool) -> Estimate:
         fit, initial = self._start(data)
@@ -92,25 +109,25 @@ class TotalVariationEstimator(WholeImageEstimator):
         )
         if self.settings.steps == 0:
             return start
-        last = self._iterate(data, initial, self._fixed_alpha(choose_alpha))
-        image = np.exp(last.kappa)
+        descent, last = self._descend(data, initial, self._fixed_alpha(choose_alpha))
+        image = np.exp(descent.kappa)
         return replace(
             start,
             image=image,
             response=self.response_of(image),
-            status=last.status,
+            status=descent.status,
             alpha=last.alpha,
-            spread=image * self._spread(last) if self.noise else None,
-            uncertainty=self._uncertainty(data, last.kappa),
-            figures={"steps": last.steps},
+            spread=image * self._spread(last, descent.steps) if self.noise else None,
+            uncertainty=self._uncertainty(data, descent.kappa),
+            figures={"steps": descent.steps},
         )
 
     def linearized(self) -> LinearModel:
         """About a constant the variation is κᵀQκ, and κ lies in the span of Q⁻¹Jᵀ."""
         mesh, flat = self.setup.model.mesh, np.zeros(self.setup.model.mesh.size)
         jacobian = self._observe(flat)[1]
-        spread = Variation(mesh, flat).majorant(flat).solve(jacobian.reshape(-1, *mesh.shape))
-        spread = spread.reshape(jacobian.shape)
+        prior = RingSweep(*Variation(mesh, flat).majorant(flat))
+        spread = prior.solve(jacobian.reshape(-1, *mesh.shape)).reshape(jacobian.shape)
         eigenvalues, vectors = np.linalg.eigh(spread @ jacobian.T)
         kept = eigenvalues > 1e-14 * eigenvalues[-1]
         basis = spread.T @ (vectors[:, kept] / np.sqrt(eigenvalues[kept]))
@@ -122,11 +139,6 @@ class TotalVariationEstimator(WholeImageEstimator):
         if settings.parametrization not in _STARTS:
             raise InputError(f"parametrization must be one of {list(_STARTS)}")
         return self._sibling(_STARTS[settings.parametrization], settings)
-
-    @property
-    def _near_wall(self) -> Mask:
-        radii = self.setup.model.mesh.r
-        return radii >= min(_NEAR_WALL, radii.max())
 
     def _start(self, data: Array) -> tuple[Fit, Array]:
         """A fit of few parameters, and its σ°. A rough one will do."""
@@ -146,37 +158,27 @@ class TotalVariationEstimator(WholeImageEstimator):
         jacobian *= sigma
         return self.predict(solution), jacobian
 
-    def _iterate(self, data: Array, start: Array, fixed_alpha: float | None) -> _Iterate:
+    def _descend(self, data: Array, start: Array, alpha: float | None) -> tuple[Descent, _Step]:
+        """To the end, and its last step."""
+        descent = Descent(self.setup.model.mesh, self.settings, start)
+        return descent, deque(self._steps(data, descent, alpha), maxlen=1)[0]
+
+    def _steps(self, data: Array, descent: Descent, fixed_alpha: float | None) -> Iterator[_Step]:
         """Without `fixed_alpha`, each step takes the most likely α of its own linear problem."""
-        mesh, settings = self.setup.model.mesh, self.settings
-        observed = self.observation.whiten(data[None])[0]
-        with np.errstate(divide="ignore"):
-            lower, upper = np.log([settings.lower, settings.upper])
-        kappa = wanted = np.log(start).clip(lower, upper)
-        steps, moved = 0, np.inf
-        while steps < (settings.steps or _STEPS_TO_CONVERGE) and moved > _CONVERGED:
-            predicted, jacobian = self._observe(kappa)
-            level = np.median(kappa[self._near_wall])
-            variation = Variation(mesh, kappa - level)
-            stiffness = _STIFFNESS * ((wanted < lower) | (wanted > upper))
-            pull = stiffness * (wanted.clip(lower, upper) - level)
-            solved = variation.majorant(stiffness).solve(
-                np.vstack([jacobian, pull]).reshape(-1, *mesh.shape)
-            )
+        shape, observed = self.setup.model.mesh.shape, self.observation.whiten(data[None])[0]
+        while descent.goes_on:
+            (predicted, jacobian), prior = self._observe(descent.kappa), descent.quadratic()
+            sources = np.vstack([jacobian, prior.pull])
+            solved = RingSweep(*prior.rings).solve(sources.reshape(-1, *shape))
             spread, held = solved[:-1].reshape(jacobian.shape), solved[-1].ravel()
-            linear_data = observed - predicted + jacobian @ (kappa - level - held)
+            linear_data = observed - predicted + jacobian @ (prior.contrast - held)
             eigenvalues, vectors = np.linalg.eigh(spread @ jacobian.T)
             eigenvalues, along = eigenvalues.clip(0), linear_data @ vectors
             evidence = Evidence(eigenvalues, along, self.noise)
             alpha = fixed_alpha or _ALPHA_MARGIN * evidence.most_likely_alpha()
-            contrast = held + vectors @ (along / (eigenvalues + alpha)) @ spread
-            wanted = level + contrast.clip(-_MAX_LOG_CONTRAST, _MAX_LOG_CONTRAST)
-            step = wanted.clip(lower, upper) - kappa
-            kappa = kappa + step / max(1, np.abs(step).max() / _MAX_STEP)
-            size = max(float(mesh.norm(kappa)), 1e-6 * mesh.radius)
-            steps, moved = steps + 1, float(mesh.norm(step)) / size
-        status = Status.OK if moved <= _CONVERGED else Status.STOPPED_EARLY
-        return _Iterate(kappa, alpha, steps, status, variation, jacobian, stiffness)
+            weighted = vectors / (eigenvalues + alpha)
+            descent.advance(prior.level, held + weighted @ along @ spread)
+            yield _Step(prior, jacobian, alpha, weighted @ vectors.T, weighted @ along)
 
     def _uncertainty(self, data: Array, kappa: Array) -> Array | None:
         """This prior's own posterior is far too sure of a flat region, so the field's stands in."""
@@ -189,21 +191,22 @@ class TotalVariationEstimator(WholeImageEstimator):
         gap = kappa - np.log(other.image)
         return np.exp(kappa) * np.hypot(other.uncertainty / other.image, gap)
 
-    def _spread(self, last: _Iterate) -> Array:
+    def _spread(self, last: _Step, steps: int) -> Array:
         """The standard deviation of κ under whitened noise of size one, (cells,).
 
         The minimiser follows the noise as the Hessian H of the prior allows, not Q. But k steps go
         only 1 − (1 − H/Q)ᵏ of that way, which is as if the Hessian were about H + Q/2k.
         """
-        curvature = last.variation.curvature(lag=0.5 / last.steps)
-        curvature = sparse.csc_array(curvature + sparse.diags_array(last.stiffness))
+        curvature = last.prior.variation.curvature(lag=0.5 / steps)
+        curvature = sparse.csc_array(curvature + sparse.diags_array(last.prior.stiffness))
         factor = splu(curvature, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
         spread = factor.solve(last.jacobian.T)
         gram = last.jacobian @ spread
         gram[np.diag_indices_from(gram)] += last.alpha
         gain = spread @ np.linalg.inv(gram)
         # The level is free too: it moves until the contrast's median along the wall is zero again.
-        along_wall, by_level = gain[self._near_wall].mean(axis=0), last.jacobian.sum(axis=1)
+        along_wall = gain[near_wall(self.setup.model.mesh)].mean(axis=0)
+        by_level = last.jacobian.sum(axis=1)
         level_gain = along_wall / (along_wall @ by_level)
         gain += np.outer(1 - gain @ by_level, level_gain)
         return np.linalg.norm(gain, axis=1)

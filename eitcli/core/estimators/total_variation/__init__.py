@@ -1,0 +1,1 @@
+"""Total variation: a prior on every cell that keeps edges."""

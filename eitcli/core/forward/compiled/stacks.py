@@ -1,0 +1,40 @@
+"""Between a stack of samples, (S, ...), and groups of them in lanes, (groups, ..., lanes)."""
+
+import math
+
+import numpy as np
+
+from eitcli.core.arrays import Array
+from eitcli.core.forward.compiled.lanes import WIDTH
+
+
+def to_lanes(stack: Array) -> Array:
+    """(S, m) → (groups, m, lanes). Spare lanes repeat the last sample."""
+    groups = empty(-(-len(stack) // WIDTH), stack.shape[1])
+    for slot in range(len(groups) * WIDTH):
+        groups[slot // WIDTH, :, slot % WIDTH] = stack[min(slot, len(stack) - 1)]
+    return groups
+
+
+def from_lanes(groups: Array, count: int) -> Array:
+    """The first `count` samples."""
+    stack = np.moveaxis(groups, -1, 1).reshape(-1, *groups.shape[1:-1])
+    return np.ascontiguousarray(stack[:count])
+
+
+def zeros(*shape: int) -> Array:
+    array = empty(*shape)
+    array.fill(0)
+    return array
+
+
+def empty(*shape: int) -> Array:
+    """An array of lane vectors, none of which straddles two cache lines."""
+    size = math.prod(shape) * WIDTH
+    memory = np.empty(size + WIDTH)
+    skip = -memory.ctypes.data // memory.itemsize % WIDTH
+    return memory[skip : skip + size].reshape(*shape, WIDTH)
+
+
+def round_up(value: int, multiple: int) -> int:
+    return -(-value // multiple) * multiple
