@@ -32,6 +32,7 @@ from eitcli.spec.job import Job
 from eitcli.store import Result
 
 _CANDIDATES, _OUTLYING = 4, 30.0
+_WORTH_COMPILING = 1000  # frames of 16 electrodes; the work of one grows as n³
 _MOST_LOST = 0.25  # of the frames
 
 
@@ -63,7 +64,8 @@ class Recording(Study):
         self._survey = FrameSurvey(dataset, self._typical, self._uniform)
         self._take_noise_from_a_frame()
         self._device = self._device and self._allow_for_changes(self._device)
-        self._estimator = job.estimator.build(job.setup)
+        is_long = len(dataset.frames) * job.n**3 >= _WORTH_COMPILING * 16**3
+        self._estimator = job.estimator.build(job.compiled_setup if is_long else job.setup)
         self._key, self._data, self._estimate = self._key_frame()
         self._fits = lru_cache(8)(self._fits_of)
         self._phase = None
@@ -195,10 +197,10 @@ class Recording(Study):
         """For the frames that have these; None if they are too few for the estimator."""
         if not (kept := np.frombuffer(readings, bool)).any():
             return None
-        uniform = self._uniform[kept]
-        data = self._with(uniform, kept)
+        usual = self._typical.convert(self._dataset.mean)[kept]
+        data = self._with(usual, kept)
         try:
-            return self._estimator.for_data(data).with_alpha(self._estimate.alpha).series(uniform)
+            return self._estimator.for_data(data).with_alpha(self._estimate.alpha).series(usual)
         except InputError:
             if kept.all():
                 raise

@@ -118,6 +118,11 @@ class Dataset:
         """The typical frame, (m,): the median of some that are whole."""
         return np.median(self._whole_frames(), axis=0)
 
+    @cached_property
+    def mean(self) -> Array:
+        """That of the same frames. Unlike their median, it is nearly what some body would give."""
+        return np.mean(self._whole_frames(), axis=0)
+
     def with_phases_apart(self) -> Self:
         """With real frames and a real reference, if they are complex."""
         if not np.iscomplexobj(self.frames):

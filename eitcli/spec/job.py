@@ -307,7 +307,7 @@ class Job:
     @cached_property
     def compiled_setup(self) -> Setup:
         """The set-up for many forward solves."""
-        return self.setup.with_model(self.model.for_many_solves())
+        return self.setup.for_many_solves()
 
     @property
     def facts(self) -> DataFacts:

@@ -129,7 +129,9 @@ def test_the_curvature_of_the_total_variation_is_the_derivative_of_its_gradient(
     mesh = PolarMesh.uniform(12, 5)
     kappa = np.random.default_rng(0).standard_normal(mesh.size)
     majorant = Variation(mesh, kappa).curvature(lag=1)
-    solved = RingSweep(*Variation(mesh, kappa).majorant(0 * kappa)).solve((majorant @ kappa).reshape(1, 5, 12))
+    solved = RingSweep(*Variation(mesh, kappa).majorant(0 * kappa)).solve(
+        (majorant @ kappa).reshape(1, 5, 12)
+    )
     np.testing.assert_allclose(solved.ravel(), kappa)
     hessian = Variation(mesh, kappa).curvature(lag=0)
     assert_derivative(lambda k: Variation(mesh, k).curvature(lag=1) @ k, hessian, kappa, 1e-6)

@@ -51,7 +51,7 @@ def test_observation_keeps_the_independent_numbers(driven, free, size):
     jacobian = observation.chain(RESPONSE[None], np.eye(120)[None])[0]
     assert_derivative(lambda d: observation.predict(d[None])[0], jacobian, RESPONSE, 1e-6)
     residual = np.random.default_rng(0).standard_normal((1, size))
-    pulled = observation.pull_back(RESPONSE[None], residual)
+    pulled = observation.with_adjoint(RESPONSE[None])[1](residual)
     np.testing.assert_allclose(pulled, residual @ jacobian, atol=1e-10)
     assert_derivative(taken.simulate, taken.derivative(RESPONSE, np.eye(120)), RESPONSE, 1e-6)
 

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from eitcli.core.arrays import Array
+from eitcli.core.arrays import Adjoint, Array
 
 
 class Observation(ABC):
@@ -58,8 +58,8 @@ class Observation(ABC):
         """The Jacobian of `predict` from that of vec Λ: (S, g, p) → (S, m, p)."""
 
     @abstractmethod
-    def pull_back(self, response: Array, residual: Array) -> Array:
-        """The transpose of the Jacobian of `predict`, applied to a residual: (S, m) → (S, g)."""
+    def with_adjoint(self, response: Array) -> tuple[Array, Adjoint]:
+        """`predict`, and a function that applies its Jacobian's transpose: (S, m) → (S, g)."""
 
     @abstractmethod
     def response(self, data: Array) -> Array:
@@ -95,8 +95,8 @@ class ResponseObservation(Observation):
     def chain(self, response: Array, jacobian: Array) -> Array:
         return self.weights[:, None] * jacobian
 
-    def pull_back(self, response: Array, residual: Array) -> Array:
-        return self.weights * residual
+    def with_adjoint(self, response: Array) -> tuple[Array, Adjoint]:
+        return self.predict(response), lambda residual: self.weights * residual
 
     def response(self, data: Array) -> Array:
         return data

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy import linalg, sparse
 
-from eitcli.core.arrays import Array, Indices, Mask, Sparse, pairs
+from eitcli.core.arrays import Array, Indices, Mask, Sparse, dense, pairs
 from eitcli.core.data.calibration import Weighing, calibrate_readings
 from eitcli.core.data.data import Data
 from eitcli.core.data.protocol import Protocol
@@ -18,6 +18,8 @@ from eitcli.core.data.resistances import (
     response_of_resistances,
 )
 from eitcli.errors import InputError
+
+_MOST_DENSE = 50_000  # entries; with so few, a sparse matrix costs more than it saves
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,11 +94,13 @@ class Readings(Protocol):
         return drives, senses
 
     @cached_property
-    def design(self) -> Sparse:
+    def design(self) -> Array | Sparse:
         """(m, g): the readings are linear in the effective resistances between electrodes."""
         i, j = pairs(self.electrode_count)
-        drive, sense = sparse.csc_array(self.drive), sparse.csc_array(self.sense)
-        return sparse.csr_array(-(drive[:, i] * sense[:, j] + drive[:, j] * sense[:, i]) / 2)
+        drive, sense = self.drive, self.sense
+        if len(drive) * len(i) > _MOST_DENSE:
+            drive, sense = sparse.csc_array(drive), sparse.csc_array(sense)
+        return (drive[:, i] * sense[:, j] + drive[:, j] * sense[:, i]) / -2
 
     def simulate(self, response: Array) -> Array:
         """The voltages, (m,), that a body with response vec Λ, (g,), would give."""
@@ -110,7 +114,7 @@ class Readings(Protocol):
 
     def implied_response(self, near: Array, values: Array) -> Array:
         """The vec Λ that fits the voltages `values` best. What they leave open is from `near`."""
-        normal = (self.design.T @ self.design).toarray()
+        normal = dense(self.design.T @ self.design)
         gap = self.design.T @ (values - self.simulate(near))
         normal[np.diag_indices_from(normal)] += 1e-11 * normal.max()  # picks the shortest change
         factor = linalg.cho_factor(normal)

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg import lapack
 
-from eitcli.core.arrays import Array, Mask, pairs, response_matrix, rough_product, vec
+from eitcli.core.arrays import Adjoint, Array, Mask, dense, pairs, response_matrix, rough_product
 from eitcli.core.data.observation import Observation
 from eitcli.core.data.resistances import (
+    between_pairs,
     effective_resistances,
     resistance_matrix,
     response_of_resistances,
@@ -39,10 +40,12 @@ class ReadingsObservation(Observation):
         # With D the weighted design, pivoted Cholesky gives DᵀD = UᵀU for a U of full row rank. The
         # columns of Q = D[:, pivots]·U[:, pivots]⁻¹ are then an orthonormal basis of all readings
         # that a body could give. Squaring D is safe: it is rank-deficient, but not ill conditioned.
-        design = sparse.diags_array(weights) @ readings.design
-        normal = (design.T @ design).toarray()
+        design = weights[:, None] * readings.design
+        design = sparse.csc_array(design) if sparse.issparse(design) else design
+        normal = dense(design.T @ design)
         factor, order, rank, _ = lapack.dpstrf(normal, tol=_NEGLIGIBLE * normal.max())
-        self._columns, self._triangle = design[:, order[:rank] - 1], np.triu(factor[:rank, :rank])
+        self._columns = design[:, order[:rank] - 1]
+        self._inverse = lapack.dtrtri(np.triu(factor[:rank, :rank]))[0] if rank else np.eye(0)
         self._plain_map = np.triu(factor[:rank])[:, np.argsort(order)]
         self._contacts = readings.drive * readings.sense
         self._leave_free(free_contacts, None)
@@ -71,7 +74,7 @@ class ReadingsObservation(Observation):
     @property
     def redundancy(self) -> int:
         """How many of the readings follow from the others."""
-        return len(self.weights) - len(self._triangle)
+        return len(self.weights) - len(self._inverse)
 
     @property
     def is_complete(self) -> bool:
@@ -87,8 +90,7 @@ class ReadingsObservation(Observation):
     def inconsistency(self, voltages: Array) -> Array:
         """(..., readings): the weighted part that no reciprocal, linear body could give."""
         weighted = self.weights * voltages
-        shares = linalg.solve_triangular(self._triangle, self._along_basis(weighted).T)
-        return weighted - (self._columns @ shares).T
+        return weighted - (self._columns @ (self._inverse @ self._along_basis(weighted).T)).T
 
     def revealed_noise(self, voltages: Array) -> float | None:
         """The whitened noise that the inconsistency of one frame shows, if it has redundancy."""
@@ -163,11 +165,13 @@ class ReadingsObservation(Observation):
             return rough_product(self._map, rough_product(slope, jacobian))
         return self._map @ slope @ jacobian
 
-    def pull_back(self, response: Array, residual: Array) -> Array:
+    def with_adjoint(self, response: Array) -> tuple[Array, Adjoint]:
         matrix = resistance_matrix(response)
-        form = matrix @ response_matrix(-residual @ self._map) @ matrix
-        own = np.diagonal(form, axis1=-2, axis2=-1)
-        return vec(own[..., :, None] + own[..., None, :] - 2 * form)
+
+        def adjoint(residual: Array) -> Array:
+            return between_pairs(matrix @ response_matrix(-residual @ self._map) @ matrix)
+
+        return between_pairs(matrix) @ self._map.T, adjoint
 
     def response(self, data: Array) -> Array:
         if not self.is_complete:
@@ -189,5 +193,4 @@ class ReadingsObservation(Observation):
 
     def _along_basis(self, weighted: Array) -> Array:
         """weighted·Q: (..., readings) → (..., rank)."""
-        products = self._columns.T @ weighted.T
-        return linalg.solve_triangular(self._triangle, products, "T", check_finite=False).T
+        return weighted @ self._columns @ self._inverse

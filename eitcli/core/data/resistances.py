@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eitcli.core.arrays import Array, response_matrix, vec
+from eitcli.core.arrays import Array, pairs, response_matrix, vec
 
 
 def resistance_matrix(response: Array) -> Array:
@@ -13,9 +13,14 @@ def resistance_matrix(response: Array) -> Array:
 
 def effective_resistances(response: Array) -> Array:
     """The resistance between each pair of electrodes, (..., g)."""
-    matrix = resistance_matrix(response)
+    return between_pairs(resistance_matrix(response))
+
+
+def between_pairs(matrix: Array) -> Array:
+    """Mᵢᵢ + Mⱼⱼ − 2Mᵢⱼ for each pair: (..., n, n) → (..., g)."""
     own = np.diagonal(matrix, axis1=-2, axis2=-1)
-    return vec(own[..., :, None] + own[..., None, :] - 2 * matrix)
+    first, second = pairs(matrix.shape[-1])
+    return own.take(first, axis=-1) + own.take(second, axis=-1) - 2 * vec(matrix)
 
 
 def response_of_resistances(resistances: Array) -> Array:

@@ -90,22 +90,21 @@ class Screen:
     def _flat_electrodes(self, values: Array) -> Mask:
         """(k, n): those that are dead or saturated."""
         raw = np.abs(np.vstack([self._anchor, values]) / self._gains * self._factors)
-        sizes = np.median(raw, axis=1)
+        sizes = _quantiles(raw, [0.5])[:, 0]
+        least = _FLAT * np.fmin(sizes[1:] / sizes[0], 1)
         flat = np.zeros((len(values), self._protocol.electrode_count), dtype=bool)
         for electrode, uses in enumerate(self._protocol.involved.T):
             if uses.sum() > 3:
-                spreads = np.ptp(np.quantile(raw[:, uses], [0.1, 0.9], axis=1), axis=0)
-                flat[:, electrode] = spreads[1:] < _FLAT * spreads[0] * np.fmin(
-                    sizes[1:] / sizes[0], 1
-                )
+                spreads = np.ptp(_quantiles(raw[:, uses], [0.1, 0.9]), axis=1)
+                flat[:, electrode] = spreads[1:] < least * spreads[0]
         return flat
 
     def _is_unlike(self, values: Array) -> Mask:
         values, anchor = self._weights * values, self._weights * self._anchor
         clear = np.abs(anchor) >= np.median(np.abs(anchor))
-        scale = np.median(values[:, clear] / anchor[clear], axis=1, keepdims=True)
-        gaps = np.median(np.abs(values - scale * anchor)[:, clear] / np.abs(anchor[clear]), axis=1)
-        unlike = gaps > _UNLIKE * np.abs(scale[:, 0])
+        scale = _quantiles(values[:, clear] / anchor[clear], [0.5])
+        gaps = _quantiles(np.abs((values - scale * anchor)[:, clear] / anchor[clear]), [0.5])
+        unlike = (gaps > _UNLIKE * np.abs(scale))[:, 0]
         *_, second, largest = np.sort(np.abs(values - anchor), axis=1).T
         alone = largest > np.maximum(_ALONE * second, _SPIKE * self._noise.max())
         return unlike | alone | ~((scale[:, 0] > 1 / _RESCALED) & (scale[:, 0] < _RESCALED))
@@ -163,6 +162,13 @@ def is_rescaled(sizes: Array, factor: float) -> Mask:
     """Which frames are so much larger or smaller than most: another liquid, or another current."""
     usual = np.quantile(sizes, 0.5, method="lower")
     return (sizes > factor * usual) | (factor * sizes < usual)
+
+
+def _quantiles(rows: Array, shares: list[float]) -> Array:
+    """Of each row, (k, shares). For short rows, sorting is several times as fast as NumPy's way."""
+    places, ordered = np.multiply(shares, rows.shape[1] - 1), np.sort(rows, axis=1)
+    below, above = (ordered[:, rounded(places).astype(int)] for rounded in (np.floor, np.ceil))
+    return below + places % 1 * (above - below)
 
 
 def _filled(frames: Array) -> Array:

@@ -170,7 +170,7 @@ class Posterior:
         spreads = np.sqrt(self.prior)
         root = linear.jacobian[:, spreads > 0] * spreads[spreads > 0]
         covariance = root @ root.T
-        covariance[:seen, :seen] += np.tensordot(self.fields, linear.fields, 1)
+        covariance[:seen, :seen] += np.einsum("k,kij->ij", self.fields, linear.fields)
         diagonal = np.einsum("ii->i", covariance)
         diagonal += self.noise + 1e-13 * diagonal.max()
         diagonal[:seen] += self.model_error
@@ -200,7 +200,7 @@ class Posterior:
         noise = max(noise / (expected.sum() + linear.spare / self.noise), linear.least_noise)
         model_error = self.model_error * shown[:seen].sum() / expected[:seen].sum()
         fields = self.fields * (linear.fields @ first @ first)
-        fields /= np.tensordot(linear.fields, self._precision[:seen, :seen]) + _TINY
+        fields /= np.einsum("kij,ij->k", linear.fields, self._precision[:seen, :seen]) + _TINY
         pulls, stiffness = self.pulls**2, self.stiffness + _TINY
         groups = {
             group: min(

@@ -141,7 +141,7 @@ class Estimator(ABC):
         """The estimator's problem, linearised about σ = 1: equation (40)."""
 
     def series(self, uniform: Array) -> "RepeatedFits":
-        """`near` for the frames of a recording, which may lie far from `uniform`, σ = 1's data."""
+        """`near` for the frames of a recording, which may lie far from `uniform`, a typical one."""
         return RepeatedFits(self, uniform)
 
     @property

@@ -45,7 +45,7 @@ class FieldEstimator(ParametricEstimator):
         length = self.settings.correlation_length or usual_length(self.setup.model.mesh.radius)
         modes = self.setup.shared(("field", length), lambda: FieldModes.of(self.setup, length))
         return FieldProblem(
-            self.setup.graph, modes, self.reference, self.calibration, self.observation
+            self.setup.network, modes, self.reference, self.calibration, self.observation
         )
 
     def linearize(self, parameters: Array) -> tuple[Array, Array]:
@@ -84,10 +84,10 @@ class FieldEstimator(ParametricEstimator):
         return self.with_alpha(alpha)._estimate_from(data, start)
 
     def _near(self, data: Array, start: Array | None) -> RepeatedFits:
-        return _FrozenJacobian(self, data, start, exact=True)
+        return _FrozenJacobian(self, data, start)
 
     def series(self, uniform: Array) -> RepeatedFits:
-        return _FrozenJacobian(self, uniform, None, exact=False)
+        return _Frames(self, uniform, None)
 
     def linearized(self) -> LinearModel:
         modes = self.problem.modes
@@ -102,7 +102,7 @@ class FieldEstimator(ParametricEstimator):
             first = self._fit_network(data[None], np.zeros((1, problem.modes.size)))
         else:
             near = problem.linearization(start, alpha)
-            first = problem.minimize_near(observed, start, near, self.settings, exact=True)
+            first = problem.minimize_near(observed, start, near, self.settings)
         if not usable(first.status[0]):
             raise EstimateFailed(first.status[0])
         (z,), (status,), (iterations,) = self._corrected(data[None], first)
@@ -221,7 +221,7 @@ class FieldEstimator(ParametricEstimator):
         if self.settings.alpha:
             wanted = observed - predict(responses) + predict(problem.responses(z))
             if near:
-                refitted = problem.minimize_near(wanted, z, near, self.settings, exact=True).x
+                refitted = problem.minimize_near(wanted, z, near, self.settings).x
             else:
                 refitted = problem.minimize(wanted, z, self.settings).x
         else:
@@ -248,11 +248,10 @@ class _FrozenJacobian(RepeatedFits):
 
     estimator: FieldEstimator
 
-    def __init__(
-        self, estimator: FieldEstimator, data: Array, start: Array | None, exact: bool
-    ) -> None:
+    def __init__(self, estimator: FieldEstimator, data: Array, start: Array | None) -> None:
         super().__init__(estimator, data)
-        problem, alpha, self._exact = estimator.problem, estimator.settings.alpha, exact
+        problem, alpha = estimator.problem, estimator.settings.alpha
+        self._whitened = estimator.observation.whiten(data[None])
         plain = estimator._changed(steps=0)
         (s,), (status,), _ = plain.fit(data, start)
         if usable(status) and alpha:
@@ -262,13 +261,20 @@ class _FrozenJacobian(RepeatedFits):
     def fit(self, changes: Array) -> Fit:
         if self.center is None:
             return super().fit(changes)
-        estimator, data, near = self.estimator, self.data + changes, self._near
-        observed, center = map(estimator.observation.whiten, (data, self.data[None]))
-        shift = (observed - center) @ near.gain.T
+        return self.estimator._finished(self.data + changes, self._first(changes), self._near)
+
+    def _first(self, changes: Array) -> Minimum:
+        estimator, near = self.estimator, self._near
+        observed = estimator.observation.whiten(self.data + changes)
+        shift = (observed - self._whitened) @ near.gain.T
         shift /= np.maximum(1, np.abs(shift).max(axis=1, keepdims=True))
-        first = estimator.problem.minimize_near(
-            observed, near.z + shift, near, estimator.settings, self._exact
-        )
-        if not self._exact:  # a frame whose fit is still creeping along is better shown than lost
-            first.status[first.status == Status.NOT_CONVERGED] = Status.STOPPED_EARLY
-        return estimator._finished(data, first, near if self._exact else None)
+        return estimator.problem.minimize_near(observed, near.z + shift, near, estimator.settings)
+
+
+class _Frames(_FrozenJacobian):
+    """A frame whose fit is still creeping along is better shown than lost."""
+
+    def _first(self, changes: Array) -> Minimum:
+        first = super()._first(changes)
+        first.status[first.status == Status.NOT_CONVERGED] = Status.STOPPED_EARLY
+        return first

@@ -9,13 +9,7 @@ from eitcli.core.data.observation import Observation
 from eitcli.core.estimators.evidence import Evidence
 from eitcli.core.estimators.field_modes import FieldModes
 from eitcli.core.estimators.settings import Settings
-from eitcli.core.networks.graphs import Graph
-from eitcli.core.networks.response import (
-    linearize_network,
-    network_data,
-    network_with_adjoint,
-    positive_network_data,
-)
+from eitcli.core.networks.response import NetworkSolver, linearize_network, network_data
 from eitcli.core.optimization.fixed_point import FixedPoint
 from eitcli.core.optimization.gauss_newton import GaussNewton, Minimum
 from eitcli.core.optimization.status import Status
@@ -86,15 +80,15 @@ class FieldProblem:
 
     def __init__(
         self,
-        graph: Graph,
+        network: NetworkSolver,
         modes: FieldModes,
         reference: Array,
         homogeneous: Array,
         observation: Observation,
     ) -> None:
         self.modes, self.reference = modes, reference
-        self._graph, self._observation = graph, observation
-        self._offset = homogeneous - network_data(graph, reference)
+        self._network, self._graph, self._observation = network, network.graph, observation
+        self._offset = homogeneous - network_data(self._graph, reference)
         self._from_network = modes.from_network
 
     def parameters(self, z: Array) -> Array:
@@ -113,7 +107,7 @@ class FieldProblem:
     def responses(self, z: Array) -> Array:
         """F(z): (S, p) → (S, g)."""
         gamma = self.reference * self.parameters(np.nan_to_num(z))
-        return self._completed(positive_network_data(self._graph, gamma), z)
+        return self._completed(self._network.data(gamma), z)
 
     def linearize_in_network(self, parameters: Array) -> tuple[Array, Array]:
         """F, (S, g), and its Jacobian by s, (S, g, edges)."""
@@ -161,40 +155,28 @@ class FieldProblem:
         return Linearization(z, jacobian, inverse, inverse @ jacobian.T)
 
     def minimize_near(
-        self, observed: Array, start: Array, near: Linearization, settings: Settings, exact: bool
+        self, observed: Array, start: Array, near: Linearization, settings: Settings
     ) -> Minimum:
-        """`minimize`, with the Jacobian frozen at `near`, so that an iteration factorises nothing.
+        """`minimize`, with the Hessian frozen at `near`, so that an iteration forms no Jacobian.
 
-        Gauss-Newton takes over any fit that this does not finish.
-
-        Args:
-            exact: correct each step for the change in the Jacobian, at the cost of an adjoint.
-                Without that, the fit's residual is weighed by the frozen one.
+        The gradient is exact, by adjoints. Gauss-Newton takes over any fit that this leaves.
         """
 
-        def frozen_step(z: Array, residual: Array) -> Array:
-            return -residual @ near.gain.T - settings.alpha * z @ near.inverse
-
-        def rough_step(z: Array, samples: Indices) -> Array:
-            return frozen_step(z, self._observation.predict(self.responses(z)) - observed[samples])
-
-        def exact_step(z: Array, samples: Indices) -> Array:
+        def step(z: Array, samples: Indices) -> Array:
             gamma = self.reference * self.parameters(z)
-            data, adjoint = network_with_adjoint(self._graph, gamma)
-            response = self._completed(data, z)
-            residual = self._observation.predict(response) - observed[samples]
-            change = frozen_step(z, residual)
+            data, of_network = self._network.with_adjoint(gamma)
+            predicted, of_observation = self._observation.with_adjoint(self._completed(data, z))
+            residual = predicted - observed[samples]
+            change = -residual @ near.gain.T - settings.alpha * z @ near.inverse
             # Only the residual that this leaves: the rest would be magnified by 1/α.
             residual += change @ near.jacobian.T
-            pulled = self._observation.pull_back(response, residual)
-            gradient = (gamma * adjoint(pulled)) @ self.modes.to_network
+            pulled = of_observation(residual)
+            gradient = (gamma * of_network(pulled)) @ self.modes.to_network
             gradient += pulled @ self.modes.remainder
             return change - (gradient - residual @ near.jacobian) @ near.inverse
 
         limit = min(_FROZEN_ITERATIONS, settings.max_iterations)
-        found = FixedPoint(exact_step if exact else rough_step, settings.tolerance, limit).solve(
-            start
-        )
+        found = FixedPoint(step, settings.tolerance, limit).solve(start)
         if len(left := np.flatnonzero(found.status != Status.OK)):
             z, found.status[left], more = self.minimize(observed[left], found.x[left], settings)
             found.x[left] = z

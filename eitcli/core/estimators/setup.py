@@ -17,7 +17,7 @@ from eitcli.core.forward.mesh import PolarMesh
 from eitcli.core.forward.prism import PrismModel
 from eitcli.core.forward.solver import ForwardModel
 from eitcli.core.networks.graphs import Graph
-from eitcli.core.networks.response import log_sensitivities
+from eitcli.core.networks.response import NetworkSolver, log_sensitivities
 from eitcli.errors import InputError
 
 _MOST_TO_PEEL_A_DEVICE = 21  # beyond it, narrow electrodes leave the deep layers to rounding
@@ -44,6 +44,7 @@ class Setup:
             )
         self.model = model
         self.graph = graph
+        self.network = NetworkSolver(graph)
         self._symmetric, self._supple = symmetric, supple
         self._shared: dict[Hashable, Any] = {}
 
@@ -73,6 +74,14 @@ class Setup:
         """This set-up, with the parts made so far, on a `model` that computes the same map."""
         other = copy.copy(self)
         other.model = model
+        return other
+
+    def for_many_solves(self) -> Self:
+        """This set-up on the compiled kernels, which take half a second to load."""
+        from eitcli.core.estimators.compiled_network import CompiledNetworkSolver
+
+        other = self.with_model(self.shared("compiled model", self.model.for_many_solves))
+        other.network = self.shared("compiled network", lambda: CompiledNetworkSolver(self.graph))
         return other
 
     @cached_property

@@ -1,5 +1,6 @@
 """Direct solution of five-point equations on a polar grid, one ring at a time."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ class RingSweep:
         band[:, :-1, 1] = -around[:-1, :-1]
         band[:, 0, size - 1] -= around[:-1, -1]
         band[:-1, :, size] = -across[:-1]
-        rows, columns = np.tril_indices(size)
+        rows, columns = _lower_triangle(size)
         band[0, columns, rows - columns] += core[rows, columns]
         _factorize(band)
         # The lower triangle of each of these is the Cholesky factor of one ring's Schur complement.
@@ -89,6 +90,11 @@ class RingSweep:
     def _apply_inverse(self, ring: int, rows: Array) -> Array:
         product: Array = lapack.dpotrs(self._factors[ring], rows.T, lower=True)[0]
         return product.T
+
+
+@cache
+def _lower_triangle(size: int) -> tuple[Array, ...]:
+    return np.tril_indices(size)
 
 
 def _factorize(band: Array) -> None:

@@ -1,16 +1,12 @@
 """The discrete forward map 𝔽(γ) = vec Λ_γ and its Jacobian, for stacks of conductances."""
 
-from collections.abc import Callable
 from functools import cache
-from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
-from eitcli.core.arrays import Array, Sparse, pairs, vec
+from eitcli.core.arrays import Adjoint, Array, Sparse, pairs, response_matrix, vec
 from eitcli.core.networks.graphs import Graph
-
-Adjoint: TypeAlias = Callable[[Array], Array]
 
 
 def network_data(graph: Graph, conductances: Array) -> Array:
@@ -24,19 +20,6 @@ def network_data(graph: Graph, conductances: Array) -> Array:
         (..., g), with g = n(n − 1)/2.
     """
     return _solve(graph, conductances)[0]
-
-
-def positive_network_data(graph: Graph, conductances: Array) -> Array:
-    """`network_data` for a stack of positive γ, (S, edges), by Cholesky, which is twice as fast."""
-    n, nodes = graph.n, len(graph.positions)
-    # The boundary goes last. Its diagonal is not needed, and is raised to make the whole definite.
-    high, low = np.sort((graph.edges - n) % nodes, axis=1).T[::-1]
-    diagonal = np.roll(conductances @ np.abs(graph.incidence), -n, axis=1)
-    diagonal[:, -n:] *= 2
-    lower = np.zeros((len(conductances), nodes, nodes))
-    lower[:, high, low], lower[:, range(nodes), range(nodes)] = -conductances, diagonal
-    coupling = np.linalg.cholesky(lower)[:, -n:, :-n]
-    return vec((lower[:, -n:, -n:] - coupling @ coupling.mT).mT)
 
 
 def linearize_network(graph: Graph, conductances: Array) -> tuple[Array, Array]:
@@ -58,17 +41,34 @@ def linearize_along(graph: Graph, conductances: Array, changes: Array) -> tuple[
     return data, vec((drops * changes.T[:, None]) @ drops.T).T
 
 
-def network_with_adjoint(graph: Graph, conductances: Array) -> tuple[Array, Adjoint]:
-    """𝔽(γ), (S, g), and a function that applies (D_γ𝔽)ᵀ without forming it: (S, g) → (S, edges)."""
-    data, interior = _solve(graph, conductances)
+class NetworkSolver:
+    """𝔽 for stacks of conductances γ, (S, edges)."""
 
-    def adjoint(vectors: Array) -> Array:
-        drops, (first, second) = _drops(graph, interior), pairs(graph.n)
-        upper = np.zeros((len(vectors), graph.n, graph.n))
-        upper[:, first, second] = vectors
-        return np.einsum("sne,sne->se", drops, upper @ drops)
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
 
-    return data, adjoint
+    def data(self, conductances: Array) -> Array:
+        """𝔽(γ), (S, g)."""
+        return network_data(self.graph, conductances)
+
+    def with_adjoint(self, conductances: Array) -> tuple[Array, Adjoint]:
+        """𝔽(γ), and a function that applies (D_γ𝔽)ᵀ without forming it: (S, g) → (S, edges)."""
+        data, potentials = self._potentials(conductances)
+
+        def adjoint(vectors: Array) -> Array:
+            (tails, heads), n = self.graph.edges.T, self.graph.n
+            drops = potentials.take(tails, axis=1)
+            drops -= potentials.take(heads, axis=1)
+            form = response_matrix(vectors / 2) * (1 - np.eye(n))
+            return np.einsum("sen,sen->se", drops, drops @ form)
+
+        return data, adjoint
+
+    def _potentials(self, conductances: Array) -> tuple[Array, Array]:
+        """The data, and the potentials, (S, nodes, n), for each boundary node driven."""
+        data, interior = _solve(self.graph, conductances)
+        boundary = np.broadcast_to(np.eye(self.graph.n), (len(data), self.graph.n, self.graph.n))
+        return data, np.concatenate([boundary, interior], axis=1)
 
 
 def log_sensitivities(graph: Graph, conductances: Array) -> Array:

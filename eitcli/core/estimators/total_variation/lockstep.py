@@ -41,7 +41,7 @@ class Lockstep(RepeatedFits):
     ) -> None:
         super().__init__(estimator, data)
         setup, self._start, self._guides = estimator.setup, start, guides
-        self._model = setup.shared("compiled model", setup.model.for_many_solves)
+        self._model = setup.for_many_solves().model
         self._prior = setup.shared("rings", lambda: Circuit.of_rings(setup.model.mesh.shape))
 
     def fit(self, changes: Array) -> Fit:

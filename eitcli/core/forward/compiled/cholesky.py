@@ -104,3 +104,29 @@ def solve(pattern: Pattern, factor: Array, values: Array) -> None:
         for entry in range(start[j + 1] - 1, start[j], -1):
             total = total - load(factor, entry) * load(values, rows[entry])
         store(values, j, total)
+
+
+@kernel
+def drive(
+    pattern: Pattern,
+    groups: Array,
+    factor: Array,
+    work: Array,
+    unknowns: Array,
+    admittances: Array,
+    potentials: Array,
+) -> None:
+    """`factorize` each of the `groups` of conductances, and `substitute` if there is room for it.
+
+    `admittances` is (groups, n, n, lanes), and `potentials` (groups, nodes, n, lanes).
+    """
+    n = admittances.shape[1]
+    for group in range(len(groups)):
+        factorize(pattern, groups[group], factor, work)
+        for i in range(n):
+            for j in range(i, n):
+                entry = load(factor, pattern.column_start[pattern.interior + i] + j - i)
+                store(admittances, (group * n + i) * n + j, entry)
+                store(admittances, (group * n + j) * n + i, entry)
+        if potentials.size:
+            substitute(pattern, factor, unknowns, potentials[group])

@@ -40,23 +40,13 @@ class Circuit:
             The admittances, (S, n, n), and the potentials of the first `nodes` nodes, which stay
             in lanes: (groups, nodes, n, lanes).
         """
-        pattern, n, groups = self.pattern, self._terminals, stacks.to_lanes(conductances)
-        factor, work = stacks.empty(len(pattern.entry_row)), stacks.zeros(self._size, 2)
+        n, groups = self._terminals, stacks.to_lanes(conductances)
+        factor, work = stacks.empty(len(self.pattern.entry_row)), stacks.zeros(self._size, 2)
         unknowns = stacks.empty(self._size, stacks.round_up(n, cholesky.BLOCK))
-        unknowns[pattern.interior :] = np.eye(n, unknowns.shape[1])[..., None]
-        rows, columns = np.indices((n, n))
-        entries = pattern.column_start[pattern.interior + np.minimum(rows, columns)]
-        entries = entries + np.abs(rows - columns)
-        admittances, potentials = (
-            stacks.empty(len(groups), n, n),
-            stacks.empty(len(groups), nodes, n),
-        )
-        for group, values in enumerate(groups):
-            cholesky.factorize(pattern, values, factor, work)
-            admittances[group] = factor[entries]
-            if nodes:
-                cholesky.substitute(pattern, factor, unknowns, potentials[group])
-        return stacks.from_lanes(admittances, len(conductances)), potentials
+        unknowns[-n:] = np.eye(n, unknowns.shape[1])[..., None]
+        out = stacks.empty(len(groups), n, n), stacks.empty(len(groups), nodes, n)
+        cholesky.drive(self.pattern, groups, factor, work, unknowns, *out)
+        return stacks.from_lanes(out[0], len(conductances)), out[1]
 
     def solver(self, conductances: Array) -> Callable[[Array], Array]:
         """From currents into the nodes, (S, nodes), to their potentials, with no terminals."""

@@ -11,15 +11,19 @@ from eitcli.core.forward.compiled.lanes import WIDTH
 def to_lanes(stack: Array) -> Array:
     """(S, m) → (groups, m, lanes). Spare lanes repeat the last sample."""
     groups = empty(-(-len(stack) // WIDTH), stack.shape[1])
-    for slot in range(len(groups) * WIDTH):
-        groups[slot // WIDTH, :, slot % WIDTH] = stack[min(slot, len(stack) - 1)]
+    for lane in range(WIDTH):
+        mine = stack[lane::WIDTH]
+        groups[: len(mine), :, lane], groups[len(mine) :, :, lane] = mine, stack[-1]
     return groups
 
 
 def from_lanes(groups: Array, count: int) -> Array:
     """The first `count` samples."""
-    stack = np.moveaxis(groups, -1, 1).reshape(-1, *groups.shape[1:-1])
-    return np.ascontiguousarray(stack[:count])
+    stack = np.empty((count, *groups.shape[1:-1]))
+    for lane in range(WIDTH):
+        mine = stack[lane::WIDTH]
+        mine[:] = groups[: len(mine), ..., lane]
+    return stack
 
 
 def zeros(*shape: int) -> Array:
