@@ -17,7 +17,8 @@ ORDERS = np.array([0, 1, -1, *range(-7, -1), *range(2, 8)])
 DETAIL = slice(3, None)
 _BLUR = 0.33  # of an edge, in cells; with less, an outline would move in jerks
 _TAIL = 4  # blurs from an outline, beyond which a cell does not feel it
-_CELLS_AT_ONCE = 4096
+_REACH = 7  # blurs, at which a Gaussian is lost in rounding
+_CELLS_AT_ONCE = 512
 
 
 @cache
@@ -132,8 +133,10 @@ class Curve:
 
     def _squared_distances(self, cells: Indices) -> Array:
         """(cells, points), and never quite zero."""
-        places, points = self.canvas.places[cells, None], self._points
-        return (places.real - points.real) ** 2 + (places.imag - points.imag) ** 2 + 1e-12
+        places, points = self.canvas.places[cells], self._points
+        rows = [np.abs(places) ** 2 + 1e-12, places.real, places.imag, np.ones(len(places))]
+        columns = [np.ones(len(points)), -2 * points.real, -2 * points.imag, np.abs(points) ** 2]
+        return np.transpose(rows) @ np.array(columns)
 
     @cached_property
     def _waves(self) -> Array:
@@ -158,4 +161,8 @@ class Curve:
 
 
 def _gaussian(squares: Array, variance: Array) -> Array:
-    return np.exp(np.maximum(squares / (-2 * variance), -30))  # underflow is slow
+    """Most of it is zero, and costs nothing."""
+    values, within = np.zeros(squares.shape), np.flatnonzero(squares < _REACH**2 * variance)
+    variances = variance.take(within // squares.shape[1])
+    values.put(within, np.exp(squares.take(within) / (-2 * variances)))
+    return values

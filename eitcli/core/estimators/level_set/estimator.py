@@ -1,12 +1,14 @@
 """The level-set estimator: its starts, and what it reports of the best shapes."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from eitcli.core.arrays import Array
-from eitcli.core.estimators.estimate import Estimate
+from eitcli.core.estimators.estimate import Estimate, EstimateFailed, Fit
+from eitcli.core.estimators.estimator import RepeatedFits
 from eitcli.core.estimators.field import FieldEstimator
 from eitcli.core.estimators.level_set.curves import Canvas
 from eitcli.core.estimators.level_set.fitting import ShapeFit, caution
@@ -20,6 +22,7 @@ from eitcli.core.estimators.whole_image import WholeImageEstimator
 from eitcli.core.images.objects import ImageObject, counts_of
 from eitcli.core.images.segmentation import Label, label_of, regions
 from eitcli.core.optimization.status import Status
+from eitcli.errors import ComputationError
 
 CORRELATION_LENGTH = 0.3  # in radii
 _MOST_CONTRAST = 0.9999  # of a stated material; it keeps the PDE well posed
@@ -38,10 +41,12 @@ class LevelSetEstimator(WholeImageEstimator):
     usual = Settings(parametrization="level-set", prior="field")
     honours = {"alpha", "correlation_length", "materials"}
 
+    _expected: Shapes | None = None
+
     def _estimate(self, data: Array, choose_alpha: bool) -> Estimate:
         first, fit, search = self._search(data, self._fixed_alpha(choose_alpha))
-        best, shapes, mesh = search.best, search.best.shapes, self.setup.model.mesh
-        probabilities, squared_error = beliefs(search.candidates, fit.leftover)
+        best, shapes, mesh = search.settled, search.settled.shapes, self.setup.model.mesh
+        probabilities, squared_error = beliefs(search, fit.leftover)
         materials, kinds, values = shapes.materials, label_of(shapes.contrasts), shapes.values
         shown = np.unique(materials[materials >= 0])
         objects = [
@@ -73,14 +78,24 @@ class LevelSetEstimator(WholeImageEstimator):
 
     def _fit_one(self, data: Array, start: Array | None) -> tuple[Array, Status, int]:
         _, fit, search = self._search(data, self._fixed_alpha())
-        return search.best.shapes.image, Status.OK, fit.iterations
+        return search.settled.shapes.image, Status.OK, fit.iterations
+
+    def _near(self, data: Array, start: Array | None) -> RepeatedFits:
+        """A draw has its own start: from these data's shapes it would spread too little."""
+        expecting = self._changed()
+        with suppress(EstimateFailed, ComputationError):
+            search = self._search(data, self._fixed_alpha())[2]
+            if search.is_decisive(self.noise):
+                expecting._expected = search.settled.shapes
+        return _ShortSearches(self, data, expecting)
 
     def _search(self, data: Array, alpha: float | None) -> tuple[Estimate, ShapeFit, Search]:
         """The field prior's estimate, and the search from there."""
         first = self._starter.estimate(data, choose_alpha=True)
         observed = self.observation.whiten(data[None])[0]
         fit = ShapeFit(self, observed, self._leftover(data, first, alpha))
-        return first, fit, Search(fit, self._blank, [np.log(first.image), np.log(first.initial)])
+        images = [np.log(first.image), np.log(first.initial)]
+        return first, fit, Search(fit, self._blank, images, self._expected)
 
     def _leftover(self, data: Array, first: Estimate, alpha: float | None) -> Leftover:
         """Without limits, which the `first` estimate gives, it would stand in for the objects."""
@@ -108,3 +123,14 @@ class LevelSetEstimator(WholeImageEstimator):
             contrasts=contrasts.clip(-_MOST_CONTRAST, _MOST_CONTRAST),
             are_stated=stated is not None,
         )
+
+
+class _ShortSearches(RepeatedFits):
+    """Fits by a copy of the estimator that is `expecting` the objects of the central data."""
+
+    def __init__(self, estimator: LevelSetEstimator, data: Array, expecting: LevelSetEstimator):
+        super().__init__(estimator, data)
+        self._expecting = expecting
+
+    def fit(self, changes: Array) -> Fit:
+        return self._expecting.fit(self.data + changes)

@@ -16,6 +16,7 @@ from eitcli.core.forward.solutions import Solution
 _MOST_DATA = 200  # a model's errors do not average out, so no number of data counts as more
 _LONGEST_STEP = 0.1  # of an outline, in radii; a contrast may move three times as far
 _WORTHWHILE = 1.0  # the fall in the cost for which another step is taken
+_SETTLED = 0.02  # the same, for the shapes that are shown
 _HOPELESS = 12  # steps like the last that would not catch up with a rival
 _MOST_STEPS, _TRIES = 25, 4
 
@@ -96,8 +97,11 @@ class ShapeFit:
     leftover: Leftover
     iterations: int = 0
 
+    def __post_init__(self) -> None:
+        self._model = self.estimator.setup.for_many_solves().model  # a search takes hundreds
+
     def trial(self, shapes: Shapes) -> Trial:
-        solution = self.estimator.setup.model.solve(shapes.image)
+        solution = self._model.solve(shapes.image)
         residual = self.estimator.predict(solution) - self.observed
         return Trial(shapes, solution, residual @ self.leftover.basis)
 
@@ -106,7 +110,13 @@ class ShapeFit:
         by_x = trial.solution.derivatives(*trial.shapes.derivatives())
         return self.leftover.basis.T @ self.estimator.whitened(trial.solution, by_x)
 
-    def descend(self, shapes: Shapes, rival: float = np.inf) -> Candidate:
+    def settle(self, shapes: Shapes) -> Candidate:
+        """So close to a local minimum that it no longer matters how the search came there."""
+        return self.descend(shapes, worthwhile=_SETTLED)
+
+    def descend(
+        self, shapes: Shapes, rival: float = np.inf, worthwhile: float = _WORTHWHILE
+    ) -> Candidate:
         """To a local minimum, unless it soon shows that it cannot beat the score of a `rival`."""
         trial, damping = self.trial(shapes), 1.0
         reached = self._candidate(trial, adapt=False)
@@ -117,7 +127,7 @@ class ShapeFit:
             before, reached = reached, self._candidate(moved, adapt=step > 0)
             gain = before.cost(before) - before.cost(moved)
             pace = max(gain, before.score - reached.score)
-            if gain < _WORTHWHILE or reached.score - _HOPELESS * pace > rival:
+            if gain < worthwhile or reached.score - _HOPELESS * pace > rival:
                 break
         return reached
 

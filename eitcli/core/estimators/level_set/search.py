@@ -3,14 +3,18 @@
 from collections.abc import Iterator
 from itertools import cycle
 
+import numpy as np
+
 from eitcli.core.arrays import Array
 from eitcli.core.estimators.level_set import changes
 from eitcli.core.estimators.level_set.fitting import Candidate, ShapeFit
-from eitcli.core.estimators.level_set.shapes import Shapes
+from eitcli.core.estimators.level_set.shapes import EXTREME, Shapes
 
 _EDGES = 0.5, 0.75  # of the peaks of an image; the higher one parts close neighbours
 _ADDITIONS = 2
-_BETTER = 2.0  # in the score
+_BETTER, _AS_WELL = 2.0, 6.0  # in the score
+_DEVIATIONS = 3.0  # of what the noise does to the gap between two scores
+_FIRM = 1 / 8  # a contrast's deviation, over its distance from none and from the extreme
 _MOST_ITERATIONS = 300
 
 
@@ -19,15 +23,51 @@ class Search:
 
     Args:
         images: of ln σ, (cells,) each.
+        expected: shapes that data like these are sure to show. If the first start finds such
+            objects and fits as well, the search is over.
 
     Attributes:
         candidates: all that were reached, the best first.
+        settled: the best one, at its very minimum.
     """
 
-    def __init__(self, fit: ShapeFit, blank: Shapes, images: list[Array]) -> None:
+    def __init__(
+        self, fit: ShapeFit, blank: Shapes, images: list[Array], expected: Shapes | None = None
+    ) -> None:
         self._fit, self.candidates = fit, [fit.descend(blank)]
-        for kappa, edge, alike in zip(images, _EDGES, (True, False), strict=True):
-            self._enter(fit.descend(changes.seen_in(blank, kappa, edge, alike)))
+        self._enter(fit.descend(changes.seen_in(blank, images[0], _EDGES[0], alike=True)))
+        if not (expected and self._has_found(expected)):
+            self._enter(fit.descend(changes.seen_in(blank, images[1], _EDGES[1], alike=False)))
+            self._change_objects()
+        self.settled = fit.settle(self.best.shapes)
+
+    @property
+    def best(self) -> Candidate:
+        return self.candidates[0]
+
+    def is_decisive(self, noise: float) -> bool:
+        """Whether a draw of this whitened `noise` would hardly let other objects win.
+
+        A loose value counts against that: a draw may make the object vanish, or turn to metal.
+        """
+        best, shapes = self.best, self.best.shapes
+        doubts = (np.sqrt(np.diag(best.covariance)) * best.spreads)[shapes.of_contrasts]
+        room = np.minimum(np.abs(shapes.contrasts), EXTREME - np.abs(shapes.contrasts))
+        if not shapes.pieces or ((doubts > _FIRM * room).any() and not shapes.are_stated):
+            return False
+        for rival in self.candidates:
+            pulls = rival.residual / rival.errors**2 - best.residual / best.errors**2
+            doubt = _DEVIATIONS * 2 * noise * np.linalg.norm(pulls) + _BETTER
+            if rival.shapes.census != shapes.census and rival.score - best.score < doubt:
+                return False
+        return True
+
+    def _has_found(self, expected: Shapes) -> bool:
+        if self.best.shapes.census != expected.census:
+            return False
+        return self.best.score < self._fit.descend(expected).score + _AS_WELL
+
+    def _change_objects(self) -> None:
         kinds = [changes.untangled, changes.removed, changes.merged, self._additions]
         kinds += [changes.split, changes.recast, changes.hardened]
         fruitless = 0
@@ -36,11 +76,6 @@ class Search:
                 fruitless = 0
             if (fruitless := fruitless + 1) == len(kinds):
                 break
-        self._enter(fit.descend(self.best.shapes))
-
-    @property
-    def best(self) -> Candidate:
-        return self.candidates[0]
 
     def _improves(self, shapes: Shapes) -> bool:
         best = self.best

@@ -86,6 +86,12 @@ class Shapes:
         renumbered = (p._replace(material=int(k)) for p, k in zip(ordered, numbers, strict=True))
         return replace(self, pieces=tuple(renumbered), contrasts=used)
 
+    @property
+    def census(self) -> tuple[list[bool], int]:
+        """Whether each object conducts, and how many materials they have."""
+        conducts = sorted(bool(self.contrasts[piece.material] > 0) for piece in self.pieces)
+        return conducts, len({piece.material for piece in self.pieces})
+
     def made_of(self, material: int) -> list[Piece]:
         return [piece for piece in self.pieces if piece.material == material]
 

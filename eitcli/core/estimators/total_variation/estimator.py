@@ -67,7 +67,7 @@ class TotalVariationEstimator(WholeImageEstimator):
     honours |= {"parametrization"}
 
     def _fit_one(self, data: Array, start: Array | None) -> tuple[Array, Status, int]:
-        initial = self._start(data)[1] if start is None else start
+        initial = self._initial(data) if start is None else start
         if self.settings.steps == 0:
             return initial, Status.OK, 0
         descent, _ = self._descend(data, initial, self._fixed_alpha())
@@ -80,20 +80,19 @@ class TotalVariationEstimator(WholeImageEstimator):
     def _likeliest_alpha(self, data: Array) -> float:
         if self.settings.steps == 0:
             return self.settings.alpha
-        return self._descend(data, self._start(data)[1], None)[1].alpha
+        return self._descend(data, self._initial(data), None)[1].alpha
 
     def _near(self, data: Array, start: Array | None) -> RepeatedFits:
-        alpha = self._fixed_alpha()
-        if self.settings.steps is not None or not alpha:  # a few steps remember their own start
+        if self.settings.steps == 0 or not (alpha := self._fixed_alpha()):
             return super()._near(data, start)
         from eitcli.core.estimators.total_variation.lockstep import Guide, Lockstep  # loads Numba
 
         try:
-            initial = self._start(data)[1]
-            steps = self._steps(data, Descent(self.setup.model.mesh, self.settings, initial), alpha)
-            return Lockstep(self, data, initial, [Guide(s.inverse, s.solution) for s in steps])
+            descent = Descent(self.setup.model.mesh, self.settings, self._initial(data))
+            guides = [Guide(s.inverse, s.solution) for s in self._steps(data, descent, alpha)]
         except (EstimateFailed, ComputationError):
             return super()._near(data, start)
+        return Lockstep(self, data, self._initial, guides)
 
     def _estimate(self, data: Array, choose_alpha: bool) -> Estimate:
         fit, initial = self._start(data)
@@ -150,6 +149,9 @@ class TotalVariationEstimator(WholeImageEstimator):
         if fit.status[0] == Status.NO_POSITIVE_NETWORK:
             raise EstimateFailed(fit.status[0])
         return fit, starter.initial_images(fit.parameters)[0]
+
+    def _initial(self, data: Array) -> Array:
+        return self._start(data)[1]
 
     def _observe(self, kappa: Array) -> tuple[Array, Array]:
         """The whitened prediction, (m,), and its Jacobian by κ, (m, cells)."""

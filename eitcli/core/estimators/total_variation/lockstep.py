@@ -1,18 +1,20 @@
 """Total variation for many draws of the noise, which take their steps side by side."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from eitcli.core.arrays import Array, Mask
-from eitcli.core.estimators.estimate import Fit
+from eitcli.core.estimators.estimate import EstimateFailed, Fit
 from eitcli.core.estimators.estimator import RepeatedFits
 from eitcli.core.estimators.total_variation.descent import Descent
 from eitcli.core.estimators.whole_image import WholeImageEstimator
 from eitcli.core.forward.compiled.circuit import Circuit
 from eitcli.core.optimization.conjugate_gradients import conjugate_gradients
+from eitcli.errors import ComputationError
 
-_ACCURACY = 0.001  # of a step, relative to what the draw's noise does to it
+_ACCURACY = 0.003  # of a step, relative to what the draw's noise does to it
 
 
 class Guide(NamedTuple):
@@ -23,30 +25,38 @@ class Guide(NamedTuple):
 
 
 class Lockstep(RepeatedFits):
-    """Each draw takes the steps that it would take alone, from the central fit's start.
+    """Each draw takes the steps that it would take alone, from its own start.
 
     A step's contrast is Q⁻¹(Jᵀy + pull), where (JQ⁻¹Jᵀ + αI)y is known. Forming that matrix takes
     m solves with Q. The central fit's differs so little that conjugate gradients need only a few.
     Starting where that fit ended would be quicker still, but gives a fifth too little spread.
 
     Args:
-        start: the image that the central fit started from.
-        guides: one for each of its steps.
+        start_of: gives the image that a fit of some data starts from.
+        guides: one for each step of the central fit.
     """
 
     estimator: WholeImageEstimator
 
     def __init__(
-        self, estimator: WholeImageEstimator, data: Array, start: Array, guides: list[Guide]
+        self,
+        estimator: WholeImageEstimator,
+        data: Array,
+        start_of: Callable[[Array], Array],
+        guides: list[Guide],
     ) -> None:
         super().__init__(estimator, data)
-        setup, self._start, self._guides = estimator.setup, start, guides
+        setup, self._start_of, self._guides = estimator.setup, start_of, guides
         self._model = setup.for_many_solves().model
         self._prior = setup.shared("rings", lambda: Circuit.of_rings(setup.model.mesh.shape))
 
     def fit(self, changes: Array) -> Fit:
         whiten, mesh = self.estimator.observation.whiten, self._model.mesh
-        descents = [Descent(mesh, self.estimator.settings, self._start) for _ in changes]
+        try:
+            starts = [self._start_of(data) for data in self.data + changes]
+        except (EstimateFailed, ComputationError):  # which marks the draw that failed
+            return super().fit(changes)
+        descents = [Descent(mesh, self.estimator.settings, start) for start in starts]
         observed, noise = whiten(self.data + changes), whiten(changes)
         ahead, solved = np.zeros(observed.shape), np.ones(len(changes), dtype=bool)
         while rows := [i for i, descent in enumerate(descents) if descent.goes_on and solved[i]]:
