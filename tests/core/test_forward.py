@@ -13,7 +13,6 @@ from eitcli.core import (
     vec,
 )
 from eitcli.core.data.resistances import effective_resistances
-from eitcli.core.forward.compiled.model import CompiledForwardModel
 from eitcli.core.forward.conductivity import from_cells, from_pixels
 from eitcli.errors import InputError
 from tests.core.derivatives import assert_derivative
@@ -58,7 +57,7 @@ def test_compiled_kernels_agree_with_the_plain_solver(topology):
     setup = Setup.standard(topology, 7, PolarMesh.uniform(70, 13))
     mesh, electrodes = setup.model.mesh, setup.model.electrodes
     sigmas, vectors = random_conductivity(mesh, 6), np.random.default_rng(2).random((6, 21))
-    solutions = CompiledForwardModel(mesh, electrodes).solve_stack(sigmas)
+    solutions = setup.model.for_many_solves().solve_stack(sigmas)
     plain = [plain_solve(sigma.reshape(mesh.shape), electrodes.functions(mesh)) for sigma in sigmas]
     data, jacobians = (np.array(part) for part in zip(*plain, strict=True))
     basis = sparse.csr_array(setup.hat_functions)

@@ -14,7 +14,7 @@ _EDGES = 0.5, 0.75  # of the peaks of an image; the higher one parts close neigh
 _ADDITIONS = 2
 _BETTER, _AS_WELL = 2.0, 6.0  # in the score
 _DEVIATIONS = 3.0  # of what the noise does to the gap between two scores
-_FIRM = 1 / 8  # a contrast's deviation, over its distance from none and from the extreme
+_FIRM = 1 / 6  # a contrast's deviation, over its distance from none and from the extreme
 _MOST_ITERATIONS = 300
 
 
@@ -36,10 +36,14 @@ class Search:
     ) -> None:
         self._fit, self.candidates = fit, [fit.descend(blank)]
         self._enter(fit.descend(changes.seen_in(blank, images[0], _EDGES[0], alike=True)))
+        first = self.best
         if not (expected and self._has_found(expected)):
             self._enter(fit.descend(changes.seen_in(blank, images[1], _EDGES[1], alike=False)))
             self._change_objects()
-        self.settled = fit.settle(self.best.shapes)
+        # Where a descent happens to stop moves its score, which is no reason to prefer it.
+        alike = first.shapes.census == self.best.shapes.census
+        stands = alike and first.score < self.best.score + _AS_WELL
+        self.settled = fit.settle((first if stands else self.best).shapes)
 
     @property
     def best(self) -> Candidate:
@@ -50,22 +54,22 @@ class Search:
 
         A loose value counts against that: a draw may make the object vanish, or turn to metal.
         """
-        best, shapes = self.best, self.best.shapes
-        doubts = (np.sqrt(np.diag(best.covariance)) * best.spreads)[shapes.of_contrasts]
+        best, settled, shapes = self.best, self.settled, self.settled.shapes
+        doubts = (np.sqrt(np.diag(settled.covariance)) * settled.spreads)[shapes.of_contrasts]
         room = np.minimum(np.abs(shapes.contrasts), EXTREME - np.abs(shapes.contrasts))
         if not shapes.pieces or ((doubts > _FIRM * room).any() and not shapes.are_stated):
             return False
-        for rival in self.candidates:
+        # More objects or materials win only by chance, which their price in the score covers.
+        for rival in (one for one in self.candidates if len(one.shapes.x) < len(shapes.x)):
             pulls = rival.residual / rival.errors**2 - best.residual / best.errors**2
-            doubt = _DEVIATIONS * 2 * noise * np.linalg.norm(pulls) + _BETTER
-            if rival.shapes.census != shapes.census and rival.score - best.score < doubt:
+            if rival.score - best.score < _DEVIATIONS * 2 * noise * np.linalg.norm(pulls):
                 return False
         return True
 
     def _has_found(self, expected: Shapes) -> bool:
         if self.best.shapes.census != expected.census:
             return False
-        return self.best.score < self._fit.descend(expected).score + _AS_WELL
+        return self.best.score < self._fit.descend(expected).score + _BETTER
 
     def _change_objects(self) -> None:
         kinds = [changes.untangled, changes.removed, changes.merged, self._additions]
