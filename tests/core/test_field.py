@@ -93,6 +93,7 @@ def test_noiseless_errors_and_that_steps_do_no_harm(topology, n, smooth, chest):
         assert after < before
 
 
+@pytest.mark.slow
 def test_the_uncertainty_covers_bodies_that_are_drawn_from_the_prior():
     assert devices.coverage_on_the_prior(draws=30) == pytest.approx(0.95, abs=0.03)
 
@@ -135,3 +136,11 @@ def test_the_curvature_of_the_total_variation_is_the_derivative_of_its_gradient(
     np.testing.assert_allclose(solved.ravel(), kappa)
     hessian = Variation(mesh, kappa).curvature(lag=0)
     assert_derivative(lambda k: Variation(mesh, k).curvature(lag=1) @ k, hessian, kappa, 1e-6)
+
+
+def test_the_total_variation_of_a_disk_is_its_perimeter():
+    mesh = PolarMesh.uniform(192, 96)
+    kappa = 3 * (1 - np.tanh((np.hypot(mesh.x - 0.3, mesh.y) - 0.4) / 0.04)) / 2
+    # At the κ that it was made for, the quadratic form touches the variation.
+    variation = kappa @ Variation(mesh, kappa).curvature(lag=1) @ kappa
+    assert variation == pytest.approx(3 * 2 * np.pi * 0.4, rel=0.01)

@@ -7,7 +7,9 @@ from eitcli.core import (
     CompleteElectrodes,
     ContinuumElectrodes,
     ForwardModel,
+    Height,
     PolarMesh,
+    PrismModel,
     Setup,
     response_matrix,
     vec,
@@ -65,10 +67,29 @@ def test_compiled_kernels_agree_with_the_plain_solver(topology):
         (solutions.data, data),
         (solutions[5].jacobian(), jacobians[5]),
         (solutions.gram(sigmas), jacobians * sigmas[:, None] @ jacobians.mT),
+        (solutions.apply(sigmas), np.einsum("sgc,sc->sg", jacobians, sigmas)),
         (solutions.adjoint(vectors), np.einsum("sg,sgc->sc", vectors, jacobians)),
         (solutions.project(basis), jacobians @ basis.toarray()),
     ]:
         np.testing.assert_allclose(ours, expected, atol=1e-11 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("impedance", [0, 0.1, np.array([0, 0.01, 0, 1, 0.3, 1e-6])])
+@pytest.mark.parametrize("height", [None, Height(1.5, 0.3)])
+def test_the_same_kernels_serve_complete_electrodes(impedance, height):
+    model = complete_model(impedance)
+    model = PrismModel(model.mesh, model.electrodes, height) if height else model
+    compiled, sigmas = model.for_many_solves(), random_conductivity(model.mesh, 5)
+    assert compiled is not model
+    plain, stack = [model.solve(sigma) for sigma in sigmas], compiled.solve_stack(sigmas)
+    jacobians = np.array([solution.jacobian() for solution in plain])
+    for ours, expected in [
+        (compiled.responses(sigmas), [solution.data for solution in plain]),
+        (compiled.solve(sigmas[4]).jacobian(), jacobians[4]),
+        (stack.apply(sigmas), np.einsum("sgc,sc->sg", jacobians, sigmas)),
+        (stack.adjoint(stack.data), np.einsum("sg,sgc->sc", stack.data, jacobians)),
+    ]:
+        np.testing.assert_allclose(ours, expected, atol=1e-9 * np.abs(expected).max())
 
 
 @pytest.mark.parametrize(

@@ -45,8 +45,8 @@ class LevelSetEstimator(WholeImageEstimator):
 
     def _estimate(self, data: Array, choose_alpha: bool) -> Estimate:
         first, fit, search = self._search(data, self._fixed_alpha(choose_alpha))
-        best, shapes, mesh = search.settled, search.settled.shapes, self.setup.model.mesh
-        probabilities, squared_error = beliefs(search, fit.leftover)
+        best, shapes, mesh = search.best, search.best.shapes, self.setup.model.mesh
+        probabilities, squared_error = beliefs(search.candidates, fit.leftover)
         materials, kinds, values = shapes.materials, label_of(shapes.contrasts), shapes.values
         shown = np.unique(materials[materials >= 0])
         objects = [
@@ -78,7 +78,7 @@ class LevelSetEstimator(WholeImageEstimator):
 
     def _fit_one(self, data: Array, start: Array | None) -> tuple[Array, Status, int]:
         _, fit, search = self._search(data, self._fixed_alpha())
-        return search.settled.shapes.image, Status.OK, fit.iterations
+        return search.best.shapes.image, Status.OK, fit.iterations
 
     def _near(self, data: Array, start: Array | None) -> RepeatedFits:
         """A draw has its own start: from these data's shapes it would spread too little."""
@@ -86,7 +86,7 @@ class LevelSetEstimator(WholeImageEstimator):
         with suppress(EstimateFailed, ComputationError):
             search = self._search(data, self._fixed_alpha())[2]
             if search.is_decisive(self.noise):
-                expecting._expected = search.settled.shapes
+                expecting._expected = search.best.shapes
         return _ShortSearches(self, data, expecting)
 
     def _search(self, data: Array, alpha: float | None) -> tuple[Estimate, ShapeFit, Search]:

@@ -16,7 +16,6 @@ from eitcli.core.forward.solutions import Solution
 _MOST_DATA = 200  # a model's errors do not average out, so no number of data counts as more
 _LONGEST_STEP = 0.1  # of an outline, in radii; a contrast may move three times as far
 _WORTHWHILE = 1.0  # the fall in the cost for which another step is taken
-_SETTLED = 0.02  # the same, for the shapes that are shown
 _HOPELESS = 12  # steps like the last that would not catch up with a rival
 _MOST_STEPS, _TRIES = 25, 4
 
@@ -110,13 +109,7 @@ class ShapeFit:
         by_x = trial.solution.derivatives(*trial.shapes.derivatives())
         return self.leftover.basis.T @ self.estimator.whitened(trial.solution, by_x)
 
-    def settle(self, shapes: Shapes) -> Candidate:
-        """So close to a local minimum that it no longer matters how the search came there."""
-        return self.descend(shapes, worthwhile=_SETTLED)
-
-    def descend(
-        self, shapes: Shapes, rival: float = np.inf, worthwhile: float = _WORTHWHILE
-    ) -> Candidate:
+    def descend(self, shapes: Shapes, rival: float = np.inf) -> Candidate:
         """To a local minimum, unless it soon shows that it cannot beat the score of a `rival`."""
         trial, damping = self.trial(shapes), 1.0
         reached = self._candidate(trial, adapt=False)
@@ -127,7 +120,7 @@ class ShapeFit:
             before, reached = reached, self._candidate(moved, adapt=step > 0)
             gain = before.cost(before) - before.cost(moved)
             pace = max(gain, before.score - reached.score)
-            if gain < worthwhile or reached.score - _HOPELESS * pace > rival:
+            if gain < _WORTHWHILE or reached.score - _HOPELESS * pace > rival:
                 break
         return reached
 

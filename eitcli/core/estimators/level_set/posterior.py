@@ -8,7 +8,6 @@ from scipy.special import softmax
 from eitcli.core.arrays import Array
 from eitcli.core.estimators.level_set.fitting import Candidate
 from eitcli.core.estimators.level_set.leftover import Leftover
-from eitcli.core.estimators.level_set.search import Search
 from eitcli.core.estimators.level_set.shapes import EXTREME, conductivity_of
 from eitcli.core.images.segmentation import Label, label_of
 
@@ -28,12 +27,11 @@ class Beliefs(NamedTuple):
     squared_error: Array
 
 
-def beliefs(search: Search, leftover: Leftover) -> Beliefs:
-    """About the image that a `search` settled on, from all its candidates by their probability."""
-    weights = softmax([-candidate.score / 2 for candidate in search.candidates])
-    candidates = [search.settled, *search.candidates[1:]]
+def beliefs(candidates: list[Candidate], leftover: Leftover) -> Beliefs:
+    """About the image of the first candidate, from all of them by their probabilities."""
+    weights = softmax([-candidate.score / 2 for candidate in candidates])
     likely = np.flatnonzero(weights > _NEGLIGIBLE * weights[0])
-    each = [_of(candidates[i], search.settled.shapes.image, leftover) for i in likely]
+    each = [_of(candidates[i], candidates[0].shapes.image, leftover) for i in likely]
     parts = zip(*each, strict=True)
     return Beliefs(*(np.average(part, axis=0, weights=weights[likely]) for part in parts))
 

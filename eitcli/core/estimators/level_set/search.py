@@ -27,8 +27,7 @@ class Search:
             objects and fits as well, the search is over.
 
     Attributes:
-        candidates: all that were reached, the best first.
-        settled: the best one, at its very minimum.
+        candidates: all that were reached. The first is the one to show.
     """
 
     def __init__(
@@ -42,8 +41,10 @@ class Search:
             self._change_objects()
         # Where a descent happens to stop moves its score, which is no reason to prefer it.
         alike = first.shapes.census == self.best.shapes.census
-        stands = alike and first.score < self.best.score + _AS_WELL
-        self.settled = fit.settle((first if stands else self.best).shapes)
+        chosen = first if alike and first.score < self.best.score + _AS_WELL else self.best
+        others, self.candidates = [c for c in self.candidates if c is not chosen], [chosen]
+        self._enter(fit.descend(chosen.shapes))
+        self.candidates += others
 
     @property
     def best(self) -> Candidate:
@@ -54,8 +55,8 @@ class Search:
 
         A loose value counts against that: a draw may make the object vanish, or turn to metal.
         """
-        best, settled, shapes = self.best, self.settled, self.settled.shapes
-        doubts = (np.sqrt(np.diag(settled.covariance)) * settled.spreads)[shapes.of_contrasts]
+        best, shapes = self.best, self.best.shapes
+        doubts = (np.sqrt(np.diag(best.covariance)) * best.spreads)[shapes.of_contrasts]
         room = np.minimum(np.abs(shapes.contrasts), EXTREME - np.abs(shapes.contrasts))
         if not shapes.pieces or ((doubts > _FIRM * room).any() and not shapes.are_stated):
             return False
