@@ -6,7 +6,7 @@ import sys
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
 
-from tools.benchmarks import images, kernels, processes
+from tools.benchmarks import devices, images, kernels, processes
 from tools.reports.pages import table, update
 
 COSTS = [
@@ -15,11 +15,13 @@ COSTS = [
     kernels.parametrizations,
     kernels.solvers,
     kernels.outlines,
+    devices.device_samples,
+    devices.chest_frames,
+    devices.rod_frames,
     images.peer_problem,
     images.sound_devices,
     images.tall_tanks,
     images.large_devices,
-    images.frames,
     processes.large_inversion,
     processes.figures,
     processes.start_up,

@@ -7,8 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from eitcli.core import Settings, Setup
-from eitcli.core.forward.compiled.model import CompiledForwardModel
-from eitcli.core.forward.compiled.pattern import analyze
 from eitcli.experiments.montecarlo import MonteCarlo
 from eitcli.runner.chunks import chunk_size, compute_chunk, reproducibly
 from eitcli.runner.sums import PartialSums
@@ -18,8 +16,7 @@ from tools.benchmarks.measuring import MODEL, SIGMA, in_turns, plain, shipped_jo
 _CONVERGED = "estimator.solver=gauss-newton"
 _PARTS = {
     "Gram matrix": "products.py:gram",
-    "Factorisation": "cholesky.py:factorize",
-    "Back-substitution": "cholesky.py:substitute",
+    "Factorisation and back-substitution": "cholesky.py:drive",
     "Product with Jᵀ": "products.py:adjoint",
     "Noise and its norm": "noise.py:draw",
     "Network fit": "penalized.py:fit_whitened",
@@ -28,7 +25,7 @@ _PARTS = {
 
 
 def single_solve():
-    unit, ours = in_turns(plain, lambda: MODEL.solve(SIGMA).jacobian(), rounds=40)
+    unit, ours = in_turns(plain, lambda: MODEL.solve(SIGMA).jacobian())
     yield "The unit: one plain solve", f"{1e3 * unit:.0f} ms"
     yield "One forward solve with its Jacobian", f"1/{unit / ours:.1f}"
 
@@ -61,7 +58,7 @@ def samples():
         ("… with additive noise", shipped_job("cramer-rao", *peeling, additive)),
     ]:
         compute_chunk(job, 0)
-        unit, ours = in_turns(plain, lambda job=job: _four_chunks(job))
+        unit, ours = in_turns(plain, lambda job=job: _four_chunks(job), seconds=5)
         yield work, f"1/{unit * 4 * chunk_size(job) / ours:.3g}"
 
 
@@ -80,14 +77,14 @@ def parametrizations():
         ("montecarlo-n11", "chest", (1e-6, 3e-5)),
     ]:
         job = shipped_job(spec, f"conductivity.phantom={phantom}")
-        setup = Setup(CompiledForwardModel(job.model.mesh, job.electrodes), job.graph)
+        setup = Setup(job.model, job.graph).for_many_solves()
         data = job.clean_response + job.noise_model.draw(1, range(32))
         estimators = [
             ESTIMATORS[name].estimator(setup, Settings(alpha=alpha))
             for name, alpha in zip(["network", "optimal-grid"], alphas, strict=True)
         ]
         estimates = (lambda e=e, d=data: e.images(e.fit(d).parameters) for e in estimators)
-        network, grid = in_turns(*estimates, rounds=3)
+        network, grid = in_turns(*estimates, seconds=5)
         work = f"Network against optimal grid, n = {job.n}, {phantom}"
         yield work, f"{grid / network:.1f} times as fast"
 
@@ -112,23 +109,22 @@ def profile():
     """Rows of (part, share of a sample's time, share of the matrix-multiply rate)."""
     job, profiler = shipped_job("montecarlo-n11", _CONVERGED), cProfile.Profile()
     matrix = np.random.default_rng(0).random((1200, 1200))
-    multiply, _ = in_turns(lambda: matrix @ matrix, lambda: _four_chunks(job), rounds=3)
+    multiply, _ = in_turns(lambda: matrix @ matrix, lambda: _four_chunks(job))
     profiler.runcall(_four_chunks, job)
     stats = pstats.Stats(profiler)
     spent = {f"{Path(key[0]).name}:{key[2]}": entry[3] for key, entry in stats.stats.items()}
-    pattern = analyze(MODEL.mesh, MODEL.electrodes.functions(MODEL.mesh))
+    pattern = MODEL.for_many_solves()._planes.circuit.pattern
     below = np.diff(pattern.column_start.astype(float))[: pattern.interior] - 1
     cells, n, g = MODEL.mesh.size, 11, 55
     flops = {
         "Gram matrix": cells * (8 * g + g * (g + 1)),
-        "Factorisation": np.sum(below * (below + 1)),
-        "Back-substitution": 2 * n * below.sum(),
+        "Factorisation and back-substitution": np.sum(below * (below + 1 + 2 * n)),
         "Product with Jᵀ": cells * 2 * (2 * g + 3 * n),
     }
     seconds = {part: spent[name] for part, name in _PARTS.items()}
     seconds["The rest"] = stats.total_tt - sum(seconds.values())
     for total, parts in (
-        ("**The four kernels**", list(flops)),
+        ("**The kernels**", list(flops)),
         ("**The whole sample**", list(seconds)),
     ):
         seconds[total] = sum(seconds[part] for part in parts)

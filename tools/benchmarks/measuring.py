@@ -15,6 +15,7 @@ from tests.shell import ROOT
 
 MODEL = Setup.standard("circular", 11).model
 SIGMA = PHANTOMS["chest"](MODEL.mesh.x, MODEL.mesh.y)
+_LONGEST_TURN = 8  # seconds
 _CHI = MODEL.electrodes.functions(MODEL.mesh)
 
 
@@ -28,15 +29,38 @@ def plain():
     plain_solve(SIGMA.reshape(MODEL.mesh.shape), _CHI)
 
 
-def in_turns(*functions, rounds=9):
-    """The median seconds of each function, after one round to warm up."""
-    seconds = np.empty((rounds + 1, len(functions)))
-    for row in seconds:
-        for i, function in enumerate(functions):
-            began = time.perf_counter()
-            function()
-            row[i] = time.perf_counter() - began
-    return np.median(seconds[1:], axis=0)
+def in_turns(*functions, seconds=12, rounds=3):
+    """The mean seconds of each function, over at least that many `seconds` and `rounds`.
+
+    In its turn, a quick function is repeated for about as long as the slowest takes.
+    """
+    once, found = [_mean_seconds(function, 0) for function in functions], []
+    deadline = time.perf_counter() + seconds
+    while len(found) < rounds or time.perf_counter() < deadline:
+        turn = min(max(found[-1] if found else once), _LONGEST_TURN) / 2
+        found.append([_mean_seconds(function, turn) for function in functions])
+    return np.mean(found, axis=0)
+
+
+def _mean_seconds(function, least):
+    began, calls = time.perf_counter(), 0
+    while not calls or time.perf_counter() - began < least:
+        function()
+        calls += 1
+    return (time.perf_counter() - began) / calls
+
+
+def in_units(units):
+    """A cost in plain solves."""
+    if units < 0.05:
+        return f"1/{1 / units:.0f}"
+    return f"{units:.2g}" if units < 10 else f"{units:,.0f}"
+
+
+def processes_in_turns(*commands, rounds=3):
+    """The mean `Usage` of each."""
+    usages = [[process(*command) for command in commands] for _ in range(rounds)]
+    return [Usage(*usage) for usage in np.mean(usages, axis=0)]
 
 
 def process(*command):

@@ -12,7 +12,8 @@ from eitcli.runner.execution import Options, execute
 from eitcli.runner.parts import combine
 from tests import devices
 from tests.recordings import rod_frames
-from tools.benchmarks.measuring import in_turns, plain, process, shipped_job
+from tools.benchmarks.devices import CHEST, ESTIMATORS
+from tools.benchmarks.measuring import in_turns, plain, process, processes_in_turns, shipped_job
 
 EITCLI = Path(sys.executable).with_name("eitcli")
 BARE_TYPER = """import typer
@@ -22,99 +23,108 @@ def main(): pass
 app()"""
 
 
-def _run(name, *overrides, jobs=1):
-    with tempfile.TemporaryDirectory() as folder:
-        options = [word for override in overrides for word in ("--set", override)]
-        output = ["-o", f"{folder}/out.h5", "--quiet", "--jobs", jobs]
-        return process(EITCLI, "run", f"configs/{name}.yaml", *output, *options)
+_SCRATCH = tempfile.TemporaryDirectory()
 
 
-def _in_units(measure):
-    before = in_turns(plain)[0]
-    usage = measure()
-    return 2 * usage.seconds / (before + in_turns(plain)[0]), usage
+def _running(name, *overrides, jobs=1):
+    options = [word for override in overrides for word in ("--set", override)]
+    output = ["-o", f"{_SCRATCH.name}/out.h5", "--force", "--quiet", "--jobs", jobs]
+    return [EITCLI, "run", f"configs/{name}.yaml", *output, *options]
 
 
 def large_inversion():
-    units, usage = _in_units(lambda: _run("noiseless-full"))
+    command = _running("noiseless-full")
+    unit, seconds = in_turns(plain, lambda: process(*command))
     yield (
         "Noiseless `invert`, n = 29, 290 × 100",
-        f"{units:.0f}; {usage.megabytes:.0f} MB",
+        f"{seconds / unit:.0f}; {process(*command).megabytes:.0f} MB",
     )
 
 
 def start_up():
     commands = [sys.executable, "-c", BARE_TYPER, "--help"], [EITCLI, "--help"]
-    bare, ours = in_turns(*(lambda c=c: subprocess.check_output(c) for c in commands), rounds=21)
+    bare, ours = in_turns(*(lambda c=c: subprocess.check_output(c) for c in commands))
     yield "`eitcli --help`, against a bare Typer program", f"{ours / bare:.2f} times"
 
 
 def figures():
+    """Too long to take turns, so it is given in seconds."""
     with tempfile.TemporaryDirectory() as folder:
-        units, usage = _in_units(lambda: process("make", "-s", "-j2", "figures", f"OUT={folder}"))
-    yield (
-        "`make -j2 figures` from clean",
-        f"{units:,.0f} ({usage.seconds:.0f} s)",
-    )
+        usage = process("make", "-s", "-j2", "figures", f"OUT={folder}")
+    yield "`make -j2 figures` from clean", f"{usage.seconds:.0f} s"
 
 
 def two_cores():
-    runs = [
-        [_run("montecarlo-n11", "samples=2000", jobs=j).seconds for j in (1, 2)] for _ in range(3)
-    ]
-    one, two = np.median(runs, axis=0)
+    one, two = processes_in_turns(
+        *(_running("montecarlo-n11", "samples=2000", jobs=j) for j in (1, 2))
+    )
     yield (
         "`--jobs 2` against `--jobs 1`, 2,000 images, whole process",
-        f"{one / two:.2f} times",
+        f"{one.seconds / two.seconds:.2f} times",
     )
     job = shipped_job("montecarlo-n11", "samples=2000")
     one, two = in_turns(
-        *(lambda j=j: execute(job, None, Options(jobs=j)) for j in (1, 2)), rounds=3
+        *(lambda j=j: execute(job, None, Options(jobs=j)) for j in (1, 2)), seconds=0
     )
     yield "The same without start-up", f"{one / two:.2f} times"
 
 
 def growth():
-    usual = _run("montecarlo-n11")
-    for work, overrides in [
-        ("Ten times the samples", ["samples=10000"]),
-        ("Ten times the cells (316 × 158)", ["mesh={angular: 316, radial: 158}"]),
+    device = ["device-noise", *CHEST]
+    sharp = [*device, ESTIMATORS["total variation"]]
+    for work, spec, more in [
+        ("samples (10,000), the paper's prior", ["montecarlo-n11"], "samples=10000"),
+        ("samples (5,000) of a chest, the field prior", [*device, "samples=500"], "samples=5000"),
+        ("samples (320) of a chest, total variation", [*sharp, "samples=32"], "samples=320"),
+        (
+            "cells (316 × 158)",
+            ["montecarlo-n11", "samples=256"],
+            "mesh={angular: 316, radial: 158}",
+        ),
     ]:
-        seconds, memory = np.divide(_run("montecarlo-n11", *overrides), usual)
-        yield (
-            work,
-            f"time × {seconds:.1f}; memory × {memory:.2f} of {usual.megabytes:.0f} MB",
-        )
+        usages = processes_in_turns(_running(*spec), _running(*spec, more), rounds=2)
+        yield f"Ten times the {work}", _grown(*usages)
+
+
+def _grown(usual, more):
+    seconds, memory = np.divide(more, usual)
+    return f"time × {seconds:.1f}; memory × {memory:.2f} of {usual.megabytes:.0f} MB"
 
 
 def long_recordings():
-    """Peak memory at 20,000 frames of 16 electrodes, over that at 2,000."""
-    device, peaks = devices.four_wire(16), []
+    """20,000 frames of 16 electrodes, from CSV, against 2,000."""
+    device, commands = devices.four_wire(16), {}
     frames = np.vstack([device.acquisition.empty, rod_frames(device, np.linspace(0, 6, 19))])
     for count in 2000, 20_000:
-        with tempfile.TemporaryDirectory() as name:
-            folder = Path(name)
-            np.savetxt(folder / "run.csv", np.tile(frames, (count // 20, 1)), delimiter=",")
-            spec, result = folder / "spec.yaml", folder / "out.h5"
-            spec.write_text("data: {format: eidors, file: run.csv, reference_frames: 1}")
-            commands = [
-                ["invert", spec, "-o", result, "--quiet", "--jobs", 1],
-                ["export", result, "--what", "conductivity/frames", "-o", folder / "out.csv"],
-                ["plot", result, "--format", "gif", "--quiet"],
-            ]
-            peaks.append([process(EITCLI, *command).megabytes for command in commands])
-    ratios = ", ".join(f"{ratio:.2f}" for ratio in np.divide(peaks[1], peaks[0]))
-    yield (
-        "Ten times the frames (20,000, from CSV): `invert`, `export`, a film",
-        f"memory × {ratios}",
-    )
+        stem = Path(_SCRATCH.name) / str(count)
+        table, spec, result = map(stem.with_suffix, [".csv", ".yaml", ".h5"])
+        np.savetxt(table, np.tile(frames, (count // 20, 1)), delimiter=",")
+        spec.write_text(f"data: {{format: eidors, file: {table.name}, reference_frames: 1}}")
+        for work, command in {
+            "`invert`": ["invert", spec, "-o", result, "--quiet", "--jobs", 1],
+            "`export`": [
+                "export",
+                result,
+                "--what",
+                "conductivity/frames",
+                "-o",
+                f"{stem}-out.csv",
+            ],
+            "a film": ["plot", result, "--format", "gif", "--quiet"],
+        }.items():
+            commands.setdefault(work, []).append(
+                [EITCLI, *command, *["--force"] * (command[0] != "plot")]
+            )
+    for work, pair in commands.items():
+        usages = processes_in_turns(*pair, rounds=2 if work == "`invert`" else 1)
+        yield f"Ten times the frames (20,000), {work}", _grown(*usages)
 
 
 def cluster_estimate():
     """Rows of (cost, seconds) for 10⁶ samples on 1,000 cores."""
     job = shipped_job("montecarlo-n11", "samples=1000000")
-    (chunk,) = in_turns(lambda: compute_chunk(job, 0))
-    start = _run("montecarlo-n11", "samples=32").seconds - chunk
+    (chunk,) = in_turns(lambda: compute_chunk(job, 0), seconds=3)
+    start = process(*_running("montecarlo-n11", "samples=32")).seconds - chunk
     per_shard = max(len(Shard(i, 1000).chunks(job)) for i in range(1, 1001))
     job = shipped_job(
         "montecarlo-n11", "samples=32000", "estimator.steps=0"
@@ -123,7 +133,7 @@ def cluster_estimate():
         parts = [Path(folder) / f"{i}.h5" for i in range(1, 33)]
         for i, part in enumerate(parts, 1):
             execute(job, part, Options(shard=Shard(i, len(parts)), jobs=2))
-        (each,) = in_turns(lambda: combine(parts), rounds=3) / len(parts)
+        (each,) = in_turns(lambda: combine(parts), seconds=0) / len(parts)
         megabytes = np.mean([part.stat().st_size for part in parts]) / 1e6
     yield "Starting a process and setting the study up", f"{start:.1f} s"
     yield f"One chunk of {chunk_size(job)} samples", f"{chunk:.2f} s"
