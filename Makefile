@@ -6,7 +6,7 @@ EITCLI := $(BIN)/eitcli
 OUT ?= results
 FIGURES := $(OUT)/figures
 
-.PHONY: quickstart test lint figures claims tanks faults estimators gallery benchmark reference test-wheel test-oldest clean
+.PHONY: quickstart test test-slow lint figures claims tanks faults estimators gallery benchmark reference test-wheel test-oldest clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 
@@ -15,7 +15,10 @@ quickstart: | $(VENV)/has-base
 	$(EITCLI) plot $(OUT)/quickstart.h5
 
 test: | $(VENV)/has-dev
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 -m 'not slow'
+
+test-slow: | $(VENV)/has-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
 
 lint: | $(VENV)/has-dev
 	$(BIN)/ruff check .

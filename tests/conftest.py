@@ -2,6 +2,7 @@ import os
 import warnings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads; xdist fills the cores
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each command would compile the package
 
 import pytest
 from hypothesis import HealthCheck, settings

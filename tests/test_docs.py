@@ -45,11 +45,13 @@ def run_script(*command):
     assert "warning" not in done.stderr.lower()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", list(examples("sh")))
 def test_shell_examples(shell, code):
     run_script("sh", "-ec", code)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", list(examples("python")))
 def test_python_examples(shell, code):
     run_script(sys.executable, "-c", code)
@@ -65,6 +67,7 @@ def test_spec_examples(shell, spec):
     assert not shell("check spec.yaml").stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("configs/**/*.yaml")), ids=lambda path: path.stem)
 def test_every_shipped_spec_is_in_the_gallery_and_gives_a_picture(shell, path):
     assert f"`{path.stem}`" in (ROOT / "docs/gallery.md").read_text()

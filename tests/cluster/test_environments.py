@@ -39,6 +39,7 @@ def test_a_dask_worker_without_eitcli_is_named_and_left_running(shell):
         assert client.submit(abs, -3).result(timeout=30) == 3
 
 
+@pytest.mark.slow
 def test_with_no_dask_workers_it_says_so_and_carries_on_when_one_comes(shell):
     whole = shell.run("montecarlo", STUDY)
     with LocalCluster(n_workers=0, **LOCAL) as cluster:
@@ -49,6 +50,7 @@ def test_with_no_dask_workers_it_says_so_and_carries_on_when_one_comes(shell):
     assert_identical(whole, "d.h5")
 
 
+@pytest.mark.slow
 def test_a_full_empty_or_foreign_cache_only_costs_time(shell):
     script, cache = shell.write("kernel.py", KERNEL), shell.folder / "cache"
 

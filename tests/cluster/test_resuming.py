@@ -53,6 +53,7 @@ def start_until_checkpoint(shell):
     return process
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "kill", "status"),
     [
@@ -75,6 +76,7 @@ def test_a_stopped_run_carries_on(shell, whole, number, kill, status):
     assert not list(shell.folder.glob("*.checkpoint"))
 
 
+@pytest.mark.slow
 def test_a_dead_worker_is_replaced(shell, whole):
     process = start_until_checkpoint(shell)
     os.kill(workers_of(process)[0], signal.SIGKILL)
@@ -82,6 +84,7 @@ def test_a_dead_worker_is_replaced(shell, whole):
     assert_identical(whole, "out.h5")
 
 
+@pytest.mark.slow
 def test_a_worker_may_die_halfway_through_sending_its_tally(shell):
     large = SPEC.replace("42, radial: 12", "100, radial: 50").replace("8000", "1500")
     expected = shell.run("run", large)
@@ -96,6 +99,7 @@ def test_a_worker_may_die_halfway_through_sending_its_tally(shell):
     assert_identical(expected, "out.h5")
 
 
+@pytest.mark.slow
 def test_a_damaged_checkpoint_is_not_used(shell, whole):
     process = start_until_checkpoint(shell)
     process.terminate()
@@ -106,6 +110,7 @@ def test_a_damaged_checkpoint_is_not_used(shell, whole):
     assert_identical(whole, "out.h5")
 
 
+@pytest.mark.slow
 def test_a_full_disk_keeps_the_checkpoint_and_leaves_no_result(shell, whole):
     process = start_until_checkpoint(shell)
     resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (10_000, 10_000))
@@ -116,6 +121,7 @@ def test_a_full_disk_keeps_the_checkpoint_and_leaves_no_result(shell, whole):
     assert_identical(whole, "out.h5")
 
 
+@pytest.mark.slow
 def test_of_two_runs_aimed_at_one_output_one_wins_whole(shell, whole):
     shell.write("spec.yaml", SPEC)
     processes = [shell.start("run spec.yaml -o out.h5 -j 1") for _ in range(2)]

@@ -36,6 +36,7 @@ def test_dry_run_prints_arrays_that_respect_slurms_limit_and_writes_nothing(shel
     assert "--shards" in shell("submit spec.yaml --dry-run --array=1-3", 2).stderr
 
 
+@pytest.mark.slow
 def test_the_dry_run_script_works_under_another_scheduler(shell):
     whole = shell.run("run", SPEC)
     scheduler = shell.write(

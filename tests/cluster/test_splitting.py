@@ -33,6 +33,7 @@ def shards(shell, kind, total, options=""):
     return [f"{i}of{total}.h5" for i in range(1, total + 1)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", STUDIES)
 def test_jobs_and_shards(shell, kind):
     whole = shell.run(kind, STUDIES[kind])
@@ -80,6 +81,7 @@ def test_merge_names_every_part_that_it_refuses(shell):
     assert "1 ≤ I ≤ K" in shell("montecarlo spec.yaml --shard 0/4", 2).stderr
 
 
+@pytest.mark.slow
 def test_dask_without_the_files_and_with_a_worker_killed(shell):
     np.save("sigma.npy", [[1, 2], [1, 1]])
     spec = STUDIES["montecarlo"].replace("phantom: smooth", "file: sigma.npy")
@@ -116,6 +118,7 @@ def test_a_sweep_goes_on_past_a_failure_and_then_does_only_what_is_missing(shell
     assert shell("invert sweep.yaml", 2).stderr.count("is done already") == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["invert", "montecarlo", "lcurve"])
 def test_plot_compares_a_sweep(shell, kind):
     more = {"invert": "", "montecarlo": "images: false", "lcurve": "samples: 2\nalphas: [1, 0.1]"}
@@ -135,6 +138,7 @@ def test_shards_cover_every_chunk_once_and_are_about_even(samples, total):
     assert max(map(len, parts)) <= 1.1 * -(-len(whole) // total)
 
 
+@pytest.mark.slow
 def test_a_recording_is_split_and_resumed_as_any_study(shell):
     device = devices.four_wire(8, (48, 10))
     frames = recordings.rod_frames(device, np.linspace(0, 6, 150))

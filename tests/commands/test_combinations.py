@@ -99,6 +99,7 @@ def test_the_image_finds_the_object_and_scales_with_the_conductivity(quietly, de
     assert scaled.summary["verdict"] == one.summary["verdict"]
 
 
+@pytest.mark.slow
 @every_combination
 def test_every_study_runs_and_scales_with_the_conductivity(quietly, device, estimator):
     for kind, figure in ("montecarlo", "true_bias"), ("lcurve", "corner_rel_std"):
@@ -112,6 +113,7 @@ def test_every_study_runs_and_scales_with_the_conductivity(quietly, device, esti
     assert 0.2 < np.linalg.norm(sampled) / np.linalg.norm(exact) < 3  # of three draws
 
 
+@pytest.mark.slow
 @every_combination
 def test_the_image_turns_with_the_body(quietly, device, estimator):
     """The device turns too, by whole cells; the paper's circular one by an electrode."""
@@ -169,6 +171,7 @@ OTHER_VALUES = {
 NAME_THE_EXPERIMENT = {"kind", "version", "segment", "network", "mesh", "conductivity"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize("device", ["circular", "four-wire"])
 def test_every_key_that_is_stored_has_an_effect(quietly, device, estimator):

@@ -69,6 +69,7 @@ def test_a_sound_device_is_left_alone(quietly, image, with_reference):
     assert error_of(result, BODY) < 1.03 * error_of(described, BODY)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "estimator",
     [{}, {"prior": "total-variation"}, {"parametrization": "level-set"}, {"prior": "paper"}],
@@ -195,6 +196,7 @@ def test_readings_with_the_wrong_labels_are_doubtful_despite_a_reference(image, 
     assert "a sign that no plausible device gives" in image(*frames).summary["warnings"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_reference", [False, True])
 @pytest.mark.parametrize("outline", [SQUARE, faults.random_outline(np.random.default_rng(4))])
 def test_an_outline_is_found_from_the_readings(quietly, image, outline, with_reference):
@@ -280,6 +282,7 @@ def test_a_simulated_device_is_the_one_that_the_result_describes(shell):
     assert yaml.safe_load(shell("check again.yaml").stdout)["device"] == {"fit": "auto"}
 
 
+@pytest.mark.slow
 def test_a_study_of_devices_is_a_loop_of_inversions(shell):
     spec = SIMULATED + "device: {errors: {positions: 3, in_reference: false}}\n"
     once = shell.run("invert", spec)

@@ -36,6 +36,7 @@ def test_a_glitch_is_marked_and_does_not_choose_alpha(shell):
     assert_alike(result, clean, np.delete(np.arange(16), 9))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [0, 0.089, 3.3, np.nan, 1e-4 * np.sin(np.arange(52))])
 @pytest.mark.parametrize("first", [6, 13])
 def test_an_electrode_that_fails_midway_is_left_out_from_then_on(shell, value, first):

@@ -34,6 +34,7 @@ def holds(figure, array):
     return any(values.shape == wanted.shape and np.allclose(values, wanted) for values in found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("layout", "names", "path", "shown"),
     [

@@ -57,6 +57,7 @@ def test_a_flat_tank_asks_for_none(quietly, tmp_path):
     assert "height" not in quietly(spec).summary["device_errors"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "estimator",
     [
@@ -80,6 +81,7 @@ def test_every_estimator_images_a_prism_about_as_well_as_a_flat_body(quietly, tm
     assert tall < faults.WRONG * max(error(flat, frames), of_cells)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_reference", [False, True])
 def test_a_height_is_found_beside_objects(quietly, tmp_path, with_reference):
     frames = readings_of(BODY), readings_of(WATER) if with_reference else None
@@ -115,6 +117,7 @@ def test_a_height_in_metres_wins_over_auto(quietly, tmp_path):
     assert summary["height"] == pytest.approx(30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("domain", "metres", "finding"),
     [
@@ -135,6 +138,7 @@ def test_a_ratio_does_not_hide_a_wrong_height_in_the_unit(
         assert (summary["verdict"], summary["background"]) == ("good", pytest.approx(10, rel=0.03))
 
 
+@pytest.mark.slow
 def test_siemens_per_metre_come_back_from_a_simulation(shell):
     body = "domain: {radius: 14, height: 20, unit: cm}\nelectrodes: {count: 16, length: 1.1}\n"
     shell.run("forward", body + "protocol: {driven: false}\nconductivity: {background: 0.05}")
@@ -144,6 +148,7 @@ def test_siemens_per_metre_come_back_from_a_simulation(shell):
         assert shell.run("invert", spec).summary["background"] == pytest.approx(0.05, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_ball_comes_out_faint(quietly, tmp_path):
     """The manual gives this figure."""
     tank = Tank3D(16, 1.5)
@@ -172,6 +177,7 @@ def test_a_recording_of_a_tall_tank(quietly, tmp_path):
         assert abs(place_of_insulator(result, image) - place) < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "domain", ["{height: infinite}", "{shape: chest, height: 1.2}", "{radius: 1.1, height: 0.4}"]
 )
@@ -213,6 +219,7 @@ def test_the_two_heights_must_agree(shell):
     assert "disagree" in shell.refuses("invert", spec)
 
 
+@pytest.mark.slow
 @measured
 @pytest.mark.parametrize(("name", "limit"), [("pail", 0.08), ("sciospec", 0.04), ("iirc", 0.04)])
 def test_real_empty_tanks_fit_with_a_height(quietly, name, limit):

@@ -27,6 +27,7 @@ def bodies():
     return [objects.sharp_body(seed) | {"segment": True} for seed in range(500, 512)]
 
 
+@pytest.mark.slow
 def test_the_default_image_has_honest_error_bars_and_labels(bodies):
     sharp, smooth = ([run(body | keys) for body in bodies] for keys in ({}, SMOOTH_IMAGE))
     of_body, of_objects = objects.coverage(sharp)
@@ -36,6 +37,7 @@ def test_the_default_image_has_honest_error_bars_and_labels(bodies):
     assert objects.labelled_area(sharp) == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.slow
 def test_total_variation_has_honest_error_bars(bodies):
     of_body, of_objects = objects.coverage([run(body | tanks.SHARP) for body in bodies[:6]])
     assert of_body > 0.93

@@ -41,6 +41,7 @@ def test_the_map_of_a_square_is_that_of_schwarz_and_christoffel():
     assert conformal.accuracy < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", BODIES)
 def test_readings_converge_to_those_of_finite_elements(shape, tmp_path):
     keys, vertices = BODIES[shape]
@@ -103,6 +104,7 @@ def test_a_square_tank_shows_its_one_object_and_no_other(shell):
     assert_identical(result, read_result("again.h5"))
 
 
+@pytest.mark.slow
 def test_pyeits_thorax_with_and_without_a_reference(quietly, tmp_path):
     mesh = pyeit.mesh.create(16, h0=0.04, fd=pyeit.mesh.shape.thorax)
     lungs = [Ellipse((x, 0.011), (0.2, 0.33), 1 / 3) for x in (-0.388, 0.452)]
@@ -155,6 +157,7 @@ def test_either_direction_any_start_and_a_repeated_point_give_one_result(shell):
     assert np.array_equal(plain["readings/voltage"], turned["readings/voltage"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", ["{},{}", '"{}","{}"', "{},0 {},0", "{},0;{},0"])
 def test_an_outline_of_whole_numbers_is_not_taken_for_decimal_commas(shell, line):
     shell.write("outline.csv", "".join(line.format(*point) + "\n" for point in L_SHAPE))
@@ -182,6 +185,7 @@ def test_what_cannot_be_imaged_is_refused_with_the_cause(shell, keys, cause):
     assert cause in shell.refuses("forward", keys + "\nconductivity: {phantom: constant}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "keys"),
     [

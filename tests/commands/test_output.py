@@ -52,6 +52,7 @@ def test_the_values_of_a_sweep_may_differ_by_sign_alone(shell):
     assert {path.stem for path in shell.folder.glob("results/s/*")} == {"0-minus0.3", "0-0.3"}
 
 
+@pytest.mark.slow
 def test_a_sweep_draws_its_errors_and_marks_the_run_that_failed(shell):
     peeled = "estimator: {solver: layer-peeling}\nsweep: {noise.level: [1e-6, 1e-4, 0.5]}"
     shell.write("s.yaml", NOISY + peeled)

@@ -78,6 +78,7 @@ def test_a_phase_beyond_first_order_draws_a_warning(shell, phase):
     assert mean_phase(result, PLACE) == pytest.approx(phase, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_recording_has_a_phase_in_each_frame(shell):
     places = [PLACE, 1j * PLACE]
     frames = [clean(0, 1), *(clean(place=place) for place in places)] * 12
@@ -124,6 +125,7 @@ def test_one_frequency_is_the_reference_of_another(shell):
     assert "the target's own" in shell.refuses("invert", spec.replace("frequency: 2, ", ""))
 
 
+@pytest.mark.slow
 def test_each_frame_has_its_own_other_frequency(shell):
     """So objects that move, and are the same at both, do not show."""
     places = [PLACE, 1j * PLACE, -1j * PLACE]
@@ -172,6 +174,7 @@ conductivity:
 """
 
 
+@pytest.mark.slow
 def test_a_phantom_with_a_phase_is_simulated_exported_and_imaged(shell):
     made = shell.run("forward", PHANTOM + "mesh: {angular: 256, radial: 60}")
     assert (

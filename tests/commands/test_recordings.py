@@ -53,6 +53,7 @@ def test_every_frame_is_imaged_and_drawn(shell):
     assert_identical(result, "again.h5")
 
 
+@pytest.mark.slow
 def test_frames_are_chosen_and_averaged(shell):
     np.savez("run.npz", all=np.vstack([EMPTY * 1.001, EMPTY * 0.999, FRAMES, FRAMES[-1] * 1.001]))
     spec = "data: {format: eidors, file: run.npz, reference_frames: 1-2, frames: %s}"
@@ -75,6 +76,7 @@ def test_any_estimator_images_a_recording(shell, estimator):
     assert_rod_goes_round(shell.run("invert", spec), ANGLES[:3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", ["nan", "zeros", "spike", "shifted"])
 def test_a_bad_frame_is_marked_and_stops_nothing(shell, damage):
     frames, spike = FRAMES.copy(), np.eye(208)[7]
@@ -93,6 +95,7 @@ def test_a_bad_frame_is_marked_and_stops_nothing(shell, damage):
     shell("plot out.h5")
 
 
+@pytest.mark.slow
 def test_jobs_give_the_same_bits_and_frames_are_not_held_in_memory(shell):
     peaks = []
     for copies in 400, 800:
@@ -108,6 +111,7 @@ def test_jobs_give_the_same_bits_and_frames_are_not_held_in_memory(shell):
     assert_identical("one.h5", "two.h5")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "scheme"),
     [
@@ -163,6 +167,7 @@ def test_magnitudes_take_the_signs_of_a_uniform_body(shell, skips):
     assert "magnitudes" in warnings_of(shell)
 
 
+@pytest.mark.slow
 def test_saturated_driven_readings_and_padding_are_left_out(shell):
     whole = devices.device(16, skip_protocol(16, driven=True))
     protocol = whole.acquisition.protocol
@@ -250,6 +255,7 @@ def test_a_sciospec_folder_with_a_file_cut_off(shell):
     assert "could not be checked" in shell.refuses("invert", "data: {file: old.eit}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "write"), [("a.eit", "draeger"), ("a.get", "goe_mf")])
 def test_chest_monitors(shell, name, write):
     frames = np.vstack([ROTATING.acquisition.empty, rod_frames(ROTATING, [0, 2])])
@@ -315,6 +321,7 @@ def test_a_fourier_matrix_is_the_right_way_round(shell):
     assert_rod_at(shell.run("invert", "data: {file: m.mat}"), 1)
 
 
+@pytest.mark.slow
 @measured
 @pytest.mark.parametrize(
     ("name", "places"),
@@ -347,6 +354,7 @@ def test_a_measured_draeger_file_is_reciprocal(quietly):
 EIDORS = sorted((tanks.DATA.parent / "cases/eidors-vectors").glob("*-target.txt"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", EIDORS, ids=lambda path: path.stem)
 def test_vectors_of_the_real_eidors(quietly, path):
     reference = str(path).replace("-target", "-empty")

@@ -140,6 +140,7 @@ def test_each_point_of_an_l_curve_is_a_monte_carlo_study(shell):
         np.testing.assert_allclose([bias[1], spread[1]], expected, rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_a_progress_bar(shell):
     shell.write("spec.yaml", NOISY + "images: false")
     ours, theirs = os.openpty()

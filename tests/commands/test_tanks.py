@@ -100,6 +100,7 @@ def test_shuffled_voltages_are_refused(shell):
     assert "order" in shell.refuses("invert", DEVICE + TABLES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("drive", "sense", "order"),
     [(1, 1, "std"), (1, 1, "fmmu"), (4, 1, "std"), (3, 3, "rotate_meas")],
@@ -134,12 +135,14 @@ def test_an_eidors_vector_may_be_padded_with_zeros(shell):
     assert_objects_in_place(result)
 
 
+@pytest.mark.slow
 def test_the_peer_problem(tmp_path):
     data = {"data": peer.write_data(tmp_path)}
     assert peer.our_error(run(data | tanks.SHARP)) <= 0.12
     assert peer.our_error(run(data)) < 0.144  # pyEIT's, tuned on the truth
 
 
+@pytest.mark.slow
 def test_a_simulated_challenge_tank(tmp_path):
     labels = tanks.random_targets(0)
     files = tanks.write_challenge_tank(tmp_path, labels, 0, mesh=(192, 40))
@@ -147,6 +150,7 @@ def test_a_simulated_challenge_tank(tmp_path):
     assert tanks.challenge_score(tanks.label_pixels(result), labels(*tanks.pixel_centers())) > 0.75
 
 
+@pytest.mark.slow
 def test_act3_channel_offsets_are_removed(shell):
     angles, waves = 2 * np.pi * np.arange(1, 33) / 32, np.arange(1, 17)[:, None]
     patterns = np.vstack([np.cos(waves * angles), np.sin(waves[:-1] * angles)])
@@ -160,6 +164,7 @@ def test_act3_channel_offsets_are_removed(shell):
     np.testing.assert_allclose(result["conductivity/estimate"], 0.007, rtol=1e-3)
 
 
+@pytest.mark.slow
 @measured
 @pytest.mark.parametrize("case", tanks.KIT4_OBJECTS)
 @pytest.mark.parametrize("driven", [True, False])
@@ -168,6 +173,7 @@ def test_kit4_objects_are_where_the_photos_show_them(tmp_path, case, driven):
     assert max(tanks.displacements(run(spec), case)) < 0.15
 
 
+@pytest.mark.slow
 @measured
 def test_a_ktc2023_case(shell):
     folder = tanks.DATA / "ktc2023"
@@ -176,6 +182,7 @@ def test_a_ktc2023_case(shell):
     assert tanks.challenge_score(labels, read_array(folder / "true2.mat")) > 0.88
 
 
+@pytest.mark.slow
 @measured
 def test_act3_heart_and_lungs():
     result = run({"data": tanks.act3(), "estimator": {"prior": "total-variation"}})

@@ -57,6 +57,7 @@ def test_a_wrong_stated_background_is_named(quietly):
     assert "estimator.background: auto" in doubt(result)
 
 
+@pytest.mark.slow
 def test_a_reference_with_a_height_or_a_background_gives_siemens_per_metre(shell):
     export(shell, DEVICE + TANK + COARSE)
     for name in "tank.csv", "empty.csv":
@@ -69,6 +70,7 @@ def test_a_reference_with_a_height_or_a_background_gives_siemens_per_metre(shell
         np.testing.assert_allclose(result["conductivity/estimate"], expected, rtol=0.05)
 
 
+@pytest.mark.slow
 def test_data_of_another_device_are_doubtful_everywhere(shell):
     export(shell, DEVICE + TANK + COARSE)
     spec = "data: {format: table, file: tank.csv}\nelectrodes: {count: 32, width: 5}\n" + COARSE

@@ -123,6 +123,7 @@ def test_values_that_cannot_be_calibrated_are_refused(values, cause):
         core.calibrate(DEVICE.setup, READINGS, values)
 
 
+@pytest.mark.slow
 def test_single_precision_from_46_electrodes_changes_no_image(monkeypatch):
     def image():
         device = devices.four_wire(46, (138, 6))

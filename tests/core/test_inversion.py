@@ -29,6 +29,7 @@ def problem(topology="circular", n=7, phantom="smooth", size=(70, 16)):
     return setup, truth, setup.model.solve(truth).data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("topology", "n", "size", "smooth", "chest"),
     [

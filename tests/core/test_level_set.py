@@ -66,11 +66,13 @@ def sharp_bodies():
     return [run(objects.sharp_body(seed) | tanks.OUTLINED) for seed in range(500, 515)]
 
 
+@pytest.mark.slow
 def test_nine_values_in_ten_are_within_a_factor_of_one_and_a_half(sharp_bodies):
     ratios = [ratio for result in sharp_bodies for ratio in objects.value_ratios(result)]
     assert np.mean(np.abs(np.log(ratios)) < np.log(1.5)) >= 0.9
 
 
+@pytest.mark.slow
 def test_the_probabilities_and_the_uncertainty_hold(sharp_bodies):
     stated, true = objects.calibration(sharp_bodies)
     assert true == pytest.approx(stated, abs=0.15)
@@ -127,6 +129,7 @@ def test_agar_is_estimated_and_stated_materials_are_kept():
     assert stated.summary["overlap_error"] < 0.15
 
 
+@pytest.mark.slow
 def test_an_object_beside_missing_electrodes_is_found(tmp_path):
     def labels(x, y):
         return 2 * (np.hypot(x + 0.45, y - 0.35) < 0.22) + (np.hypot(x - 0.3, y + 0.4) < 0.3)
@@ -136,6 +139,7 @@ def test_an_object_beside_missing_electrodes_is_found(tmp_path):
     assert tanks.challenge_score(found, labels(*tanks.pixel_centers())) > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["montecarlo", "lcurve", "linearized-study"])
 @pytest.mark.parametrize("device", ["electrodes: {count: 8}", "network: {n: 7}"])
 def test_every_study_takes_level_sets(shell, kind, device):
@@ -153,6 +157,7 @@ def test_every_study_takes_level_sets(shell, kind, device):
     shell("plot out.h5")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not tanks.DATA.is_dir(), reason="EITCLI_DATA names no measured data")
 @pytest.mark.parametrize("case", ["2_1", "3_1", "4_4"])
 def test_kit4_has_the_right_number_and_kind_of_objects(case):

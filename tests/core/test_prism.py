@@ -28,6 +28,7 @@ def test_a_uniform_cylinder_has_its_bessel_series(height):
     np.testing.assert_allclose(READINGS.simulate(model.homogeneous.data), exact, rtol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("peak", [0.1, 8])
 def test_an_object_off_the_axis_against_finite_elements(peak):
     def sigma(x, y, _=0):

@@ -125,6 +125,7 @@ SAMPLES = [
 READABLE = set()  # each whole sample is read once, and not for every example
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "suffix", "sample"), SAMPLES, ids=lambda value: str(value)[:7])
 @given(data=st.data())
 def test_damaged_data(shell, name, suffix, sample, data):
@@ -143,6 +144,7 @@ def test_damaged_data(shell, name, suffix, sample, data):
         assert np.isfinite(dataset.values).all()
 
 
+@pytest.mark.slow
 @given(data=st.data())
 def test_a_damaged_result_never_gives_other_large_arrays(shell, data):
     original = ROOT / "tests/format-1/invert.h5"

@@ -23,12 +23,14 @@ def read(shell, array, **keys):
     return FORMATS["eidors"].read(Request(file=shell.folder / "a.npy", **keys))
 
 
+@pytest.mark.slow
 def test_random_recordings_are_read_rightly_or_refused():
     outcomes = Counter(layouts.outcome(layouts.random_case(seed)) for seed in range(1000, 1060))
     assert not outcomes["wrong"]
     assert outcomes["right"] >= 0.95 * outcomes.total()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "counts"), [(16, [4, 10, 40, 208]), (8, [2, 4, 5, 8, 10, 12, 16, 40])]
 )
@@ -74,6 +76,7 @@ def test_a_tie_is_refused_and_the_keys_that_it_names_settle_it(shell):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "array",
     [
@@ -96,6 +99,7 @@ def test_a_stated_key_that_does_not_fit_draws_the_one_that_does(shell):
     assert "10 frames of 16 electrodes fit far better" in doubt
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 2, 10])
 def test_real_and_imaginary_parts_in_pairs(shell, count):
     parts = np.stack([FRAMES[:count], -0.5 * FRAMES[:count]], axis=-1)

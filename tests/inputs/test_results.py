@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 import pytest
 
+from eitcli.api import run
 from eitcli.store import read_result
 from tests.shell import ROOT, SMOOTH
 
@@ -15,6 +16,7 @@ STORED = ROOT / "tests/format-1"
 RELEASED = sorted(ROOT.glob("tests/format-1*/*.h5"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frozen", RELEASED, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_a_released_result_opens_whole_plots_and_runs_again(shell, frozen):
     path = shutil.copy(frozen, "old.h5")
@@ -32,16 +34,23 @@ def test_a_released_result_opens_whole_plots_and_runs_again(shell, frozen):
     new = read_result("new.h5")
     assert old.summary.keys() <= new.summary.keys()
     same = old.arrays
-    if (
-        "materials" in old.summary
-    ):  # level sets have been corrected since, so only their data repeat
+    given = ("mesh", "electrodes", "data", "conductivity/true")
+    if "materials" in old.summary:  # level sets have been corrected since
         assert all(new[key].shape == array.shape for key, array in same.items())
         assert new.summary["materials"] == pytest.approx(old.summary["materials"], rel=0.05)
-        same = {
-            k: a
-            for k, a in same.items()
-            if k.startswith(("mesh", "electrodes", "data", "conductivity/true"))
-        }
+        same = {key: array for key, array in same.items() if key.startswith(given)}
+    if "frames" in old.summary:  # frames now reach the minimum that a single `invert` does
+        keys = old.settings
+        keys["data"]["file"] = str(frozen.with_name("frames.npy"))
+        keys["estimator"] |= {"alpha": old.summary["alpha"], "tolerance": 1e-5}
+        alone = [
+            run(keys | {"data": keys["data"] | {"frames": number}})["conductivity/estimate"]
+            for number in old["frames/numbers"].tolist()
+        ]
+        now, then = (np.linalg.norm(one["conductivity/frames"] - alone) for one in (new, old))
+        assert now < min(then, 0.01 * np.linalg.norm(alone))
+        imaged = ("conductivity/estimate", "conductivity/frames", "frames/mean")
+        same = {key: array for key, array in same.items() if key not in imaged}
     for key, array in same.items():
         size = np.abs(array[np.isfinite(array)]).max(initial=0)
         np.testing.assert_allclose(new[key], array, atol=2e-3 * size + 1e-9, err_msg=key)

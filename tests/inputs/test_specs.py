@@ -150,12 +150,18 @@ def test_a_conductivity_file_may_hold_anything_outside_the_disk(shell):
     assert "positive" in shell.refuses("forward", SMALL + "conductivity: {file: sigma.npy}")
 
 
-@pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
-def test_shipped_specs_fit_the_schema_and_resolve_without_warnings(shell, path):
+@pytest.fixture(scope="module")
+def validator():
     schema = json.loads((ROOT / "configs/spec.schema.json").read_text())
-    jsonschema.validate(yaml.safe_load(path.read_text()), schema)
-    with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(yaml.safe_load(path.read_text()) | {"sample": 1}, schema)
+    kind = jsonschema.validators.validator_for(schema)
+    kind.check_schema(schema)
+    return kind(schema)
+
+
+@pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
+def test_shipped_specs_fit_the_schema_and_resolve_without_warnings(shell, validator, path):
+    validator.validate(yaml.safe_load(path.read_text()))
+    assert not validator.is_valid(yaml.safe_load(path.read_text()) | {"sample": 1})
     if path.parent.name != "measured":
         outcome = shell(f"check '{path}'")
         assert not outcome.stderr
