@@ -17,7 +17,11 @@ from tests.tanks import mesh_of
 
 CHEST = objects.DEVICE | {"conductivity": {"phantom": "chest"}}
 COARSE = {"mesh": {"angular": 64, "radial": 12}}
-SHARP, OUTLINED = {"prior": "total-variation"}, {"parametrization": "level-set"}
+FIELD, SHARP, OUTLINED = (
+    {"prior": "field"},
+    {"prior": "total-variation"},
+    {"parametrization": "level-set"},
+)
 TWO = objects.DEVICE | objects.circles((0.4, 0.1, 0.25, 3), (-0.4, -0.1, 0.25, 0.4))
 
 
@@ -39,7 +43,7 @@ def assert_is_a_plain_loop(result, estimates):
 
 def test_the_default_study_is_a_plain_loop(quietly):
     result = quietly(CHEST | {"kind": "montecarlo", "samples": 32})
-    same = {"estimator": {"prior": "field", "alpha": result.summary["alpha"]}}
+    same = {"estimator": FIELD | {"alpha": result.summary["alpha"]}}
     assert_is_a_plain_loop(result, plain_loop(CHEST | same, 32))
 
 
@@ -49,9 +53,18 @@ def test_the_default_study_is_a_plain_loop(quietly):
         {"estimator": SHARP},
         {"estimator": SHARP | {"lower": 0.4, "upper": 1.5, "steps": 6}, "noise": {"level": "1%"}},
         {"estimator": SHARP | {"steps": 3}, "domain": {"height": 1.5}},
-        {"estimator": {"prior": "field"}, "domain": {"shape": "chest"}, "noise": {"level": "1%"}},
+        {"estimator": FIELD, "domain": {"shape": "chest"}, "noise": {"level": "1%"}},
+        {"estimator": FIELD | {"background": 1}} | objects.circles((0.5, 0.1, 0.25, 0.01)),
+        {"estimator": FIELD | {"background": 1}} | objects.circles((0.5, 0.1, 0.25, 1000)),
     ],
-    ids=["total variation", "with bounds", "in a prism", "the field on an outline"],
+    ids=[
+        "total variation",
+        "with bounds",
+        "in a prism",
+        "the field on an outline",
+        "plastic",
+        "metal",
+    ],
 )
 def test_a_study_is_a_plain_loop_at_its_alpha(quietly, keys):
     spec = CHEST | COARSE | keys

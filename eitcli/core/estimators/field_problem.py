@@ -159,24 +159,29 @@ class FieldProblem:
     ) -> Minimum:
         """`minimize`, with the Hessian frozen at `near`, so that an iteration forms no Jacobian.
 
-        The gradient is exact, by adjoints. Gauss-Newton takes over any fit that this leaves.
+        A step is the frozen Jacobian's, less a correction for the true one, which adjoints give.
+        That is applied to the residual which the step will leave: the rest would be magnified by
+        1/α. So the correction depends on itself, and is iterated beside z. Gauss-Newton takes over
+        any fit that this does not finish.
         """
 
-        def step(z: Array, samples: Indices) -> Array:
+        def step(both: Array, samples: Indices) -> Array:
+            z, last_correction = np.hsplit(both, 2)
             gamma = self.reference * self.parameters(z)
             data, of_network = self._network.with_adjoint(gamma)
             predicted, of_observation = self._observation.with_adjoint(self._completed(data, z))
             residual = predicted - observed[samples]
-            change = -residual @ near.gain.T - settings.alpha * z @ near.inverse
-            # Only the residual that this leaves: the rest would be magnified by 1/α.
-            residual += change @ near.jacobian.T
+            frozen = -residual @ near.gain.T - settings.alpha * z @ near.inverse
+            residual += (frozen - last_correction) @ near.jacobian.T
             pulled = of_observation(residual)
             gradient = (gamma * of_network(pulled)) @ self.modes.to_network
             gradient += pulled @ self.modes.remainder
-            return change - (gradient - residual @ near.jacobian) @ near.inverse
+            correction = (gradient - residual @ near.jacobian) @ near.inverse
+            return np.hstack([frozen - correction, correction - last_correction])
 
         limit = min(_FROZEN_ITERATIONS, settings.max_iterations)
-        found = FixedPoint(step, settings.tolerance, limit).solve(start)
+        found = FixedPoint(step, settings.tolerance, limit).solve(np.hstack([start, 0 * start]))
+        found = found._replace(x=found.x[:, : self.modes.size].copy())
         if len(left := np.flatnonzero(found.status != Status.OK)):
             z, found.status[left], more = self.minimize(observed[left], found.x[left], settings)
             found.x[left] = z
