@@ -10,17 +10,18 @@ _MOST_ITERATIONS = 50
 
 
 def conjugate_gradients(
-    apply: Callable[[Array], Array], residual: Array, inverse: Array, energy: Array
-) -> tuple[Array, Mask]:
-    """The corrections to y, (S, m), and which systems they solve.
+    apply: Callable[[Array], tuple[Array, Array]], residual: Array, inverse: Array, energy: Array
+) -> tuple[Array, Array | float, Mask]:
+    """The corrections to y, (S, m), B times those, and which systems they solve.
 
     Args:
-        apply: each system's A: (S, m) → (S, m).
+        apply: takes y to Ay, and to any By that it finds on the way, (S, k).
         residual: b − Ay, (S, m).
         inverse: a guess of A⁻¹ for all of them, (m, m).
         energy: a system is solved once eᵀAe is about this small for its error e, (S,).
     """
     correction, direction = np.zeros((2, *residual.shape))
+    mapped: Array | float = 0.0
     left = np.ones(len(residual))
     for _ in range(_MOST_ITERATIONS):
         guess = residual @ inverse
@@ -28,7 +29,8 @@ def conjugate_gradients(
         if not (going := left > energy).any():
             break
         direction = guess + (left / before)[:, None] * direction
-        moved = apply(direction)
+        moved, on_the_way = apply(direction)
         length = np.where(going, left / np.vecdot(direction, moved), 0)[:, None]
         correction, residual = correction + length * direction, residual - length * moved
-    return correction, left <= energy
+        mapped = mapped + length * on_the_way
+    return correction, mapped, left <= energy

@@ -24,4 +24,4 @@ class Status(IntEnum):
 
 def usable(status: Array | int) -> Mask:
     """Where there is an estimate."""
-    return np.asarray(np.isin(status, [Status.OK, Status.STOPPED_EARLY, Status.INCOMPLETE]))
+    return np.isin(status, [Status.OK, Status.STOPPED_EARLY, Status.INCOMPLETE], kind="sort")

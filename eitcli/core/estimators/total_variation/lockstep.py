@@ -90,13 +90,15 @@ class Lockstep(RepeatedFits):
         def to_image(y: Array, pull: Array | float = 0.0) -> Array:
             return solve(sigmas * solutions.adjoint((y[:, None] @ chain)[:, 0]) + pull)
 
+        def system(y: Array) -> tuple[Array, Array]:
+            image = to_image(y)
+            return to_data(image) + alpha * y, image
+
         contrasts = to_image(guess, np.array([prior.pull for prior in priors]))
         residual = observed - observation.predict(scale * solutions.data) - alpha * guess
         residual -= to_data(contrasts - [prior.contrast for prior in priors])
-        correction, solved = conjugate_gradients(
-            lambda y: to_data(to_image(y)) + alpha * y, residual, guide.inverse, energy
-        )
-        contrasts += to_image(correction)
+        correction, change, solved = conjugate_gradients(system, residual, guide.inverse, energy)
+        contrasts += change
         for descent, prior, contrast in zip(descents, priors, contrasts, strict=True):
             descent.advance(prior.level, contrast)
         return correction, solved

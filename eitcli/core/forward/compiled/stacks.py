@@ -36,7 +36,7 @@ def empty(*shape: int) -> Array:
     """An array of lane vectors, none of which straddles two cache lines."""
     size = math.prod(shape) * WIDTH
     memory = np.empty(size + WIDTH)
-    skip = -memory.ctypes.data // memory.itemsize % WIDTH
+    skip = -memory.__array_interface__["data"][0] // memory.itemsize % WIDTH
     return memory[skip : skip + size].reshape(*shape, WIDTH)
 
 
