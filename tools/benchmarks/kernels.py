@@ -18,7 +18,7 @@ _PARTS = {
     "Gram matrix": "products.py:gram",
     "Factorisation and back-substitution": "cholesky.py:drive",
     "Product with Jᵀ": "products.py:adjoint",
-    "Noise and its norm": "noise.py:draw",
+    "Noise and its norm": "kernel_noise.py:draw",
     "Network fit": "penalized.py:fit_whitened",
     "Peeling σ°'s data": "reductions.py:linearize",
 }
