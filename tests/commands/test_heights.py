@@ -50,6 +50,18 @@ def test_uniform_water_asks_for_a_height_and_is_uniform_with_it(quietly, tmp_pat
     assert quietly(spec | {"domain": {"height": 1}}).summary["height"] == 1
 
 
+@pytest.mark.parametrize("height", [0.8, 1.5])
+def test_a_height_is_named_beside_misplaced_electrodes_and_uneven_gains(quietly, tmp_path, height):
+    random = np.random.default_rng(1)
+    angles = np.radians(22.5 * np.arange(16) + 2 * random.standard_normal(16))
+    drive_gains, sense_gains = np.exp(0.03 * random.standard_normal((2, 16)))
+    voltages = four_wire(cylinder(angles, 0.098, height, 0.05, height / 2), TALL.table)
+    voltages *= drive_gains[TALL.table[:, 0]] * sense_gains[TALL.table[:, 2]]
+    result = quietly(ELECTRODES | {"data": faults.write_tables(tmp_path, TALL, noisy(voltages))})
+    assert result.summary["verdict"] == "doubtful"
+    assert result["device/height"] == pytest.approx(height, rel=0.15)
+
+
 def test_a_flat_tank_asks_for_none(quietly, tmp_path):
     ring = body_of([(0, 0.6, 0.6, 0, 2)])  # which is much like a height
     device = Device()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from eitcli.core.arrays import Array
 from eitcli.core.device.findings import Finding
 from eitcli.core.device.fitting import (
     DECISIVE,
@@ -59,11 +60,29 @@ def height_called_for(fitted: JointFit) -> Finding | None:
 
 
 def _hints(flat: JointFit, prism: PrismModel) -> bool:
-    """Whether the fit wants some of what a height does to a uniform body. A whole fit is slow."""
-    device, posterior = flat.at.device, flat.posterior
+    """Whether a whole fit of the `prism`, which is slow, is worth making."""
+    readings = flat.at.device.observation.readings
     response = prism.responses(np.ones((1, prism.mesh.size)))[0] / prism.thickness
-    readings = device.observation.readings
-    change = (readings.simulate(response) - device.uniform.readings) * ~readings.on_driven
+    tall = readings.simulate(response)
+    return _is_nearer_to(tall, flat.at) or _wants_some_of(tall, flat)
+
+
+def _is_nearer_to(tall: Array, state: State) -> bool:
+    """Whether the values are more like those of a uniform prism than of a uniform flat body.
+
+    A flat fit can take up a great height so well, as a ring and a core, that it wants no more.
+    """
+    device = state.device
+    weights = device.observation.weights * ~device.observation.readings.on_driven
+    both = np.column_stack([device.uniform.readings, tall])
+    of_flat, of_tall = np.linalg.lstsq(weights[:, None] * both, weights * state.values)[0]
+    return bool(of_tall > of_flat)
+
+
+def _wants_some_of(tall: Array, flat: JointFit) -> bool:
+    """Whether the fit would gain by some of what a height does to a uniform body."""
+    device, posterior = flat.at.device, flat.posterior
+    change = (tall - device.uniform.readings) * ~device.observation.readings.on_driven
     column = device.observation.whiten(change[None])[0]
     size, surprise = posterior.worth_of(np.pad(column, (0, len(posterior.weights) - len(column))))
     return surprise > DECISIVE / 2 and size > _LEAST / 10
