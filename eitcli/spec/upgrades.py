@@ -7,6 +7,7 @@ from eitcli.spec.estimators.section import PAPERS_PRIOR
 from eitcli.spec.job import Job
 from eitcli.spec.models import COMPARING
 
+_BEFORE_0_3 = "0.1.0", "0.2.0"
 # Before 0.3.0, a spec from `check` did not say which version wrote it. Those releases wrote all of
 # these into every one that has an estimator, and one of the next two.
 _ALWAYS_STORED = ["kind", "network.topology", "mesh.radial", "electrodes.model"]
@@ -29,11 +30,11 @@ def version_of(spec: Tree) -> str | None:
 
 def upgraded(spec: Tree, version: str | None) -> Tree:
     """The spec with the choices that its `version` made without a key."""
-    if version in ("0.1.0", "0.2.0") and spec["kind"] in COMPARING:
+    if version in _BEFORE_0_3 and spec["kind"] in COMPARING:
         spec = overlay({"estimator": {"prior": PAPERS_PRIOR}}, spec)
-    if version in ("0.1.0", "0.2.0") and "data" in spec:
+    if version in _BEFORE_0_3 and "data" in spec:
         spec = overlay({"device": {"fit": "none"}}, spec)
-    if version in ("0.1.0", "0.2.0") and "domain" in spec and lookup(spec, "conductivity.phantom"):
+    if version in _BEFORE_0_3 and "domain" in spec and lookup(spec, "conductivity.phantom"):
         spec = overlay({"conductivity": {"extent": [-1, 1, -1, 1]}}, spec)
     if version == "0.2.0" and lookup(spec, "estimator.prior") == "field":
         spec = overlay({"estimator": {"sharpen": False}}, spec)
@@ -58,11 +59,6 @@ def contact_impedance_of(job: Job, version: str | None) -> float | list[float] |
     """The key that simulates the same device today, if it differs: it was z, and is now z·σ."""
     stored = job.spec.electrodes.contact_impedance
     simulated = job.spec.conductivity and "conductivity" in job.resolved
-    if (
-        version in ("0.1.0", "0.2.0")
-        and simulated
-        and np.any(stored)
-        and job.wall_conductivity != 1
-    ):
+    if version in _BEFORE_0_3 and simulated and np.any(stored) and job.wall_conductivity != 1:
         return np.multiply(stored, job.wall_conductivity).tolist()
     return None

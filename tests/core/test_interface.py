@@ -51,6 +51,13 @@ def test_fits_near_data_are_those_of_single_estimates():
     np.testing.assert_allclose(image, estimator.for_data(DATA).estimate(other[0]).image, rtol=2e-3)
 
 
+def test_the_design_is_sparse_at_any_size_as_in_0_2_0():
+    response = DEVICE.model.homogeneous.data
+    inverse = np.linalg.pinv(core.response_matrix(response), 1e-10)
+    resistances = core.vec(np.diag(inverse)[:, None] + np.diag(inverse) - 2 * inverse)
+    np.testing.assert_allclose(READINGS.design.toarray() @ resistances, READINGS.simulate(response))
+
+
 def test_the_calibrators_of_0_2_0_give_the_same_data():
     target, homogeneous = READINGS.with_voltages(VOLTAGES), DEVICE.model.homogeneous.data
     calibrator = core.ReadingsCalibrator(target, None, homogeneous)

@@ -33,10 +33,6 @@ class Observation(ABC):
         """This observation, without its allowance for the errors of a device."""
         return self
 
-    def contact_effects(self) -> Array:
-        """(k, m): how the whitened data move with a resistance in series with each electrode."""
-        return np.empty((0, 0))
-
     def without_contacts(self) -> "Observation":
         """This observation, but blind to a resistance in series with each electrode."""
         return self

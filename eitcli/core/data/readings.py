@@ -13,13 +13,12 @@ from eitcli.core.data.calibration import Weighing, calibrate_readings
 from eitcli.core.data.data import Data
 from eitcli.core.data.protocol import Protocol
 from eitcli.core.data.resistances import (
+    design_matrix,
     effective_resistances,
     resistance_matrix,
     response_of_resistances,
 )
 from eitcli.errors import InputError
-
-_MOST_DENSE = 50_000  # entries; with so few, a sparse matrix costs more than it saves
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,13 +93,9 @@ class Readings(Protocol):
         return drives, senses
 
     @cached_property
-    def design(self) -> Array | Sparse:
-        """(m, g): the readings are linear in the effective resistances between electrodes."""
-        i, j = pairs(self.electrode_count)
-        drive, sense = self.drive, self.sense
-        if len(drive) * len(i) > _MOST_DENSE:
-            drive, sense = sparse.csc_array(drive), sparse.csc_array(sense)
-        return (drive[:, i] * sense[:, j] + drive[:, j] * sense[:, i]) / -2
+    def design(self) -> Sparse:
+        """(m, g), sparse: takes the effective resistances between electrodes to the readings."""
+        return sparse.csr_array(design_matrix(self.drive, self.sense))
 
     def simulate(self, response: Array) -> Array:
         """The voltages, (m,), that a body with response vec Λ, (g,), would give."""
@@ -114,12 +109,13 @@ class Readings(Protocol):
 
     def implied_response(self, near: Array, values: Array) -> Array:
         """The vec Λ that fits the voltages `values` best. What they leave open is from `near`."""
-        normal = dense(self.design.T @ self.design)
-        gap = self.design.T @ (values - self.simulate(near))
+        design = design_matrix(self.drive, self.sense)
+        normal = dense(design.T @ design)
+        gap = design.T @ (values - self.simulate(near))
         normal[np.diag_indices_from(normal)] += 1e-11 * normal.max()  # picks the shortest change
         factor = linalg.cho_factor(normal)
         change = linalg.cho_solve(factor, gap)
-        change += linalg.cho_solve(factor, gap - self.design.T @ (self.design @ change))
+        change += linalg.cho_solve(factor, gap - design.T @ (design @ change))
         return response_of_resistances(effective_resistances(near) + change)
 
     def calibrate(

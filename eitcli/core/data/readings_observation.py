@@ -11,6 +11,7 @@ from eitcli.core.arrays import Adjoint, Array, Mask, dense, pairs, response_matr
 from eitcli.core.data.observation import Observation
 from eitcli.core.data.resistances import (
     between_pairs,
+    design_matrix,
     effective_resistances,
     resistance_matrix,
     response_of_resistances,
@@ -40,7 +41,7 @@ class ReadingsObservation(Observation):
         # With D the weighted design, pivoted Cholesky gives DᵀD = UᵀU for a U of full row rank. The
         # columns of Q = D[:, pivots]·U[:, pivots]⁻¹ are then an orthonormal basis of all readings
         # that a body could give. Squaring D is safe: it is rank-deficient, but not ill conditioned.
-        design = weights[:, None] * readings.design
+        design = weights[:, None] * design_matrix(readings.drive, readings.sense)
         design = sparse.csc_array(design) if sparse.issparse(design) else design
         normal = dense(design.T @ design)
         factor, order, rank, _ = lapack.dpstrf(normal, tol=_NEGLIGIBLE * normal.max())
@@ -99,9 +100,6 @@ class ReadingsObservation(Observation):
 
     def of_sound_device(self) -> Self:
         return self._leaving_free(self._informative is not None, None)
-
-    def contact_effects(self) -> Array:
-        return self.whiten(self._contacts.T)
 
     def without_contacts(self) -> Self:
         return self._leaving_free(True, self._errors)

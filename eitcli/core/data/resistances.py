@@ -1,8 +1,19 @@
 """Between a response Λ and the effective resistances, in which readings are linear."""
 
 import numpy as np
+from scipy import sparse
 
-from eitcli.core.arrays import Array, pairs, response_matrix, vec
+from eitcli.core.arrays import Array, Sparse, pairs, response_matrix, vec
+
+_MOST_DENSE = 50_000  # entries; with so few, a sparse matrix costs more than it saves
+
+
+def design_matrix(drive: Array, sense: Array) -> Array | Sparse:
+    """(m, g), which takes the effective resistances to the readings of these patterns, (m, n)."""
+    i, j = pairs(drive.shape[1])
+    if len(drive) * len(i) > _MOST_DENSE:
+        drive, sense = sparse.csc_array(drive), sparse.csc_array(sense)
+    return (drive[:, i] * sense[:, j] + drive[:, j] * sense[:, i]) / -2
 
 
 def resistance_matrix(response: Array) -> Array:

@@ -198,8 +198,8 @@ class FieldProblem:
 
         α falls in stages, each from the last one's fit. Asked for more accuracy than it has, the
         network finds it in far-off conductances whose first-order effects cancel. The image then
-        has false detail, and Gauss-Newton crawls there. So a stage that does not
-        settle promptly ends it.
+        has false detail, and Gauss-Newton crawls there. So a stage that does not settle promptly
+        ends it.
 
         Args:
             observed: one whitened data vector, (1, m).
