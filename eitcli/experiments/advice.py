@@ -54,6 +54,11 @@ def more_iterations(job: Job) -> Iterator[str]:
         yield f"`estimator.max_iterations: {min(max(10 * limit, 300), 100_000)}`"
 
 
+def wider_bounds(job: Job) -> Iterator[str]:
+    if lookup(job.resolved, "estimator.lower") or lookup(job.resolved, "estimator.upper"):
+        yield "widening `estimator.lower` and `estimator.upper`"
+
+
 def more_steps(job: Job) -> Iterator[str]:
     if lookup(job.resolved, "estimator.steps") not in (None, "converge"):
         yield "`estimator.steps: converge`"

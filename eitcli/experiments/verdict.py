@@ -115,13 +115,17 @@ def _about_the_data(job: Job, data: Data, report: Summary, residuals: Residuals)
 def _about_the_fit(job: Job, estimate: Estimate, residuals: Residuals) -> Iterator[str]:
     if estimate.status == Status.STOPPED_EARLY:
         remedies = advice.try_these(
-            *advice.more_steps(job), *advice.more_iterations(job), *advice.other_prior(job, "field")
+            *advice.wider_bounds(job),
+            *advice.more_steps(job),
+            *advice.more_iterations(job),
+            *advice.other_prior(job, "field"),
         )
         yield f"the iteration stopped before it converged; {remedies}"
     if residuals.image > allowance(job, residuals):
         left, change, noise, _ = np.divide(residuals, residuals.data)
         remedies = advice.try_these(
             *["other `estimator.materials`, or none"] * ("materials" in job.resolved["estimator"]),
+            *advice.wider_bounds(job),
             *["checking the electrodes, the protocol and the outline"] * bool(job.dataset),
             *advice.chosen_weight(job),
             *advice.other_prior(job, "total-variation"),

@@ -126,12 +126,16 @@ def draw_conductivities(panels: list[Axes], pictures: list[tuple[Result, Array, 
     results = [result for result, _, _ in pictures]
     truths = [result["conductivity/true"] for result in results if "conductivity/true" in result]
     scale = Scale.beside(truths, list({result: values for result, values, _ in pictures}.values()))
-    body.images(panels, pictures, scale, conductivity_label(results[0]))
+    body.images(panels, pictures, scale, conductivity_label(*results))
 
 
-def conductivity_label(result: Result) -> str:
-    """A simulation has the unit of its phantom."""
-    return "σ" if "conductivity/true" in result else _UNITS.get(result.summary.get("unit", ""), "σ")
+def conductivity_label(*results: Result) -> str:
+    """For a colour bar that they share. A simulation has the unit of its phantom."""
+    labels = {
+        "σ" if "conductivity/true" in result else _UNITS.get(result.summary.get("unit", ""), "σ")
+        for result in results
+    }
+    return labels.pop() if len(labels) == 1 else "σ, in units that differ between the images"
 
 
 def matrix(axes: Axes, values: Array, scale: Scale, title: str, label: str, index: str) -> None:

@@ -177,11 +177,17 @@ def sampling_note(result: Result) -> str:
     items = [f"{int(summary['samples'])} draws, {int(summary['failed'])} failed"]
     for key, text in {"true_bias": "true bias", "rel_std": "relative std"}.items():
         if key in summary:
-            items.append(f"{text} {100 * summary[key]:.3f} ± {100 * summary[f'{key}_error']:.3f} %")
+            items.append(f"{text} {_percent_with_error(summary[key], summary[f'{key}_error'])}")
     if "variance_over_bound" in summary and "true_bias" not in summary:
         typical = np.median(result["parameters/variance_error"] / result["parameters/variance"])
         items.append(f"sampling error of each variance ± {percent(typical)}")
     return "  ·  ".join(items)
+
+
+def _percent_with_error(value: float, error: float) -> str:
+    """With as many decimals as give the error two digits."""
+    decimals = int(np.clip(-1 - np.floor(np.log10(error)), 0, 4)) if 0 < error < np.inf else 2
+    return f"{100 * value:.{decimals}f} ± {100 * error:.{decimals}f} %"
 
 
 def _headings(row: Sequence[Axes], texts: Sequence[str], label: str) -> None:

@@ -5,6 +5,9 @@ import pytest
 
 from eitcli.api import run
 from eitcli.plots.catalog import paper_figure
+from eitcli.plots.single import conductivity_label
+from eitcli.plots.studies import sampling_note
+from eitcli.store import Result
 
 SMALL = {"network": {"n": 7}, "mesh": {"angular": 42, "radial": 8}}
 NOISY = SMALL | {"noise": {"level": 1e-3}, "samples": 8}
@@ -23,6 +26,21 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*is ignored")
 def results(tmp_path_factory):
     folder = tmp_path_factory.mktemp("figures")
     return folder, {name: run(spec, folder / f"{name}.h5") for name, spec in SPECS.items()}
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [(1.46687, 0.7131, "147 ± 71 %"), (0.03912, 0.000234, "3.912 ± 0.023 %"), (0.5, 0, "50.00 ±")],
+)
+def test_a_caption_has_no_digits_beyond_its_sampling_error(value, error, text):
+    summary = {"samples": 8, "failed": 0, "true_bias": value, "true_bias_error": error}
+    assert f"true bias {text}" in sampling_note(Result("montecarlo", {}, summary, ""))
+
+
+def test_a_shared_colour_bar_names_a_unit_only_if_all_have_it():
+    flat, tall = (Result("invert", {}, {"unit": unit}, "") for unit in ("S", "S/m"))
+    assert conductivity_label(tall, tall) == "σ (S/m)"
+    assert "units that differ" in conductivity_label(tall, flat)
 
 
 def holds(figure, array):

@@ -163,6 +163,7 @@ def test_total_variation_keeps_its_bounds(quietly):
         quietly(spec | {"estimator": keys | more}) for more in ({}, {"lower": 0.5, "upper": 1.3})
     )
     assert (bounded.summary["minimum"], bounded.summary["maximum"]) == pytest.approx((0.5, 1.3))
+    assert "widening `estimator.lower`" in bounded.summary["warnings"]
     # Within its bounds it refits the data, and does not just cut the free image off.
     clipped = np.clip(free["conductivity/estimate"], 0.5, 1.3)
     assert np.mean(bounded["conductivity/estimate"] < 0.51) > 1.15 * np.mean(clipped < 0.51)
