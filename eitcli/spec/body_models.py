@@ -24,11 +24,11 @@ _DOMAIN_KEYS = {
 
 class DomainSection(Section):
     shape: Annotated[str, Name(_DOMAIN_KEYS)] = "polygon"
-    """All but a polygon are centred on the origin. `auto` finds the outline from measured readings,
-    with the area π and the electrodes even along it. Default: `polygon` with `points` or `file`;
-    otherwise `disk`."""
+    """The kind of outline. All but a polygon are centred on the origin. `auto` finds the outline
+    from measured readings, giving it the area π and taking the electrodes to be evenly spaced along
+    it. Default: `polygon` if `points` or `file` is given; otherwise `disk`."""
     radius: Annotated[float, LENGTH] | None = None
-    """Of a disk. Default: 1."""
+    """The radius of a disk. Default: 1."""
     axes: Annotated[list[float], Several(LENGTH, 2)] | None = None
     """The semi-axes of an ellipse, along x and y."""
     size: Annotated[list[float], Several(LENGTH, 2)] | None = None
@@ -36,15 +36,17 @@ class DomainSection(Section):
     points: Annotated[list[list[float]], Points(limits.OUTLINE_POINTS)] | None = None
     """The corners of a polygon, in order round it, either way."""
     file: Annotated[str, Text()] | None = None
-    """Instead, a file with x and y in two columns. The stored spec has its points."""
+    """In place of `points`, a file with x and y in two columns. The stored spec holds its
+    points."""
     height: (
         Annotated[float | Literal["infinite", "auto"], Number(1e-9, 1e9, word=("infinite", "auto"))]
         | None
     ) = None
-    """Makes the body a prism, in the body's lengths. `auto` finds it from measured readings.
-    Default: a flat body, whose electrodes span all its height."""
+    """The height of the body, in its own lengths, which makes it a prism. `auto` finds the height
+    from measured readings. Default: a flat body, whose electrodes span all its height."""
     unit: Annotated[str, Name(METRES)] | None = None
-    """Of the body's lengths. With `height`, it puts σ in S/m; data then need a known current."""
+    """The unit of the body's lengths. Together with `height` it puts σ in S/m, for which measured
+    data also need a known current."""
 
     @model_validator(mode="before")
     @classmethod
@@ -65,40 +67,50 @@ class DomainSection(Section):
 
 class ElectrodesSection(Section):
     model: Annotated[str, Name(ELECTRODE_MODELS)] = "continuum"
-    """The paper's smooth functions, or conductors with insulated gaps.
-    Default: `complete` if the data or another key here call for it."""
+    """`continuum` is the paper's smooth functions on the wall. `complete` is a real device's
+    conductors, with insulated gaps between them. Default: `complete` if the data or another key
+    here call for it; otherwise `continuum`."""
     count: Annotated[int, COUNT] = 16
-    """Complete model: how many. Default: what the data, `angles` or `network.n` say; else 16."""
+    """Complete model: the number of electrodes. Default: what the data, `angles` or `network.n`
+    say; otherwise 16."""
     width: Annotated[float, Number(0.01, 120)] = 10.0
-    """Complete model: degrees that one covers, 360 being the whole outline.
-    Default: the format's, or half the spacing."""
+    """Complete model: the degrees that one electrode covers, where 360 is the whole outline.
+    Default: that of the data's format, or half the spacing."""
     length: Annotated[float | list[float], Each(LENGTH)] | None = None
-    """In place of `width` or `fill`: how much of the outline one covers, in the body's lengths."""
+    """In place of `width` or `fill`: the length of wall that one electrode covers, in the body's
+    lengths."""
     positions: Annotated[list[list[float]] | str, Points(limits.ELECTRODES, True)] | None = None
-    """Each centre, in order round the body. Default: evenly along the outline."""
+    """The centre of each electrode, in order round the body. Default: evenly spaced along the
+    outline."""
     first_angle: Annotated[float, ANGLE] = 0.0
-    """Complete model: electrode 1's centre, in degrees from +x. Default: the format's, or 0."""
+    """Complete model: the direction of electrode 1, in degrees anticlockwise from +x. Default: that
+    of the data's format, or 0."""
     direction: Annotated[
         str,
         Name(["anticlockwise", "clockwise"], {"counterclockwise": "anticlockwise"}),
     ] = "anticlockwise"
-    """Complete model: which way the numbers run. Default: the format's, or anticlockwise."""
+    """Complete model: which way the numbers run, as the image is drawn. Default: that of the data's
+    format, or anticlockwise."""
     angles: Annotated[list[float], Several(ANGLE, most=limits.ELECTRODES)] | None = None
-    """Complete model: each centre in degrees, for uneven spacing, in order round the tank."""
+    """Complete model: for uneven spacing, the direction of each electrode in degrees, in order
+    round the body."""
     contact_impedance: Annotated[float | list[float], Each(Number(0, 1e6))] = 0.0
-    """Complete model: z times the conductivity along the wall. That is a length, and on the disk
-    it is in radii."""
+    """Complete model: the contact impedance z, times the conductivity along the wall. That product
+    is a length, and is given in the body's lengths."""
     height: Annotated[float, LENGTH] | None = None
-    """With `domain.height`: their own, in the body's lengths. Default: 0.05 radii."""
+    """With `domain.height`: the height of the electrodes themselves, in the body's lengths.
+    Default: 0.05 radii."""
     elevation: Annotated[float, LENGTH] | None = None
-    """With `domain.height`: that of their centres above the bottom. Default: halfway up."""
+    """With `domain.height`: how far the electrodes' centres are above the bottom. Default: halfway
+    up."""
     fill: Annotated[float, Number(0.01, 1, percent=True)] = 0.9
-    """Continuum model: the share of the spacing that one covers."""
+    """Continuum model: the share of the spacing that one electrode covers."""
     spacing: Annotated[str, Name(["outline", "disk"])] = "outline"
-    """Continuum model with a `domain`: even along the outline, or on the disk that it is mapped
-    to, which keeps the paper's networks well conditioned."""
+    """Continuum model with a `domain`: whether the electrodes are evenly spaced along the outline,
+    or on the disk that it is mapped to. The second keeps the paper's networks well conditioned."""
     arc: Annotated[float, Number(1, 360)] = 360.0
-    """Partial data: degrees of each accessible arc. Default: 149.4 for one, 93.6 for two."""
+    """Partial data: the degrees that each accessible arc covers. Default: 149.4 for one arc, and
+    93.6 for two."""
     arc_center: Annotated[float, ANGLE] = 90.0
     """Partial data: the middle of the first arc, in degrees from +x."""
 
@@ -108,7 +120,7 @@ class ShapeSection(Section):
     """A circle takes `center` and `radius`; an ellipse `center`, `axes` and `angle`; a polygon
     `points`."""
     center: Annotated[list[float], Several(COORDINATE, 2)] | None = None
-    """x and y in the body's coordinates; the disk has radius 1."""
+    """Its x and y, in the body's lengths. The default disk has the radius 1."""
     radius: Annotated[float, LENGTH] | None = None
     """The radius of a circle."""
     axes: Annotated[list[float], Several(LENGTH, 2)] | None = None
@@ -141,30 +153,34 @@ class ShapeSection(Section):
 
 class InclusionSection(ShapeSection):
     value: Annotated[float, POSITIVE]
-    """Its conductivity; with a `phase`, the magnitude of its admittivity."""
+    """Its conductivity. With a `phase`, this is the magnitude of its admittivity."""
     phase: Annotated[float, _PHASE] | None = None
-    """That of its admittivity, in radians. Default: 0."""
+    """The phase of its admittivity, in radians. Default: 0."""
 
 
 class ConductivitySection(Section):
     phantom: Annotated[str, Name(PHANTOMS)] | None = None
     """A built-in conductivity, which is stretched to fit the body."""
     file: Annotated[str, Text()] | None = None
-    """An array, row 0 on top: `.npy`, `.mat` or text; a workbook; or a picture such as a PNG."""
+    """A conductivity for each pixel, with row 0 on top: a `.npy`, `.mat` or text file, a workbook,
+    or a picture such as a PNG."""
     variable: Annotated[str, Text()] | None = None
-    """Which array of a `.mat` file, if it holds several."""
+    """Which array of a `.mat` file to read, if it holds several."""
     values: Annotated[dict[str, float], ByLabel(POSITIVE)] | None = None
-    """For a file of labels, the conductivity of each: of a whole number or grey level, or of a
-    colour such as `red` or `'#ff8000'`. Unless it is named, `transparent` counts as white."""
+    """For a file of labels, the conductivity of each label. A label is a whole number, a grey
+    level, or a colour such as `red` or `'#ff8000'`. The label `transparent` counts as white unless
+    you name it."""
     extent: Annotated[list[float], Several(COORDINATE, 4)] | None = None
-    """The left, right, bottom and top of the file's array, or of the square round a phantom.
-    Default: the box round the body; for an array, as much of it as square pixels fill."""
+    """Where the file's array, or the square round a built-in phantom, lies: its left, right, bottom
+    and top. Default: the box round the body; for an array, as much of that box as square pixels
+    fill."""
     background: Annotated[float, POSITIVE] | None = None
     """The conductivity around the inclusions. Default: 1."""
     phase: Annotated[float, _PHASE] | None = None
-    """That of the admittivity around the inclusions, in radians. Default: 0."""
+    """The phase of the admittivity around the inclusions, in radians. Default: 0."""
     inclusions: list[InclusionSection] | None = None
-    """Added to the phantom, the file or the background. Where they overlap, the later one wins."""
+    """Objects that are laid over the phantom, the file or the background. Where they overlap, the
+    later one wins."""
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:

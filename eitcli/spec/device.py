@@ -34,16 +34,18 @@ class Kinds(Value):
 
 class ErrorsSection(Section):
     positions: Annotated[float, Number(0, 45)] = 0.0
-    """Of each electrode along the wall, in degrees, 360 being the whole outline."""
+    """The standard deviation of each electrode's place along the wall, in degrees, where 360 is the
+    whole outline."""
     gains: Annotated[float, Number(0, 0.5, percent=True)] = 0.0
-    """Of the gain of each drive channel and each sense channel."""
+    """The standard deviation of the gain of each drive channel and of each sense channel."""
     contacts: Annotated[float, Number(0, 3, percent=True)] = 0.0
-    """Of ln of each `electrodes.contact_impedance`."""
+    """The standard deviation of the logarithm of each `electrodes.contact_impedance`."""
     offset: Annotated[float, Number(0, 1, percent=True)] = 0.0
-    """Of an offset with the sign of each reading, as a share of the median reading."""
+    """The standard deviation of one offset, which is added to every reading with that reading's
+    sign. It is a share of the median reading."""
     in_reference: Annotated[bool, Switch()] = True
-    """Whether the same device takes the reference. If false, the reference is that of a sound
-    device, and cancels nothing: as for an image without one."""
+    """Whether the same faulty device also takes the reference. If false, a sound device takes it,
+    so it cancels no errors, as if the image had no reference."""
 
     @property
     def spreads(self) -> Spreads:
@@ -52,12 +54,13 @@ class ErrorsSection(Section):
 
 class DeviceSection(Section):
     fit: Annotated[str | list[str], Kinds()] = "none"
-    """Which errors to correct. `auto` is all but an offset that no reference shows. Any other that
-    is found makes the image doubtful. `none` takes the device as described, and looks for nothing.
-    Default: `auto` for measured readings and with `errors`; otherwise `none`."""
+    """Which errors to correct. `auto` corrects positions, gains and contacts, and an offset only if
+    a reference shows it. An error that is found but not corrected makes the image doubtful. `none`
+    takes the device as described, and looks for nothing. Default: `auto` for measured readings and
+    for a simulation with `errors`; otherwise `none`."""
     errors: ErrorsSection | None = None
-    """Simulations: draw a device with errors of these standard deviations, from `seed`. Each sample
-    of `montecarlo` has a device of its own."""
+    """In a simulation, draw a device with random errors of these sizes, from `seed`. Each sample of
+    `montecarlo` has a device of its own."""
 
     @property
     def kinds(self) -> tuple[str, ...]:

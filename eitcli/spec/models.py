@@ -30,78 +30,87 @@ _SKIP = Number(0, limits.ELECTRODES - 2, whole=True)
 
 class NetworkSection(Section):
     topology: Annotated[str, Name(TOPOLOGIES)] = "circular"
-    """The graph, and with it the accessible boundary: all of it, one arc, or two."""
+    """The graph of the network. It also sets which part of the wall has electrodes: all of it, one
+    arc, or two opposite arcs."""
     n: Annotated[int | Literal["auto"], Number(3, limits.ELECTRODES, whole=True, word="auto")] = 11
-    """Boundary nodes, one for each electrode. `auto` takes the largest that the noise allows.
-    Default: what the data or `electrodes` say; else 11 for circular and 10 for the others."""
+    """The number of boundary nodes, one for each electrode. `auto` takes the largest that the noise
+    allows. Default: what the data or `electrodes` say; otherwise 11 for `circular` and 10 for the
+    others."""
 
 
 class MeshSection(Section):
     angular: Annotated[int, Number(8, limits.MESH_ANGULAR, whole=True)] = 100
-    """Nodes on each ring. Default: 100 up to n = 12, and more as n or the set-up needs."""
+    """The number of nodes on each ring. Default: about 100, and more as n, the arcs or the outline
+    need."""
     radial: Annotated[int, Number(2, limits.MESH_RADIAL, whole=True)] = 50
-    """Rings. Default: 50, or 100 for large n; 28 for complete electrodes, or 20 for up to 20 of
-    them under the field prior."""
+    """The number of rings. Default: for continuum electrodes 50, or 100 at a large n. For complete
+    electrodes 28, or 20 if there are at most 20 of them and the field prior is used."""
 
 
 class ProtocolSection(Section):
     drive_skip: Annotated[int, _SKIP] = 0
-    """Electrodes between source and sink. pyEIT's `dist_exc` is this plus one."""
+    """How many electrodes lie between source and sink. pyEIT's `dist_exc` is this plus one."""
     sense_skip: Annotated[int, _SKIP] = 0
-    """Electrodes between minus and plus. pyEIT's `step_meas` is this plus one."""
+    """How many electrodes lie between minus and plus. pyEIT's `step_meas` is this plus one."""
     order: Annotated[
         str,
         Name(
             ["fixed", "rotating"], {"std": "fixed", "fmmu": "rotating", "rotate-meas": "rotating"}
         ),
     ] = "fixed"
-    """Whether each drive's readings start at electrode 1 (pyEIT's `std`) or at the source."""
+    """Whether each drive's readings start at electrode 1 (`fixed`, which is pyEIT's `std`) or at
+    the source (`rotating`)."""
     driven: Annotated[bool, Switch()] = True
-    """Whether electrodes that carry current are read too; false drops such readings from a file.
-    Default: what a vector's length implies, unless they are unsound; otherwise true."""
+    """Whether electrodes that carry current are read too. With a file, false drops such readings.
+    Default: true, except that a flat vector's length decides, and its driven readings are dropped
+    if they break reciprocity."""
     neighbours: Annotated[int, Number(0, limits.ELECTRODES // 4, whole=True)] = 0
     """Also leave out the readings on this many electrodes to each side of a driven one."""
     reciprocal: Annotated[bool, Switch()] = True
-    """Whether a reading's reciprocal twin, with drive and sense swapped, is taken too."""
+    """Whether each reading is also taken with its drive and sense pairs swapped."""
     two_wire: Annotated[bool, Switch()] = False
-    """Instead, drive each pair of electrodes and read that same pair."""
+    """In place of the keys above: drive each pair of electrodes, and read that same pair."""
     file: Annotated[str, Text()] | None = None
-    """Instead, a list of readings: rows of source, sink, plus and minus, counted from 1."""
+    """In place of the keys above: a file that lists the readings, as rows of source, sink, plus and
+    minus, counted from 1."""
 
 
 class DataSection(Section):
     file: Annotated[str, Text()]
-    """The data to invert. For readings it may hold many frames, or be a folder
-    with one in each file."""
+    """The data to invert. A file of readings may hold many frames, and so may a folder with one
+    frame in each file."""
     format: Annotated[str, Name(FORMATS)] = "matrix"
-    """Default: what the file announces; otherwise `matrix`."""
+    """The layout of the file. Default: the format that the file announces; otherwise `potentials`
+    if `patterns` is given, or else `matrix`."""
     reference: Annotated[str, Text()] | None = None
-    """The empty tank, in the same format. Without any reference the image is absolute.
-    Default: `file`, if `reference_variable` or `reference_frames` is given."""
+    """A measurement of the empty tank or the body at rest, in the same format. Without any
+    reference the image is absolute. Default: `file` itself, if `reference_variable` or
+    `reference_frames` is given."""
     frames: Annotated[str, FrameNumbers()] | None = None
     """Which frames to image, counted from 1. Default: all."""
     reference_frames: Annotated[str, FrameNumbers()] | None = None
-    """The frames whose mean is the reference. Default: all of a reference, or of a
-    chest monitor's file."""
+    """The frames whose mean is the reference. Default: all the frames of `reference`; for `draeger`
+    and `goe-mf` without one, all those of `file`."""
     frame_rate: Annotated[float, Number(1e-9, 1e9)] | None = None
     """Frames a second, for the time axis. Default: the file's own times or rate, if it has any."""
     average: Annotated[bool, Switch()] = False
     """Make one image, of the mean of `frames`."""
     calibration: Annotated[str, Name(METHODS)] = "auto"
-    """How readings are set against their reference. `auto` is the ratio unless they pass
-    through zero or include driven electrodes."""
+    """How readings are set against their reference. `auto` takes the ratio, unless some readings
+    pass through zero or are on driven electrodes."""
     layout: Annotated[str, Name(LAYOUTS)] | None = None
-    """Whether an array has a frame in each row or column, or a drive in each. Default: the most
-    probable."""
+    """Whether an array has a frame in each row or column, or a drive in each row or column.
+    Default: the layout that makes the values most probable."""
     pairs: Annotated[str, Name(PAIRS)] | None = None
-    """Whether its columns or rows are real and imaginary parts in turn. Default: the most
-    probable."""
+    """Whether the array's columns or rows hold real and imaginary parts in turn. Default: the
+    choice that makes the values most probable."""
     part: Annotated[str, Name(PARTS)] | None = None
     """Which part of complex values to use; `complex` also images the phase.
     Default: the real part, with a warning."""
     magnitudes: Annotated[bool, Switch()] | None = None
-    """Whether the signs were not recorded; each reading then takes that of a uniform body.
-    Default: true for a vector without negative values whose protocol has them."""
+    """Whether the signs were not recorded. Each reading then takes the sign that it has in a
+    uniform body. Default: true if a flat vector has no negative values, although its protocol
+    should give some."""
     frequency: Annotated[int, Number(1, 1000, whole=True)] | None = None
     """`sciospec`: which of a file's frequencies, counted from 1. Default: the first."""
     reference_frequency: Annotated[int, Number(1, 1000, whole=True)] | None = None
@@ -109,35 +118,38 @@ class DataSection(Section):
     drop_electrodes: Annotated[list[int], Several(Number(1, limits.ELECTRODES, whole=True))] = []
     """Ignore every reading that involves one of these."""
     height: Annotated[float, Number(1e-6, 100)] | None = None
-    """The depth of the liquid in metres, which puts the image in S/m. With `domain.height` it is
-    that same height, and so gives the unit of the body's lengths."""
+    """The depth of the liquid in metres, which puts the image in S/m. If `domain.height` is given
+    too, both are the same height, so together they fix the unit of the body's lengths."""
     variable: Annotated[str, Text()] | None = None
-    """Which array of a `.mat` or `.npz` file, if it holds several; `struct.field` for a field.
-    Of a workbook, which sheet."""
+    """Which array of a `.mat` or `.npz` file to read, or which sheet of a workbook. Write
+    `struct.field` for a field of a struct."""
     reference_variable: Annotated[str, Text()] | None = None
     """Which array holds the reference. Default: `variable`."""
     current: Annotated[float, Number(1e-12, 1e6)] | None = None
     """For a file that does not state it: the drive current, in A for voltages in V."""
     patterns: Annotated[str, Text()] | None = None
-    """`potentials` and `act3`: the current patterns. Default for `act3`:
-    `ssout1.dat` beside the data."""
+    """`potentials` and `act3`: the file of current patterns. Default for `act3`: `ssout1.dat`
+    beside the data."""
 
 
 class NoiseSection(Section):
     model: Annotated[str, Name(NOISE_MODELS)] = "additive"
-    """The paper's models; for readings, relative to their root mean square or to each of them."""
+    """For a whole response, one of the paper's two models. For readings, `additive` noise is
+    relative to the root mean square of all readings, and `multiplicative` noise to each reading
+    itself."""
     level: Annotated[float, Number(0, 1, percent=True)]
-    """ℓ, relative to the background. With `data`, this describes their noise and adds none."""
+    """The size ℓ of the noise. It is relative, so it does not depend on the unit of σ. With `data`,
+    it describes the noise that they already have, and none is added."""
 
 
 class Spec(Section):
     """An experiment of eitcli."""
 
     kind: Annotated[str, Name(KINDS)] = "invert"
-    """The command to run. `run` needs it. Default: the command that is given."""
+    """The command to run. `eitcli run` needs it. Default: the command that you type."""
     version: Annotated[str, Text()] | None = None
-    """The eitcli that stored this spec, so that a later one runs it as the same experiment. It is
-    written for you."""
+    """The version of eitcli that stored this spec, which lets a later version run it as the same
+    experiment. It is written for you."""
     title: Annotated[str, Text()] | None = None
     """A heading for the plot."""
     domain: DomainSection | None = None
@@ -145,17 +157,17 @@ class Spec(Section):
     network: NetworkSection = NetworkSection()
     mesh: MeshSection = MeshSection()
     data_mesh: MeshSection | None = None
-    """Simulate the data on another mesh than the inversion's; it has the keys of `mesh`."""
+    """Simulate the data on another mesh than the inversion's. It has the keys of `mesh`."""
     electrodes: ElectrodesSection = ElectrodesSection()
     protocol: ProtocolSection | None = None
-    """Which voltages are read. Default: adjacent pairs with complete electrodes; with continuum
-    electrodes none, but the whole response."""
+    """Which voltages are read. Default: adjacent pairs for complete electrodes. Continuum
+    electrodes have no readings by default, and give their whole response."""
     conductivity: ConductivitySection | None = None
-    """What to simulate."""
+    """The body to simulate."""
     data: DataSection | None = None
-    """What to invert, in place of `conductivity`."""
+    """The measured data to invert, in place of `conductivity`."""
     noise: NoiseSection | None = None
-    """None if absent."""
+    """The noise on the data. Default: none."""
     device: DeviceSection = DeviceSection()
     """What may be wrong with a device that takes readings through complete electrodes."""
     estimator: EstimatorSection = EstimatorSection()
@@ -165,33 +177,34 @@ class Spec(Section):
     """`invert`: also give the mean σ of these parts of the body. A shape has the keys of an
     inclusion, without `value`."""
     samples: Annotated[int, Number(2, limits.SAMPLES, whole=True)] = 1000
-    """Draws of the noise in a study. Default: 1000, or 100 for `lcurve`."""
+    """How many draws of the noise a study makes. Default: 1000, or 100 for `lcurve`."""
     seed: Annotated[int, Number(0, 2**63 - 1, whole=True)] = 0
-    """Draw i depends on this and on i alone."""
+    """The random seed. Draw i depends on this and on i alone."""
     max_failures: Annotated[float, Number(0, 1, percent=True)] = 0.05
-    """The share of a study's draws that may fail before the run does."""
+    """The share of a study's draws that may fail before the whole run counts as failed."""
     images: Annotated[bool, Switch()] = True
     """`montecarlo`: false gives the statistics of the parameters alone, which is much faster."""
     realisations: Annotated[int, Number(0, 100, whole=True)] = 0
     """`montecarlo`: how many single images to keep."""
     bias_factor: Annotated[bool, Switch()] = False
-    """`montecarlo`: estimate it by finite differences, at one more fit for each parameter."""
+    """`montecarlo`: estimate the bias factor of the Cramér-Rao bound by finite differences. Each
+    draw then takes one more fit for each parameter."""
     parametrizations: Annotated[list[str], Several(PARAMETRIZATION)] = []
-    """`linearized-study` and `lcurve`. Default: the network and both grids, but no uniform grid for
-    partial data."""
+    """`linearized-study` and `lcurve`: which ones to compare. Default: the network and both grids;
+    without the uniform grid for partial data; and the network alone under total variation."""
     condition_sizes: Annotated[list[int], Several(COUNT)] = []
-    """`linearized-study`: the n at which to find condition numbers. Default: n, n − 2, … to 4;
-    for readings, n alone."""
+    """`linearized-study`: the values of n at which to find condition numbers. Default: n, n − 2, …
+    down to 4; for readings, n alone."""
     alphas: Annotated[
         dict[str, list[float]], ByName(PARAMETRIZATION, Several(Number(1e-30, 1e12)))
     ] = {}
-    """`lcurve`: one list, or one for each parametrization.
-    Default: 10^(−j/2), with j up to 12 for the network and up to 6 for the grids; under the
-    field prior and total variation, four decades about what suits the noise."""
+    """`lcurve`: the values of α, as one list or as a list for each parametrization. Default:
+    10^(−j/2), with j up to 12 for the network and up to 6 for the grids. Under the field prior and
+    total variation, four decades around the α that suits the noise."""
     mark_alpha: Annotated[float, Number(1e-30, 1e12)] | None = None
     """`lcurve`: put a star on the network's curve at the α nearest to this."""
     sweep: dict[str, Any] | None = None
-    """Dotted keys, each with a list of values. Every combination gives one result."""
+    """Dotted keys, each with a list of values. Every combination of them gives one result."""
 
     @field_validator("noise", mode="before")
     @classmethod

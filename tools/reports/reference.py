@@ -7,13 +7,21 @@ from typing import get_args
 
 from eitcli import limits
 from eitcli.spec import models
+from eitcli.spec.defaults import complete
 from eitcli.spec.estimators.base import EstimatorKeys
 from eitcli.spec.estimators.section import ESTIMATORS, CommonKeys, every_key
-from eitcli.spec.relevance import used_by
+from eitcli.spec.relevance import ignored_keys, used_by
 from eitcli.spec.validation import section_of
 from tools.reports.pages import DOCS, ROOT, table, with_blocks
 
 SCHEMA = ROOT / "configs/spec.schema.json"
+CHOICES = {
+    "Field prior": {"prior": "field"},
+    "Total variation": {"prior": "total-variation"},
+    "Level sets": {"parametrization": "level-set"},
+    "The paper's network": {"prior": "paper"},
+    "The two grids": {"parametrization": "optimal-grid"},
+}
 
 
 def accepted(field):
@@ -41,7 +49,7 @@ def key_table(title, fields):
     return f"{title}\n\n{table(['Key', 'Value', 'Meaning'], rows)}"
 
 
-def key_tables(model=models.Spec, name="top level"):
+def key_tables(model=models.Spec, name="The top level"):
     yield key_table(f"### {name}", model.model_fields)
     for key, field in model.model_fields.items():
         if key == "estimator":
@@ -60,6 +68,21 @@ def estimator_tables():
         if issubclass(model, EstimatorKeys) and set(own) & set(model.model_fields):
             fields = {key: model.model_fields[key] for key in own if key in model.model_fields}
             yield key_table(f"#### {model.__doc__}", fields)
+
+
+def key_matrix():
+    """A key applies where it draws no warning, in an `invert` of noisy readings."""
+
+    def cell(key, keys):
+        for note, more in ("yes", {}), ("with `prior: field`", {"prior": "field"}):
+            spec = {"electrodes": {"count": 16}, "noise": {"level": 0.01}, "estimator": more | keys}
+            if f"estimator.{key}" not in ignored_keys(complete(spec)):
+                return note
+        return "no"
+
+    names = [key for key in every_key().model_fields if key not in ("parametrization", "prior")]
+    rows = [[f"`{key}`", *(cell(key, keys) for keys in CHOICES.values())] for key in names]
+    return table(["Key", *CHOICES], rows)
 
 
 def spec_page():
@@ -85,6 +108,7 @@ def spec_page():
     ]
     blocks = {
         "commands": table(["Command", "Further keys"], commands),
+        "matrix": key_matrix(),
         "keys": "\n\n".join(key_tables()),
         "limits": table(["What", "At most"], sizes),
     }

@@ -58,8 +58,9 @@ class EstimatorKeys(Section):
     parametrization: str
     prior: str
     alpha: Annotated[float | Literal["auto"], Number(0, 1e12, word="auto")] = "auto"
-    """The prior's weight, relative to 1/C₁₁. Default: `auto`; but 0 for a critical network whose
-    whole response has no noise."""
+    """The weight α of the prior against the data, as in [equation
+    (39)](method.md#from-data-to-a-network). `auto` chooses it from the data. Default: `auto`; but 0
+    for a noiseless whole response that exactly one network fits."""
 
     @classmethod
     def takes(cls, prior: str) -> bool:

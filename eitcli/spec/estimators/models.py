@@ -32,14 +32,17 @@ class FieldKeys(EstimatorKeys):
     parametrizations, priors = ("network",), ("field",)
 
     correlation_length: Length | None = None
-    """The field's, in the body's lengths. Default: 0.25 radii."""
+    """The distance over which the prior expects σ to vary, in the body's lengths. Default: 0.25
+    radii."""
     tolerance: Tolerance = 1e-3
-    """The fit has converged when a step would move no parameter by more.
+    """The fit has converged when a step would move no parameter by more than this.
     Default: 1e-3, or 0.02 for a recording."""
     max_iterations: Iterations | None = None
-    """A fit that needs more has failed. Default: 300, or 50 for a recording."""
+    """A fit that needs more iterations than this has failed. Default: 300, or 50 for a
+    recording."""
     steps: Steps = 2
-    """How often the image is corrected with the PDE. Default: 2, or 0 for a recording."""
+    """How often the image is corrected by a solve of the differential equation. Default: 2, or 0
+    for a recording."""
     sharpen: Annotated[bool, Switch()] = True
     """Give objects plateaus and edges where the data call for them, in place of ripples. It needs
     at least one step."""
@@ -65,28 +68,31 @@ class FieldKeys(EstimatorKeys):
 
 
 class BoundedKeys(EstimatorKeys):
-    """The paper's parametrizations, and total variation, which starts from one of them"""
+    """The paper's parametrizations, and total variation"""
 
     paper_iterations: ClassVar[int] = 300
 
     solver: Annotated[str, Name(SOLVERS)] = "gauss-newton"
-    """How s is found. `gauss-newton` reaches the minimiser. `paper` has the paper's fixed damping
-    and early stop. Peeling is direct, for a network without regularisation."""
+    """How the parameters s are found. `gauss-newton` reaches the minimiser. `paper` has the paper's
+    fixed damping and early stop. `layer-peeling` is direct, and is only for a network without
+    regularisation."""
     lower: Annotated[float, Number(0, 1)] = 0.0
-    """A bound on s, or on σ under total variation, relative to the background.
-    Default: 0.1 under `prior: bounds`, unless the network is peeled; otherwise 0."""
+    """A lower bound on s, or on σ under total variation, relative to the background. Default: 0.1
+    under `prior: bounds` with the solver `gauss-newton` or `paper`; otherwise 0, which for a grid
+    means 0.001."""
     upper: Annotated[float, Number(1, 1e12)] | None = None
-    """The bound from above. Default: 10 where `lower` is 0.1; otherwise none."""
+    """The upper bound. Default: 10 where `lower` defaults to 0.1; otherwise none."""
     tolerance: Tolerance = 1e-4
-    """The fit of s has converged when a step would move no parameter by more; under
-    `solver: paper`, when the gradient has fallen to this share of the first one.
-    Default: 1e-4; for readings under another solver 1e-2, or 1e-3 on a grid."""
+    """The fit of s has converged when a step would move no parameter by more than this. Under
+    `solver: paper`, it has when the gradient is this share of its first value. Default: 1e-4; but
+    for readings under `gauss-newton` 1e-2, or 1e-3 on a grid."""
     max_iterations: Iterations | None = None
-    """A fit of s that needs more has failed. Default: 300; 70 for a grid under `solver: paper`;
-    5 for the start of total variation on readings."""
+    """A fit of s that needs more iterations than this has failed, or under `solver: paper` stops
+    there. Default: 300; 70 for a grid under `solver: paper`; 5 for the start of total variation on
+    readings."""
     triangulation: Annotated[str, Name(["symmetric", "delaunay"])] = "symmetric"
-    """Where grid points lie on one circle, interpolate on a fan about its centre, or on one of
-    their lopsided Delaunay triangulations."""
+    """How to interpolate between grid points that lie on one circle: on a symmetric fan about its
+    centre, or on one of their lopsided Delaunay triangulations."""
 
     @classmethod
     def defaults(cls, given: Tree, facts: DataFacts) -> Tree:
@@ -117,12 +123,13 @@ class BoundedKeys(EstimatorKeys):
 
 
 class PenalizedKeys(BoundedKeys):
-    """The paper's parametrizations: the network and the two grids"""
+    """The two grids"""
 
     readings_tolerance: ClassVar[float] = 1e-3
 
     correlation_length: Length | None = None
-    """For a grid under `prior: field`, in the body's lengths. Default: 0.25 radii."""
+    """For a grid under `prior: field`: the distance over which the prior expects σ to vary, in the
+    body's lengths. Default: 0.25 radii."""
 
     @classmethod
     def takes(cls, prior: str) -> bool:
@@ -182,7 +189,8 @@ class NetworkKeys(PenalizedKeys):
     smallest_alpha, readings_tolerance = 1e-6, 1e-2
 
     steps: Steps = 1
-    """How often the image is corrected with the PDE; 0 keeps the initial guess σ°."""
+    """How often the image is corrected by a solve of the differential equation. 0 keeps the initial
+    guess σ°."""
     interpolation: Interpolation = "linear"
     """Whether σ° interpolates s or ln s. Default: `log` for readings; otherwise `linear`."""
     depth_weighting: Annotated[bool, Switch()] = False
@@ -212,7 +220,8 @@ class TotalVariationKeys(BoundedKeys):
     steps: Steps = "converge"
     """How many steps to take at most; 0 keeps the image that it starts from."""
     interpolation: Interpolation = "linear"
-    """As for the network that it starts from. Default: `log` for readings; otherwise `linear`."""
+    """Whether the starting image σ° interpolates s or ln s. Default: `log` for readings; otherwise
+    `linear`."""
 
     @classmethod
     def defaults(cls, given: Tree, facts: DataFacts) -> Tree:
@@ -239,9 +248,9 @@ class LevelSetKeys(EstimatorKeys):
     """The radius that objects are expected to have, roughly, in the body's lengths.
     Default: 0.3 radii."""
     materials: Annotated[list[float], Several(Number(1e-12, 1e12), most=4)] | None = None
-    """Up to four conductivities of the objects, in the image's unit. Any beyond 20,000 times the
-    background's, or below that share of it, counts as that much.
-    Default: as many as the data call for, all estimated."""
+    """The conductivities of the objects, in the image's unit, if you know them: up to four. Their
+    ratio to the background is kept between 1/20,000 and 20,000. Default: as many materials as the
+    data call for, with their values estimated."""
 
     @classmethod
     def defaults(cls, given: Tree, facts: DataFacts) -> Tree:

@@ -34,17 +34,21 @@ _PRIOR = Name(lambda: dict.fromkeys([*PRIORS, *_listed("priors"), PAPERS_PRIOR])
 
 class CommonKeys(Section):
     parametrization: Annotated[str, PARAMETRIZATION] = "network"
-    """What the parameters s stand for."""
+    """What the unknowns stand for: the resistors of a network, σ at the points of a grid, or the
+    outlines and materials of objects."""
     prior: Annotated[str, _PRIOR] | None = None
-    """`paper` is `gaussian-log-parameters` for the network and `gaussian-conductivity` for a grid.
-    Default: `field` for one network that is fitted to readings or to a noisy response; otherwise
-    `paper`. Some keys ask for [another](estimators.md#which-one-runs)."""
+    """What is assumed of the body. `paper` means `gaussian-log-parameters` for the network and
+    `gaussian-conductivity` for a grid. Default: `field` when `invert` or `montecarlo` fits the
+    network to readings or to a noisy response; otherwise `paper`. A number for `alpha`, or a key
+    that the field prior lacks, [changes that default](estimators.md#which-one-runs): to `paper`, or
+    to `total-variation` for readings from over 20 electrodes."""
     background: Annotated[float | Literal["auto"], Number(1e-12, 1e12, word="auto")] = "auto"
     """The conductivity along the wall, in the image's unit. Bounds and priors are relative to it.
-    With a measured reference, a number is also that reference's conductivity, in S/m.
-    Default: 1 for the built-in phantoms; otherwise `auto`."""
+    With a measured reference, a number states the conductivity of that reference in S/m, and so
+    puts the image in S/m. Default: 1 for the built-in phantoms; otherwise `auto`."""
     weights: Annotated[str, Name(["noise", "size"])] = "noise"
-    """Weight readings by their noise where it is stated, or always by their size."""
+    """`noise` weights each reading by its noise if the spec states that, and otherwise by its size.
+    `size` always weights it by its size."""
 
 
 class EstimatorSection(CommonKeys):
