@@ -1,18 +1,19 @@
-"""KTC2023's training set, and harder targets simulated for its device."""
+"""KTC2023's training and evaluation sets, and harder targets simulated for its device."""
 
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
+import eitcli
 from eitcli.api import run
 from eitcli.files.arrays import read_array
 from eitcli.plots.sheet import heading
-from tests import tanks
+from tests import evaluation, tanks
 from tools.reports.pages import table
 from tools.reports.pictures import picture
 
-LEVELS = range(1, 8)
+LEVELS = evaluation.LEVELS
 UNSEEN_SEEDS = range(1000, 1035)  # constants are chosen on seeds below 100, and never on these
 ESTIMATORS = {
     "Field prior": {"segment": True},
@@ -62,6 +63,14 @@ def training_set(pool):
     shown = {f"level {level}": runs[level - 1] for level in (1, 4, 7)}
     _draw("ktc2023", shown, "Data: KTC2023, University of Eastern Finland")
     return table(["Mean score at level", *LEVELS, "All levels"], rows)
+
+
+def evaluation_set(pool):
+    cases, rows = evaluation.cases_in(tanks.DATA), []
+    for name, keys in ESTIMATORS.items():
+        scores = evaluation.scores_by_level(cases, keys, pool.map)
+        rows.append([name, *(f"{score:.2f}" for score in [*scores, scores.sum()])])
+    return table([f"Version {eitcli.__version__}: score at level", *LEVELS, "Total, of 21"], rows)
 
 
 def hard_targets(pool):

@@ -9,8 +9,9 @@ from pathlib import Path
 import pyeit.mesh
 
 from eitcli.api import run
-from tests import peer, tanks
-from tools.reports.challenge import ESTIMATORS, hard_targets, training_set
+from eitcli.errors import InputError
+from tests import evaluation, peer, tanks
+from tools.reports.challenge import ESTIMATORS, evaluation_set, hard_targets, training_set
 from tools.reports.pages import table, update
 from tools.reports.pictures import picture
 
@@ -154,11 +155,39 @@ def chests(pool):
     return table(["Outline", "Montreal", "Landquart", "Newborn"], body)
 
 
+def has_its_data():
+    """For each part. Someone may have only some of the sets."""
+    has_recordings = (tanks.DATA / "recordings").is_dir()
+    return {
+        evaluation_set: bool(evaluation.cases_in(tanks.DATA)),
+        kit4: (tanks.DATA / "kit4").is_dir(),
+        act3: (tanks.DATA / "act3").is_dir(),
+        peer_problem: True,
+        tall_tanks: has_recordings,
+        chests: has_recordings,
+        training_set: (tanks.DATA / "ktc2023/ref.mat").is_file(),
+        hard_targets: True,
+    }
+
+
+def main(names):
+    parts = {part.__name__: (part, can_run) for part, can_run in has_its_data().items()}
+    if unknown := set(names) - parts.keys():
+        sys.exit(f"There is no part {unknown.pop()}; choose from {', '.join(parts)}.")
+    with ProcessPoolExecutor() as workers:
+        for name in names or parts:
+            part, can_run = parts[name]
+            if can_run:
+                update("tanks.md", **{name: part(workers)})
+            else:
+                print(f"{name} is skipped: its data are not in {tanks.DATA}")
+
+
 if __name__ == "__main__":
     if not tanks.DATA.is_dir():
         sys.exit("Set EITCLI_DATA to the folder that docs/tanks.md describes.")
     warnings.simplefilter("ignore")  # notes on the files, which the tests check
-    with ProcessPoolExecutor() as workers:
-        for part in kit4, act3, peer_problem, tall_tanks, chests, training_set, hard_targets:
-            if part.__name__ in (sys.argv[1:] or [part.__name__]):
-                update("tanks.md", **{part.__name__: part(workers)})
+    try:
+        main(sys.argv[1:])
+    except InputError as error:
+        sys.exit(str(error))
