@@ -25,7 +25,8 @@ class ResponseCalibrator(Calibrator):
     """Calibrates a whole response.
 
     Args:
-        values, empty: vec Λ of the body, and of σ = 1 on the same mesh or device, (g,) each.
+        values: the vec Λ of the body, (g,).
+        empty: the vec Λ of σ = 1 on the same mesh or device, (g,).
         variances: of `values`, (g,), if they are known.
     """
 

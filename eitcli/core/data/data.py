@@ -16,7 +16,7 @@ class Data:
     `calibrate` makes it, and an estimator takes it whole: `estimator.estimate(data)`.
 
     Attributes:
-        values: d, (m,).
+        values: the calibrated data d, (m,).
         observation: whitens them, and predicts them from a body's response.
         noise: τ, the standard deviation of the whitened values; None if nothing reveals it.
         inconsistency: τ as redundant readings show it; None if there are none.

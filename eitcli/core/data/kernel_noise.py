@@ -63,7 +63,8 @@ class MultiplicativeNoise(NoiseModel):
     """Noise on the response by equation (37): E = ℓ·M_N(Λ₁)∘η, for a symmetric Gaussian η.
 
     Args:
-        mesh, electrodes: η has a row for each accessible boundary node, and χ lumps it.
+        mesh: η has a row for each of its accessible boundary nodes.
+        electrodes: the functions χ that take E to the noise on the response.
         level: ℓ, as a fraction.
     """
 
@@ -84,7 +85,8 @@ class AdditiveNoise(NoiseModel):
     """Noise on the response by equation (38): E = ℓ·η/‖η‖, in the norm from H^½ to H^−½.
 
     Args:
-        mesh, electrodes: the symmetric Gaussian η has a row for each accessible boundary node.
+        mesh: the symmetric Gaussian η has a row for each of its accessible boundary nodes.
+        electrodes: the functions χ that take E to the noise on the response.
         level: ℓ, as a fraction.
     """
 

@@ -28,7 +28,7 @@ class Readings(Protocol):
     Attributes:
         drive: (m, n) currents into the electrodes; each row sums to zero.
         sense: (m, n) weights of the electrode potentials; each row sums to zero.
-        voltages: (m,).
+        voltages: what was read, (m,).
     """
 
     drive: Array
@@ -43,7 +43,7 @@ class Readings(Protocol):
         current: Array | float = 1.0,
         voltages: Array | float = 0.0,
     ) -> Self:
-        """Four-electrode readings. Without voltages they are a protocol, ready to `simulate`.
+        """Readings that each use four electrodes. Without voltages they serve to `simulate`.
 
         Args:
             n: the number of electrodes.
@@ -58,28 +58,28 @@ class Readings(Protocol):
 
     @property
     def electrode_count(self) -> int:
-        """n."""
+        """The number of electrodes, n."""
         return int(self.drive.shape[1])
 
     @cached_property
     def involved(self) -> Mask:
-        """(m, n): the electrodes that each reading drives or senses."""
+        """The electrodes that each reading drives or senses, (m, n)."""
         return (self.drive != 0) | (self.sense != 0)
 
     @cached_property
     def on_driven(self) -> Mask:
-        """(m,): the readings that sense an electrode which carries current."""
+        """The readings that sense an electrode which carries current, (m,)."""
         return ((self.drive != 0) & (self.sense != 0)).any(axis=1)
 
     def near_driven(self, neighbours: int) -> Mask:
-        """(m,): the readings that sense a driven electrode, or one within so many of it."""
+        """The readings that sense a driven electrode, or one within so many of it, (m,)."""
         shifts = range(-neighbours, neighbours + 1)
         near = np.any([np.roll(self.drive != 0, shift, axis=1) for shift in shifts], axis=0)
         return np.asarray((near & (self.sense != 0)).any(axis=1))
 
     @cached_property
     def currents(self) -> Array:
-        """(m,): the total current that each reading drives in."""
+        """The total current that each reading drives in, (m,)."""
         return np.abs(self.drive).sum(axis=1) / 2
 
     @cached_property
@@ -94,7 +94,7 @@ class Readings(Protocol):
 
     @cached_property
     def design(self) -> Sparse:
-        """(m, g), sparse: takes the effective resistances between electrodes to the readings."""
+        """The sparse matrix, (m, g), from the resistances between electrodes to the readings."""
         return sparse.csr_array(design_matrix(self.drive, self.sense))
 
     def simulate(self, response: Array) -> Array:
@@ -127,7 +127,16 @@ class Readings(Protocol):
         method: str = "auto",
         weigh_by_size: bool = False,
     ) -> Data:
-        """Raw voltages in the model's units; `Calibration` and `Weighing` explain the arguments."""
+        """Put raw voltages in the model's units. `calibrate` also finds their background.
+
+        Args:
+            values: the voltages of the body, (m,).
+            homogeneous: the model's F(1), (g,).
+            reference: the voltages of the empty body, (m,), if they were measured.
+            variances: of `values`, (m,), if they are known.
+            method: how the reference is applied, as `difference`, `ratio` or `auto`.
+            weigh_by_size: weight the readings by their size, even if `variances` are given.
+        """
         weighing = Weighing(self.with_voltages(values), homogeneous, variances, weigh_by_size)
         return calibrate_readings(weighing, reference, method)
 
@@ -136,7 +145,7 @@ class Readings(Protocol):
         return type(self)(self.drive, self.sense, voltages)
 
     def avoiding(self, electrodes: Sequence[int]) -> Mask:
-        """(m,): the readings that involve none of these electrodes."""
+        """The readings that involve none of these electrodes, (m,)."""
         named = np.isin(np.arange(self.electrode_count), electrodes)
         return np.asarray(~self.involved[:, named].any(axis=1))
 

@@ -20,11 +20,12 @@ from eitcli.errors import InputError
 
 
 class DeviceFit(NamedTuple):
-    """What `fit_device` returns. An image is `Estimator(setup).estimate(data)`.
+    """What `fit_device` returns. Any estimator on its `setup` can `estimate` its `data`.
 
     Attributes:
-        setup: with the electrodes, and the mesh, where they were found.
-        data: without the errors that were corrected, and allowing for what stays unknown of them.
+        setup: the set-up with the electrodes, and the mesh, where they were found.
+        data: the readings without the errors that were corrected. What stays unknown of those
+            errors counts as noise.
         findings: each error's `name`, `values`, `electrode`, `is_change` and `is_corrected`.
         unexplained: the share of the readings that no body and no such errors account for. Above
             0.05 there are no findings.
@@ -44,7 +45,7 @@ def fit_device(
     variances: Array | None = None,
     kinds: Collection[str] = UNASKED,
 ) -> DeviceFit:
-    """`calibrate`, for a device that may not be as it is described; see docs/devices.md.
+    """Like `calibrate`, for a device that may not be as it is described; see docs/devices.md.
 
     Args:
         setup: the body and its complete electrodes, as they are described.

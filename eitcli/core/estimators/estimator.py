@@ -23,14 +23,15 @@ _Kind = TypeVar("_Kind", bound="Estimator")
 class Estimator(ABC):
     """A parametrization, a prior and a solver.
 
-    `estimate`, `tuned` and `near` take `Data` whole. The other methods take stacks of S bare
-    vectors of m values in the model's units, which are a whole response unless the estimator came
-    from `tuned` or `for_data`. Their images are relative to the background, which is `scale`.
+    For one image, pass the `Data` from `calibrate` to `estimate`. For many, get an estimator for
+    that device from `tuned` or `for_data`, and pass stacks of S calibrated vectors to its `fit` and
+    the parameters to its `images`. Those images are relative to the background, so multiply them by
+    its `scale`. An estimator that has seen no `Data` takes each vector for a whole response.
 
     Args:
         setup: the model and the network.
-        settings: all its choices at once; by default the estimator's own `usual` ones.
-        observation, calibration, noise: those of a `Data`, in place of `for_data`.
+        settings: all its choices at once. The default is the class attribute `usual`.
+        observation, calibration, noise: fields of `Data`, which `for_data` would otherwise set.
         changes: single fields of `Settings`, such as `alpha=1e-4`.
 
     Raises:
@@ -64,12 +65,13 @@ class Estimator(ABC):
             Estimator._cannot_honour(self, name)
 
     def estimate(self, data: Data | Array, choose_alpha: bool | None = None) -> Estimate:
-        """One image, with all that is known about it.
+        """Make one image, and return it as an `Estimate`.
 
         Args:
-            data: from `calibrate`; or bare values, (m,).
+            data: `Data` from `calibrate`; or one vector in the model's units, (m,).
             choose_alpha: whether to take the α under which the data are most probable (MacKay,
-                Neural Computation 4, 1992). By default, if `Data` need a prior and no α is set.
+                Neural Computation 4, 1992). By default it is if the data need a prior, and
+                no α was set.
 
         Raises:
             EstimateFailed: if the data give no image.
@@ -84,8 +86,12 @@ class Estimator(ABC):
         """Prepare for many fits of data that lie near these, such as other draws of their noise.
 
         Args:
-            data: from `calibrate`; or bare values, (m,).
+            data: `Data` from `calibrate`; or one vector in the model's units, (m,).
             start: parameters, (p,), near those of `data`.
+
+        Returns:
+            An object whose `fit(changes)` fits `data` plus each row of `changes`, (S, m), and whose
+            `estimator` makes the images of those fits.
         """
         if not isinstance(data, Data):
             return self._near(data, start)
@@ -93,13 +99,13 @@ class Estimator(ABC):
         return estimator._near(data.values, start)
 
     def tuned(self, data: Data | Array) -> Self:
-        """This estimator `for_data`, with the α under which `data` are likeliest, set or not."""
+        """Like `for_data`, but with the α under which `data` are likeliest, in place of its own."""
         if isinstance(data, Data):
             return self.for_data(data).tuned(data.values)
         return self.with_alpha(self._likeliest_alpha(data))
 
     def for_data(self, data: Data) -> Self:
-        """This estimator for the device, the noise and the unit of `data`."""
+        """A copy of this estimator for the device, the noise and the unit of `data`."""
         self._require_fitting(data.observation, data.values)
         other = type(self)(
             self.setup,
@@ -112,20 +118,23 @@ class Estimator(ABC):
         return other
 
     def with_settings(self, settings: Settings) -> Self:
-        """This estimator under other `settings`."""
+        """A copy of this estimator with other `settings`."""
         return self._sibling(type(self), settings)
 
     def with_alpha(self, alpha: float) -> Self:
-        """This estimator under another α, with all the work that does not depend on it."""
+        """A copy of this estimator with another α, which shares all work that is free of α."""
         return self._changed(alpha=alpha)
 
     @abstractmethod
     def fit(self, data: Array, start: Array | None = None) -> Fit:
-        """The parameters s, (S, p), that fit each of a stack of bare values best.
+        """Find the parameters s that fit each of a stack of data vectors best.
 
         Args:
-            data: d, (S, m).
+            data: d, in the model's units, (S, m).
             start: parameters to iterate from; by default those of σ = 1.
+
+        Returns:
+            A named tuple of the `parameters`, (S, p), and each fit's `status` and `iterations`.
         """
 
     @abstractmethod
@@ -141,7 +150,7 @@ class Estimator(ABC):
         """The estimator's problem, linearised about σ = 1: equation (40)."""
 
     def series(self, uniform: Array) -> "RepeatedFits":
-        """`near` for the frames of a recording, which may lie far from `uniform`, a typical one."""
+        """Like `near`, for a recording. Its frames may lie far from the typical one, `uniform`."""
         return RepeatedFits(self, uniform)
 
     @property
@@ -248,7 +257,7 @@ class ParametricEstimator(Estimator):
 
     @property
     def points(self) -> Array:
-        """(p, 2): where each parameter sits; by default, on the optimal grid."""
+        """Where each parameter sits, (p, 2). By default that is on the optimal grid."""
         return self.setup.points
 
     @property

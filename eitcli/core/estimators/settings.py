@@ -42,7 +42,7 @@ _RULES: list[tuple[str, Callable[[Any], bool], str]] = [
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The choices of an estimator. One that it cannot honour raises `InputError` there.
+    """The choices of an estimator. It raises `InputError` for one that it cannot honour.
 
     Attributes:
         parametrization: `network`, `optimal-grid` or `uniform-grid`: what total variation starts

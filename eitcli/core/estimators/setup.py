@@ -31,7 +31,8 @@ class Setup:
     Args:
         model: the mesh and its n electrodes.
         graph: a network with n boundary nodes.
-        symmetric: how to interpolate among points that lie on one circle; see `hat_functions`.
+        symmetric: interpolate between points on one circle by a fan about its centre, and not by a
+            Delaunay triangulation.
         supple: fit γ⁽¹⁾ in the way that suits electrodes which were found to be uneven.
     """
 
@@ -86,7 +87,7 @@ class Setup:
 
     @cached_property
     def reference(self) -> Array:
-        """γ⁽¹⁾, (edges,): the conductances of the network that has the response of σ = 1."""
+        """The conductances γ⁽¹⁾, (edges,), of the network that has the response of σ = 1."""
         return self._reference_of(self.model.homogeneous.data)
 
     def reference_for(self, homogeneous: Array) -> Array:

@@ -48,7 +48,7 @@ class Electrodes(ABC):
 
     @property
     def count(self) -> int:
-        """n."""
+        """The number of electrodes, n."""
         return len(self.centers)
 
     @property
@@ -95,7 +95,7 @@ class Electrodes(ABC):
         return None
 
     def terminals(self, mesh: PolarMesh) -> Terminals | None:
-        """None if no such wiring says what `drive` does. Only compiled kernels need it."""
+        """How the wall is wired to the electrodes, for the compiled kernels; None if it is not."""
         chi = self.prescribed_potentials(mesh)
         if chi is None or np.count_nonzero(chi, axis=1).max() > 1:
             return None
@@ -126,17 +126,19 @@ class ContinuumElectrodes(Electrodes):
     """The paper's electrodes (24): functions χ that prescribe the potential, zero between them.
 
     Attributes:
-        centers, width, arcs: as for all `Electrodes`, in radians.
+        centers: the angle of each electrode in radians, (n,), in circular order.
+        width: the angle that one covers; or (n,), one for each.
+        arcs: the start and length of each arc that has electrodes; empty for the whole wall.
     """
 
     @classmethod
     def around(cls, n: int, fill: float = 0.9) -> Self:
-        """n, anticlockwise from angle 0, each covering the share `fill` of their spacing."""
+        """n electrodes, anticlockwise from angle 0. Each covers the share `fill` of the spacing."""
         return cls(2 * np.pi * np.arange(n) / n, fill * 2 * np.pi / n)
 
     @classmethod
     def on_arcs(cls, n: int, middles: list[float], length: float, fill: float = 0.9) -> Self:
-        """n, shared among arcs of one `length` about `middles`; each covers `fill` of its part."""
+        """n electrodes, shared among arcs of one `length` that are centred on `middles`."""
         per_arc = n // len(middles)
         starts = np.array(middles) - length / 2
         centers = starts[:, None] + (np.arange(per_arc) + 0.5) * length / per_arc
@@ -175,7 +177,9 @@ class CompleteElectrodes(Electrodes):
     """Conductors with insulated gaps (Somersalo, Cheney and Isaacson, SIAM J. Appl. Math. 52).
 
     Attributes:
-        centers, width, arcs: as for all `Electrodes`, in radians.
+        centers: the angle of each electrode in radians, (n,), in circular order.
+        width: the angle that one covers; or (n,), one for each.
+        arcs: the start and length of each arc that has electrodes; empty for the whole wall.
         contact_impedance: z in u + zσ∂u/∂n = U; or (n,). It may be 0. Estimators solve for σ over
             the background, so to them it is z times the background, in the body's lengths.
     """
@@ -219,7 +223,7 @@ class CompleteElectrodes(Electrodes):
         return [replace(self, contact_impedance=impedance), replace(self, width=0.7 * self.width)]
 
     def contact_lengths(self, mesh: PolarMesh) -> Array:
-        """(N, n): the length of each electrode that each boundary node stands for."""
+        """The length of each electrode that each boundary node stands for, (N, n)."""
         covered = (self._distances(mesh.cell_angles) < 1) * mesh.wall_lengths[:, None]
         lengths: Array = (covered + np.roll(covered, 1, axis=0)) / 2
         if not lengths.any(axis=0).all() or np.count_nonzero(lengths, axis=1).max() > 1:

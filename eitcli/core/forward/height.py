@@ -17,12 +17,12 @@ _INDEPENDENT = 1e-9
 
 
 class Height(NamedTuple):
-    """In the body's lengths. Its top and its bottom are insulated.
+    """The heights of a prism and its electrodes, in the body's lengths. Its ends are insulated.
 
     Attributes:
-        body: it may be infinite.
-        electrodes: their own.
-        elevation: of their centres above the bottom; None for halfway up.
+        body: the height of the prism, which may be infinite.
+        electrodes: the height of each electrode.
+        elevation: how far their centres are above the bottom; None for halfway up.
     """
 
     body: float

@@ -38,37 +38,37 @@ class PolarMesh:
 
     @cached_property
     def angle_steps(self) -> Array:
-        """(N,): the angle that each sector spans."""
+        """The angle that each sector spans, (N,)."""
         return np.diff(self.angles, append=self.angles[0] + 2 * np.pi)
 
     @cached_property
     def cell_radii(self) -> Array:
-        """(R,): the middle of each ring."""
+        """The middle of each ring, (R,)."""
         return (self.radii[:-1] + self.radii[1:]) / 2
 
     @cached_property
     def cell_angles(self) -> Array:
-        """(N,): the middle of each sector."""
+        """The middle of each sector, (N,)."""
         return self.angles + self.angle_steps / 2
 
     @cached_property
     def x(self) -> Array:
-        """(cells,): the x of each cell's centre."""
+        """The x of each cell's centre, (cells,)."""
         return np.outer(self.cell_radii, np.cos(self.cell_angles)).ravel()
 
     @cached_property
     def y(self) -> Array:
-        """(cells,): the y of each cell's centre."""
+        """The y of each cell's centre, (cells,)."""
         return np.outer(self.cell_radii, np.sin(self.cell_angles)).ravel()
 
     @cached_property
     def r(self) -> Array:
-        """(cells,): each centre's distance from the middle of the disk."""
+        """Each centre's distance from the middle of the disk, (cells,)."""
         return np.repeat(self.cell_radii, len(self.angles))
 
     @cached_property
     def area(self) -> Array:
-        """(cells,): the area of each cell."""
+        """The area of each cell, (cells,)."""
         return np.outer(self.cell_radii * np.diff(self.radii), self.angle_steps).ravel()
 
     @property
@@ -83,12 +83,12 @@ class PolarMesh:
 
     @cached_property
     def depth(self) -> Array:
-        """(cells,): 1 − r², which falls from 1 in the middle to 0 at the wall."""
+        """1 − r² at each cell, (cells,), which falls from 1 in the middle to 0 at the wall."""
         return 1 - self.r**2
 
     @property
     def wall_lengths(self) -> Array:
-        """(N,): the length of the wall beside each cell of the last ring."""
+        """The length of the wall beside each cell of the last ring, (N,)."""
         return self.angle_steps
 
     def depth_at(self, points: Array) -> Array:

@@ -60,8 +60,9 @@ class PrismModel(ForwardModel):
     """F(σ) of a prism, from a few plane problems. Here σ is the conductivity itself.
 
     Args:
-        mesh, electrodes: of its section, as for a flat body. The electrodes must be complete.
-        height: of the body and of the electrodes.
+        mesh: the mesh of its section, as for a flat body.
+        electrodes: they must be `CompleteElectrodes`.
+        height: the `Height` of the body and of the electrodes.
     """
 
     def __init__(self, mesh: PolarMesh, electrodes: Electrodes, height: Height) -> None:

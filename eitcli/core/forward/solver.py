@@ -40,6 +40,9 @@ class ForwardModel:
 
         Args:
             sigma: σ on the cells, (cells,), positive.
+
+        Returns:
+            An object whose `data` is F(σ), (g,), and whose `jacobian()` is D_σF, (g, cells).
         """
         return self._planes.solution(sigma)
 
@@ -53,7 +56,7 @@ class ForwardModel:
         return vec(matrices + matrices.mT) / 2
 
     def for_many_solves(self) -> Self:
-        """This map on compiled kernels, which take a second to load, if they can serve."""
+        """A copy of this model that solves on the compiled kernels, which are slow to load."""
         from eitcli.core.forward.compiled.planes import CompiledPlanes
 
         terminals = self.electrodes.terminals(self.mesh)

@@ -67,7 +67,7 @@ def segment(mesh: PolarMesh, sigma: Array, edge: float = _EDGE) -> Array:
         edge: that share.
 
     Returns:
-        (cells,): 0 background, 1 resistive, 2 conductive.
+        The label of each cell, (cells,), which is 0 background, 1 resistive or 2 conductive.
     """
     background = background_level(mesh, sigma)
     contrast = (sigma - background) / (sigma + background)
