@@ -56,14 +56,14 @@ def linearised(load):
     centre, rim = std_within(full, "network", 0, 0.3), std_within(full, "network", 0.6, 0.9)
     yield (
         5,
-        "It does not grow towards the centre",
+        "The network's std does not grow towards the centre",
         f"median {centre:.3f} at r < 0.3, {rim:.3f} at 0.6–0.9",
         centre < 1.1 * rim,
     )
     centre = std_within(full, "uniform-grid", 0, 0.3)
     yield (
         5,
-        "The uniform grid's is of order one at the centre",
+        "The uniform grid's std is of order one at the centre",
         f"median {centre:.2f} at r < 0.3",
         centre > 0.3,
     )
@@ -74,11 +74,16 @@ def linearised(load):
     yield (
         5,
         claim,
-        f"in {share:.0%} of the disk; largest std × {worst:.1f}",
+        f"worse in {share:.0%} of the disk; {'also' if worst > 1 else 'but not'} at its worst",
         share > 0.5 and worst > 1,
     )
     median = std_within(full, "optimal-grid")
-    yield 5, "Its std is of order one in most of the disk", f"median {median:.2f}", median > 0.3
+    yield (
+        5,
+        "The optimal grid's std is of order one in most of the disk",
+        f"median {median:.2f}",
+        median > 0.3,
+    )
     rates = {
         name: np.exp(np.polyfit(full["condition/n"], np.log(full[f"condition/{name}"]), 1)[0])
         for name in NAMES
@@ -87,7 +92,7 @@ def linearised(load):
     yield (
         6,
         "The condition number grows exponentially, slowest for the network",
-        f"for each node: {ours}",
+        f"factor for each further node: {ours}",
         min(rates, key=rates.get) == "network",
     )
 
@@ -112,7 +117,7 @@ def partial_data(load):
         key = "network_active_share"
         yield (
             7,
-            f"{side.capitalize()}: and never for the network",
+            f"{side.capitalize()}: bounds never active for the network",
             percent(result, key),
             not result.summary[key],
         )
@@ -180,14 +185,12 @@ def biases(load):
     for n, spread in (7, 0.04), (11, 0.01):
         for phantom in PHANTOMS:
             results = [load(f"lcurve-n{n}.{phantom}{end}") for end in SOLVERS]
-            results.append(field := load(f"lcurve-field-n{n}.{phantom}"))
+            results.append(load(f"lcurve-field-n{n}.{phantom}"))
             cells = [
                 " / ".join(f"{100 * bias_at(r, name, spread):.1f}" for name in NAMES)
                 for r in results
             ]
-            seconds = [field.summary[f"{name.replace('-', '_')}_seconds"] for name in NAMES]
-            times = " / ".join(f"{s / seconds[0]:.2g}" for s in seconds)
-            yield f"n = {n}, {phantom}, std ≤ {spread:.0%}", *cells, times
+            yield f"n = {n}, {phantom}, std ≤ {spread:.0%}", *cells
 
 
 def device(load):
@@ -211,23 +214,23 @@ def main(folder):
     def load(name):
         return read_result(folder / f"{name}.h5")
 
-    rows = [
-        [figure, claim, ours, "reproduced" if holds else "**not reproduced**"]
-        for part in (linearised, partial_data, nonlinear, l_curves)
-        for figure, claim, ours, holds in part(load)
-    ]
-    header = ["Phantom", "Variance over the bound", "The bound over the unbiased one"]
+    parts = linearised, partial_data, nonlinear, l_curves
+    claims = [*causes.image_steps(), *(claim for part in parts for claim in part(load))]
+    rows = [[*texts, "yes" if holds else "**no**"] for *texts, holds in claims]
+    count = f"{sum(holds for *_, holds in claims)} of these {len(claims)} claims are reproduced."
+    solvers = ["The paper's solver", "The paper's priors, converged", "The field prior"]
     update(
         "paper.md",
-        claims=table(["Figure", "The paper says", "We find", ""], rows),
-        biases=table(
-            ["Least bias, %", "The paper's solver", "Converged", "Field prior", "Its time"],
-            biases(load),
-        ),
-        device=table(["Estimator", "`std` of `invert` over that of `montecarlo`"], device(load)),
+        claims=f"{count}\n\n{table(['Figure', 'The paper says', 'We find', 'Reproduced'], rows)}",
+        biases=table(["Least bias, in %", *solvers], biases(load)),
+        variations=table(["With", "This figure", "Becomes"], causes.variations()),
         noiseless=causes.noiseless(),
+    )
+    header = ["Phantom", "Variance over the bound", "The bound over the unbiased one"]
+    update(
+        "noise-studies.md",
+        device=table(["Estimator", "`std` of `invert` over that of `montecarlo`"], device(load)),
         regularised=table(header, beyond(load)),
-        **causes.tables(),
     )
 
 
