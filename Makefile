@@ -6,7 +6,7 @@ EITCLI := $(BIN)/eitcli
 OUT ?= results
 FIGURES := $(OUT)/figures
 
-.PHONY: quickstart test test-slow lint figures claims tanks faults estimators gallery benchmark reference test-wheel test-oldest clean
+.PHONY: quickstart test test-slow lint docs figures claims tanks faults estimators gallery benchmark reference test-wheel test-oldest clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 
@@ -27,6 +27,11 @@ lint: | $(VENV)/has-dev
 	$(BIN)/lint-imports
 	$(BIN)/python -m tools.reports.reference --check
 
+docs: | $(VENV)/has-docs
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir tools/site --doctree-dir build/doctrees --fresh-env . site
+	@echo 'The manual is in site/index.html.'
+
 test-wheel: | $(VENV)/has-dev
 	PYTHON=$(abspath $(BIN)/python) bash .ci/check-install
 
@@ -43,6 +48,10 @@ $(VENV)/has-base: pyproject.toml
 
 $(VENV)/has-dev: $(VENV)/has-base
 	$(BIN)/pip install --quiet -e '.[dev]'
+	touch $@
+
+$(VENV)/has-docs: $(VENV)/has-base
+	$(BIN)/pip install --quiet -e '.[docs]'
 	touch $@
 
 clean:
@@ -137,7 +146,8 @@ faults: | $(VENV)/has-dev
 estimators: | $(VENV)/has-dev
 	$(BIN)/python -m tools.reports.estimators
 
-gallery: $(patsubst %,docs/images/%.png,quickstart level-set outline tall-tank phase tolerances)
+gallery: $(patsubst %,docs/images/%.png,quickstart level-set outline tall-tank phase tolerances) | $(VENV)/has-dev
+	$(BIN)/python -m tools.reports.tutorial
 docs/images/tolerances.png: configs/tolerances.yaml $(COMPUTING) $(PLOTTING) | $(VENV)/has-base
 	$(EITCLI) run $< -o $(OUT)/tolerances --force --quiet
 	$(EITCLI) plot $(OUT)/tolerances -o $(OUT)/tolerances

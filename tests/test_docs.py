@@ -1,34 +1,29 @@
 """The examples in the docs run, and all that is public is documented."""
 
 import inspect
-import os
 import re
 import subprocess
 import sys
 from collections import Counter
-from pathlib import Path
 
 import pytest
+import yaml
 
+import eitcli
 from eitcli import api, core, store
 from eitcli.store import read_result
-from tests import tanks
+from tests import manual, tanks
 from tests.shell import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 
 
 def examples(language):
-    """Blocks marked `text` or `console` need a cluster or an installation, and are not run.
-
-    The shell blocks of one page build on each other.
-    """
     for page in PAGES:
-        blocks = re.findall(
-            rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE
-        )
-        for number, code in enumerate(["".join(blocks)] if language == "sh" and blocks else blocks):
-            yield pytest.param(code, id=f"{page.stem}-{number}")
+        found = [manual.shell_script(page)] if language == "sh" else manual.blocks(page, language)
+        if page.stem != "tutorial":  # which has a test of its own
+            for number, code in enumerate(filter(None, found)):
+                yield pytest.param(code, id=f"{page.stem}-{number}")
 
 
 def assert_documented(result):
@@ -36,11 +31,15 @@ def assert_documented(result):
     assert {
         word for key in result.arrays for word in key.removesuffix("_error").split("/")
     } <= words
+    pages = ("file-format", "devices", "noise-studies")
+    words = set(re.findall(r"\w+", "".join((ROOT / f"docs/{p}.md").read_text() for p in pages)))
+    plain = r"^(network|optimal_grid|uniform_grid)_|(?<=greit_).*"
+    for key in (re.sub(plain, "", key) for key in result.summary):
+        assert {key, key.removesuffix("_error")} & words, key
 
 
 def run_script(*command):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(command, env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    done = subprocess.run(command, env=manual.ENVIRONMENT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "warning" not in done.stderr.lower()
 
@@ -106,8 +105,13 @@ def public_docstrings():
 
 def test_every_public_name_is_explained_and_listed():
     assert [name for name, text in public_docstrings() if not text] == []
-    listed = set(re.findall(r"\w+", (ROOT / "docs/python.md").read_text()))
-    assert set(core.__all__) <= listed
+    listed = re.findall(r"(?:auto\w+|data):: (\w+)", (ROOT / "docs/reference.md").read_text())
+    public = [*api.__all__, *core.__all__, *store.__all__, "InputError", "ComputationError"]
+    assert sorted(listed) == sorted(public)
+
+
+def test_the_citation_is_of_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == eitcli.__version__
 
 
 def test_no_class_name_has_two_meanings():
