@@ -9,7 +9,7 @@ from tests import devices, recordings
 from tests.recordings import assert_rod_at, rod, rod_frames
 
 DEVICE = devices.device(16, skip_protocol(16, rotate=True))
-PROTOCOL, ON_FIFTH = DEVICE.acquisition.protocol, DEVICE.acquisition.protocol.involved[:, 4]
+ON_FIFTH = DEVICE.acquisition.protocol.involved[:, 4]
 ANGLES = np.linspace(0, 3, 12)
 EMPTIES = DEVICE.measure(lambda x, y: np.ones_like(x), 1e-3, range(100, 104))
 CLEAN = np.vstack([EMPTIES, rod_frames(DEVICE, ANGLES)])

@@ -62,6 +62,18 @@ def test_a_height_is_named_beside_misplaced_electrodes_and_uneven_gains(quietly,
     assert result["device/height"] == pytest.approx(height, rel=0.15)
 
 
+@pytest.mark.parametrize("stated", [{}, {"domain": {"height": 1.2}}])
+def test_a_reference_shows_the_height_of_a_shallow_tank_with_wide_electrodes(shell, stated):
+    """Wider or taller electrodes give nearly the readings of a shallower tank."""
+    device = {"electrodes": {"count": 16, "width": 14}, "protocol": {"driven": False}}
+    body = {"domain": {"height": 0.6}, "conductivity": {"phantom": "smooth"}}
+    made = shell.run("forward", str(device | body | {"mesh": {"angular": 256, "radial": 50}}))
+    frames = noisy(made["readings/voltage"]), noisy(made["readings/empty"], 1)
+    data = faults.write_tables(shell.folder, TALL, *frames)
+    result = shell.run("invert", str(device | stated | {"data": data}))
+    assert result["device/height"] == pytest.approx(0.6, rel=0.15)
+
+
 def test_a_flat_tank_asks_for_none(quietly, tmp_path):
     ring = body_of([(0, 0.6, 0.6, 0, 2)])  # which is much like a height
     device = Device()

@@ -64,6 +64,10 @@ def fit(state: State, kinds: Collection[str], unexplained_before: float = 0.0) -
     needed = DECISIVE * max(1, unexplained_before / MOST_UNEXPLAINED) ** 2
     every = state.device.unknowns.groups.values()
     groups = [group for group in every if group.kind in kinds or group.kind == "model"]
+    if "height" in state.device.unknowns.groups:
+        # The electrodes' edges can stand in for a change of height, and would hold it at its start.
+        own = [group for group in groups if group.kind != "model"]
+        state = _descend(state, Posterior.first(state.linearized, own))[0]
     # A loose electrode is looked for at once: later the field has grown to take its place.
     first = _with_outliers(Posterior.first(state.linearized, groups), ["electrode_gains"])
     state, posterior, left = _descend(state, first)
