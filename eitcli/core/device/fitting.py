@@ -65,9 +65,7 @@ def fit(state: State, kinds: Collection[str], unexplained_before: float = 0.0) -
     every = state.device.unknowns.groups.values()
     groups = [group for group in every if group.kind in kinds or group.kind == "model"]
     if "height" in state.device.unknowns.groups:
-        # The electrodes' edges can stand in for a change of height, and would hold it at its start.
-        own = [group for group in groups if group.kind != "model"]
-        state = _descend(state, Posterior.first(state.linearized, own))[0]
+        state = _at_rough_height(state, groups)
     # A loose electrode is looked for at once: later the field has grown to take its place.
     first = _with_outliers(Posterior.first(state.linearized, groups), ["electrode_gains"])
     state, posterior, left = _descend(state, first)
@@ -88,6 +86,17 @@ def likelier(usual: JointFit, rival: JointFit, needed: float = DECISIVE) -> Join
         if wins and rival.unexplained < max(MOST_UNEXPLAINED, 1.1 * usual.unexplained)
         else usual
     )
+
+
+def _at_rough_height(start: State, groups: list[Group]) -> State:
+    """A fit without the model's own errors, in a device that is described with the height it found.
+
+    Those of the electrodes' edges can stand in for a change of height, unless that is small.
+    """
+    own = [group for group in groups if group.kind != "model"]
+    rough = _descend(start, Posterior.first(start.linearized, own))[0]
+    device = start.device.stretched(np.exp(rough.growth))
+    return replace(rough, device=device, x=rough.x * ~device.unknowns.of_kinds("height"))
 
 
 def _descend(state: State, posterior: Posterior) -> tuple[State, Posterior, float]:

@@ -42,6 +42,12 @@ class Described:
         self.field = GaussianField(model.mesh, turn=model.electrodes.turn)
         self.uniform = Solved(self, np.zeros(model.mesh.size), np.zeros(self.wall.edges.shape))
 
+    def stretched(self, factor: float) -> "Described":
+        """For the same values, with another first guess of a prism's height."""
+        model = self.wall.model
+        assert isinstance(model, PrismModel)
+        return Described(model.stretched(factor), self.observation, self.currents, True, self.unit)
+
     @cached_property
     def gaps(self) -> tuple[Array, Array]:
         """Those between the electrodes on the disk, (n,), and how x widens them, (n, p)."""
