@@ -38,8 +38,10 @@ class DeviceReport:
     def __init__(self, job: Job, device: FittedDevice) -> None:
         self._job, self._device = job, device
         self._lasting = [finding for finding in device.findings if not finding.is_change]
-        self._tall = [finding for finding in self._lasting if finding.kind == "height"]
         self._shape = self._wrong_shape()
+        self._tall = [finding for finding in self._lasting if finding.kind == "height"]
+        if self._shape and not job.finds_outline:
+            self._tall = []  # a wrong outline can pass for a height, so it is mended first
         changes = [finding for finding in device.findings if finding.is_change]
         lasting = self._tall if self._tall or self._shape else self._lasting
         self._named = [

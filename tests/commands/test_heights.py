@@ -81,6 +81,25 @@ def test_a_flat_tank_asks_for_none(quietly, tmp_path):
     assert "height" not in quietly(spec).summary["device_errors"]
 
 
+def test_a_flat_oval_asks_only_for_its_outline(tmp_path):
+    """On a disk, a prism explains these readings better than a flat body."""
+    trial = faults.Trial.drawn(1207)
+    assert advice_of(trial.image("faulty", tmp_path)) == {"domain": {"shape": "auto"}}
+
+
+@pytest.mark.slow
+def test_a_tall_oval_asks_for_its_outline_and_then_for_its_height(shell, quietly):
+    outline = faults.random_outline(np.random.default_rng(1))
+    domain = {"points": np.column_stack([outline.real, outline.imag]).tolist(), "height": 0.8}
+    body = {"domain": domain, "conductivity": {"phantom": "smooth"}}
+    made = shell.run("forward", str(ELECTRODES | body | {"protocol": {"driven": False}}))
+    data = faults.write_tables(shell.folder, TALL, noisy(made["readings/voltage"]))
+    spec = ELECTRODES | {"data": data}
+    keys = advice_of(quietly(spec))
+    assert keys == {"domain": {"shape": "auto"}}
+    assert quietly(spec | keys)["device/height"] == pytest.approx(0.8, rel=0.15)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "estimator",

@@ -10,7 +10,7 @@ import numpy as np
 from tests.faults import FAULTS, WRONG, Trial, advice_of
 from tools.reports.pages import table, update
 
-UNSEEN_SEEDS = range(1026, 1323)  # constants are chosen on seeds below 1000, and never on these
+UNSEEN_SEEDS = range(1323, 1620)  # choices are made on lower seeds, and never on these
 AS_DESCRIBED = {"device": {"fit": "none"}}
 NAMES = {
     "none": "Sound",
@@ -68,6 +68,7 @@ if __name__ == "__main__":
         outcomes = list(pool.map(outcome, UNSEEN_SEEDS))
     groups = {NAMES[k]: [one for one in outcomes if one.fault == k] for k in ["none", *FAULTS]}
     groups["**All faulty**"] = [one for one in outcomes if one.fault != "none"]
-    header = ["Device", "Trials", "Wrong and `good`, with `fit: none`", "Wrong and `good`"]
-    header += ["`doubtful`", "Right in the end", "Mean error", "Largest"]
+    header = ["Device", "Trials", "Wrong and `good`, with `fit: none`"]
+    header += ["Wrong and `good` by default"]
+    header += ["`doubtful`", "Right in the end", "Mean error ratio", "Largest"]
     update("devices.md", faults=table(header, [row(*group) for group in groups.items()]))

@@ -19,7 +19,7 @@ from eitcli.core.forward.prism import PrismModel
 
 SMALL_ELECTRODES = 0.05  # in radii: their height, unless it is known
 _LEAST, _LEAST_EFFECT = 0.3, 0.01  # a height in radii, and about what it does to the readings
-_DECISIVE_OF_HEIGHT = 25.0  # a fall in −2 ln p that no simulated flat body has given
+_DECISIVE_OF_HEIGHT = 25.0  # a fall in −2 ln p that a flat body seldom gives
 _ANOTHER = 1.25  # the factor by which a wrong height must change σ
 
 
