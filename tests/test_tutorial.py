@@ -58,7 +58,9 @@ def test_the_tutorial_diagnoses_and_corrects_its_device(shell):
 
     quiet, noisy = (read_result(f"results/study/level-{level}pct.h5") for level in ("0.1", "1"))
     assert quiet.summary["true_bias"] < 0.15
-    assert noisy.summary["rel_std"] > 1.5 * quiet.summary["rel_std"]
+    assert 1.2 < noisy.summary["rel_std"] / quiet.summary["rel_std"] < 2
+    assert noisy.summary["alpha"] / quiet.summary["alpha"] == pytest.approx(100, rel=0.3)
+    assert noisy.summary["true_bias"] > quiet.summary["true_bias"]
 
 
 @pytest.mark.parametrize("name", SYMPTOMS)

@@ -226,7 +226,7 @@ def main(folder):
         variations=table(["With", "This figure", "Becomes"], causes.variations()),
         noiseless=causes.noiseless(),
     )
-    header = ["Phantom", "Variance over the bound", "The bound over the unbiased one"]
+    header = ["Phantom", "Variance over the bound", "The bound over that of an unbiased estimator"]
     update(
         "noise-studies.md",
         device=table(["Estimator", "`std` of `invert` over that of `montecarlo`"], device(load)),

@@ -22,10 +22,10 @@ myst_heading_anchors = 4
 default_role = "code"
 add_module_names = False
 autodoc_typehints = "none"  # nearly all are arrays, whose shapes the docstrings give
-autodoc_preserve_defaults = True
 autodoc_member_order = "bysource"
 autodoc_default_options = {
     "members": True,
+    "exclude-members": "weights",  # an array, whose docstring would be NumPy's
     # Members of a public or built-in base are not repeated under each of its subclasses.
     "inherited-members": "Estimator, ForwardModel, BaseException, int, tuple, object",
 }

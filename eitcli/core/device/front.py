@@ -26,7 +26,11 @@ class DeviceFit(NamedTuple):
         setup: the set-up with the electrodes, and the mesh, where they were found.
         data: the readings without the errors that were corrected. What stays unknown of those
             errors counts as noise.
-        findings: each error's `name`, `values`, `electrode`, `is_change` and `is_corrected`.
+        findings: a named tuple for each error. Its `kind` is as in a spec, and its `values` are
+            shifts in radians, logarithms of gains, extra contact impedances, the offset over the
+            median reading, or a height. `electrode`, counted from 0, is set if one stands out
+            alone. `is_change` is whether it arose since the reference, and `is_corrected` whether
+            the data are free of it.
         unexplained: the share of the readings that no body and no such errors account for. Above
             0.05 there are no findings.
     """

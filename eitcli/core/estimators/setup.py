@@ -33,7 +33,8 @@ class Setup:
         graph: a network with n boundary nodes.
         symmetric: interpolate between points on one circle by a fan about its centre, and not by a
             Delaunay triangulation.
-        supple: fit γ⁽¹⁾ in the way that suits electrodes which were found to be uneven.
+        supple: if the electrodes are uneven, let the resistors of one layer of γ⁽¹⁾ differ early in
+            its fit. `fit_device` sets this.
     """
 
     def __init__(
@@ -110,7 +111,7 @@ class Setup:
 
     @property
     def has_exact_sensitivities(self) -> bool:
-        """Whether D_σ ln γ is unique, and tame enough to be used as it is."""
+        """Whether D_σ ln γ is unique and stable, so that it needs no regularisation."""
         return self.graph.critical and not self._has_gaps
 
     def shared(self, key: Hashable, make: Callable[[], _Part]) -> _Part:

@@ -43,9 +43,9 @@ class Sharpened(NamedTuple):
 class Sharpening:
     """From a fit z to an image with the same data, and with plateaus where the data call for them.
 
-    Each round flattens the image into plateaus η on a flat background, and adds the smooth image of
-    what those leave unexplained: κ = η + B(z − Rη). Here Rη is the z that the fit would give for
-    the body η. See "Sharpening" in docs/method.md.
+    Each round flattens the image into plateaus P on a flat background, and adds the smooth image of
+    what those leave unexplained: κ = P + B(z − AP). Here AP is the z that the fit would give for
+    the body P. See "Sharpening" in docs/method.md.
 
     Args:
         resolution: (p, p), which takes a true z to the fitted one.

@@ -63,8 +63,9 @@ def segment(mesh: PolarMesh, sigma: Array, edge: float = _EDGE) -> Array:
     The contrast (σ − σ₀)/(σ + σ₀) is what the data respond to: it saturates for metal and plastic.
 
     Args:
-        mesh, sigma: the image σ, (cells,), in any unit, and its mesh.
-        edge: that share.
+        mesh: the cells of the image.
+        sigma: the image σ, (cells,), in any unit.
+        edge: the share of an object's peak contrast at which its outline is drawn.
 
     Returns:
         The label of each cell, (cells,), which is 0 background, 1 resistive or 2 conductive.
