@@ -273,6 +273,13 @@ def test_real_empty_tanks_fit_with_a_height(quietly, name, limit):
 
 
 @measured
+@pytest.mark.parametrize("frame", [1, 5, 6])
+def test_a_real_tall_tank_asks_for_a_height_with_or_without_a_rod(quietly, frame):
+    result = quietly(tanks.without_reference("sciospec", frames=frame))
+    assert advice_of(result) == {"domain": {"height": "auto"}}
+
+
+@measured
 @pytest.mark.parametrize(
     ("name", "frame", "place"), [("iirc", 9, 0.47 - 0.11j), ("sciospec", 5, 0.17 + 0.37j)]
 )

@@ -64,8 +64,6 @@ def fit(state: State, kinds: Collection[str], unexplained_before: float = 0.0) -
     needed = DECISIVE * max(1, unexplained_before / MOST_UNEXPLAINED) ** 2
     every = state.device.unknowns.groups.values()
     groups = [group for group in every if group.kind in kinds or group.kind == "model"]
-    if "height" in state.device.unknowns.groups:
-        state = _at_rough_height(state, groups)
     # A loose electrode is looked for at once: later the field has grown to take its place.
     first = _with_outliers(Posterior.first(state.linearized, groups), ["electrode_gains"])
     state, posterior, left = _descend(state, first)
@@ -88,12 +86,12 @@ def likelier(usual: JointFit, rival: JointFit, needed: float = DECISIVE) -> Join
     )
 
 
-def _at_rough_height(start: State, groups: list[Group]) -> State:
+def at_rough_height(start: State, kinds: Collection[str]) -> State:
     """A fit without the model's own errors, in a device that is described with the height it found.
 
     Those of the electrodes' edges can stand in for a change of height, unless that is small.
     """
-    own = [group for group in groups if group.kind != "model"]
+    own = [group for group in start.device.unknowns.groups.values() if group.kind in kinds]
     rough = _descend(start, Posterior.first(start.linearized, own))[0]
     device = start.device.stretched(np.exp(rough.growth))
     return replace(rough, device=device, x=rough.x * ~device.unknowns.of_kinds("height"))

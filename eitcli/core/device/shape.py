@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 
 from eitcli.core.arrays import Array
 from eitcli.core.data.calibration import Calibration, Weighing
-from eitcli.core.device.fitting import fit, likelier
+from eitcli.core.device.fitting import at_rough_height, fit, likelier
 from eitcli.core.device.solved import Described
 from eitcli.core.device.state import State
 from eitcli.core.device.unknowns import KINDS, UNASKED
@@ -29,10 +29,11 @@ def fitted_geometry(model: ForwardModel, weighing: Weighing, with_height: bool) 
     device = Described(model, weighing.plain, weighing.target.currents, with_height)
     calibration = Calibration.of(weighing.readings, weighing.model, None, "auto")
     start = State.first(device, calibration.apply(weighing.readings.voltages))
-    found = fit(start, KINDS)
-    if with_height:  # for which an offset can stand in
-        found = likelier(fit(start, UNASKED), found)
-    return found.best.solved.model
+    if not with_height:
+        return fit(start, KINDS).best.solved.model
+    # An offset can stand in for a height.
+    without, with_offset = (fit(at_rough_height(start, kinds), kinds) for kinds in (UNASKED, KINDS))
+    return likelier(without, with_offset).best.solved.model
 
 
 def outline_from(angles: Array, bearings: Array) -> tuple[Outline, Array]:

@@ -8,6 +8,7 @@ from eitcli.core.device.fitting import (
     DECISIVE,
     MOST_UNEXPLAINED,
     JointFit,
+    at_rough_height,
     fit,
     likelier,
 )
@@ -43,13 +44,23 @@ def height_called_for(fitted: JointFit) -> Finding | None:
 
     unit = prism.thickness / model.thickness
     tall = Described(prism, device.observation, device.currents, True, unit)
-    rival = fit(State.first(tall, values), UNASKED)
-    found = rival.best.solved.model
+    start = State.first(tall, values)
+    finding = _finding_of(fit(at_rough_height(start, UNASKED), UNASKED), fitted)
+    if finding or stated:
+        return finding
+    # The fit has several minima, and on a real tank the rough height can lead to a poor one.
+    return _finding_of(fit(start, UNASKED), fitted)
+
+
+def _finding_of(rival: JointFit, fitted: JointFit) -> Finding | None:
+    """The height of the `rival`, if that is another than is described, and decisively likelier."""
+    found, described = rival.best.solved.model, fitted.at.device.wall.model
     assert isinstance(found, PrismModel)
+    stated = isinstance(described, PrismModel)
     if stated:
-        differs = not 1 / _ANOTHER < found.thickness / stated.thickness < _ANOTHER
+        differs = not 1 / _ANOTHER < found.thickness / described.thickness < _ANOTHER
     else:
-        differs = found.height.body > _LEAST * radius
+        differs = found.height.body > _LEAST * described.mesh.radius
     # A height is far commoner than an offset, so it need only be about as likely as one.
     needed = -DECISIVE if "offset" in fitted.kinds and not stated else _DECISIVE_OF_HEIGHT
     wins = likelier(fitted, rival, needed) is rival
