@@ -147,6 +147,16 @@ def test_warm_starts_reach_the_cold_minimiser_and_the_gain_is_its_derivative():
     assert_derivative(lambda d: estimator.fit(d).parameters[0], nearby.gain, data, 1e-4, 1e-3)
 
 
+@pytest.mark.parametrize("alpha", [1e-1, 1e-6])
+def test_a_tolerance_finer_than_rounding_allows_still_gives_the_minimiser(alpha):
+    setup, _, data = problem(phantom="chest")
+    noisy = data + AdditiveNoise(setup.model.mesh, setup.model.electrodes, 0.01).draw(0, range(20))
+    finest = NetworkEstimator(setup, alpha=alpha, tolerance=1e-12).fit(noisy)
+    attainable = NetworkEstimator(setup, alpha=alpha, tolerance=1e-7).fit(noisy)
+    assert (finest.status == Status.OK).all()
+    np.testing.assert_allclose(finest.parameters, attainable.parameters, rtol=1e-5)
+
+
 def test_most_likely_alpha_finds_the_ratio_of_noise_to_prior_variance():
     eigenvalues = np.geomspace(1, 1e-10, 3000)
     data = np.sqrt(4 * eigenvalues + 4e-5) * np.random.default_rng(0).standard_normal(3000)

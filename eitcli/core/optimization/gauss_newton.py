@@ -16,6 +16,7 @@ _MAX_STEP = 2.0  # unknowns are conductivities or their logarithms, of order one
 _LONG_STEP = 0.02
 _MEMORY = 4
 _HOPELESS_DAMPING = 1e8
+_LEAST_VISIBLE_CHANGE = 1e-6  # share of the residual; rounding hides the gain of a smaller one
 _DIFFERENCE_STEP = 1e-6
 _DIFFERENCES_AT_ONCE = 16
 
@@ -124,7 +125,8 @@ class GaussNewton:
             r, j = residual[doubtful], jacobian[doubtful]
             step = self._step(x[doubtful], r, j, np.zeros(len(r)))
             change = np.linalg.norm(j @ step[..., None], axis=(1, 2))
-            negligible = change <= 100 * self.tolerance * np.linalg.norm(r, axis=1)
+            share = max(100 * self.tolerance, _LEAST_VISIBLE_CHANGE)
+            negligible = change <= share * np.linalg.norm(r, axis=1)
             doubtful[doubtful] = ~negligible & (np.abs(step).max(axis=1) > self.tolerance)
         return ~doubtful
 
