@@ -12,7 +12,7 @@ import yaml
 import eitcli
 from eitcli import api, core, store
 from eitcli.store import read_result
-from tests import manual, tanks
+from testbed import manual, public_data
 from tests.shell import ROOT
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
@@ -59,9 +59,9 @@ def test_python_examples(shell, code):
 @pytest.mark.parametrize("spec", list(examples("yaml")))
 def test_spec_examples(shell, spec):
     if "kit4" in spec:
-        if not tanks.DATA.is_dir():
+        if not public_data.DATA.is_dir():
             pytest.skip("EITCLI_DATA names no measured data")
-        spec = spec.replace("datamat", f"{tanks.DATA}/kit4/datamat")
+        spec = spec.replace("datamat", f"{public_data.DATA}/kit4/datamat")
     shell.write("spec.yaml", spec)
     assert not shell("check spec.yaml").stderr
 
@@ -70,7 +70,7 @@ def test_spec_examples(shell, spec):
 @pytest.mark.parametrize("path", sorted(ROOT.glob("configs/**/*.yaml")), ids=lambda path: path.stem)
 def test_every_shipped_spec_is_in_the_gallery_and_gives_a_picture(shell, path):
     assert f"`{path.stem}`" in (ROOT / "docs/gallery.md").read_text()
-    if path.parent.name == "measured" and not tanks.DATA.is_dir():
+    if path.parent.name == "measured" and not public_data.DATA.is_dir():
         pytest.skip("EITCLI_DATA names no measured data")
     text = path.read_text()
     options = "--set samples=4 --set realisations=null" if "samples:" in text else ""

@@ -7,10 +7,10 @@ import pytest
 from matplotlib.path import Path
 
 from eitcli.store import read_result
-from tests import manual
-from tests.faults import error_of
+from testbed import manual
+from testbed.faults import error_of
+from testbed.symptoms import BODY, SYMPTOMS
 from tests.shell import ROOT
-from tests.symptoms import BODY, SYMPTOMS
 
 PAGE = ROOT / "docs/tutorial.md"
 pytestmark = pytest.mark.slow

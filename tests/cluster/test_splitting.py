@@ -17,7 +17,7 @@ from eitcli.runner.sums import PartialSums
 from eitcli.spec.resolution import resolve
 from eitcli.spec.source import Source
 from eitcli.store import read_result
-from tests import devices, recordings
+from testbed import devices, recordings
 from tests.shell import NOISY, ROOT, SMALL, assert_identical, wait_for
 
 STUDIES = {

@@ -10,9 +10,9 @@ import yaml
 
 from eitcli.api import run
 from eitcli.files.trees import assign
-from tests import faults, tanks
+from testbed import faults, measures, public_data
+from testbed.faults import WATER, Device, advice_of, body_of, error_of
 from tests.commands.test_tanks import measured
-from tests.faults import WATER, Device, advice_of, body_of, error_of
 from tests.shell import assert_identical
 
 BODY = body_of([(0.4 + 0.3j, 0.25, 0.25, 0, 0.3), (-0.3 - 0.35j, 0.3, 0.2, 1, 2.5)])
@@ -177,7 +177,7 @@ def test_one_bad_channel_is_corrected_and_no_electrode_is_blamed(image):
 def test_a_central_object_is_no_offset(quietly, image, fit):
     result = quietly(image(sound_readings(CORE)).settings | {"device": {"fit": fit}})
     assert (result.summary["verdict"], result.summary["device_errors"]) == ("good", "none")
-    assert tanks.mean_near(result, 0, 0, 0.25) == pytest.approx(0.3, abs=0.08)
+    assert measures.mean_near(result, 0, 0, 0.25) == pytest.approx(0.3, abs=0.08)
 
 
 def test_a_plastic_rod_is_good(image):
@@ -333,7 +333,7 @@ def test_a_spec_that_0_2_0_stored_takes_the_device_as_described(quietly, image):
 @measured
 def test_the_newborn_has_no_speckle(quietly):
     def roughness(fit):
-        result = quietly(tanks.recording("newborn", frames=45) | {"device": {"fit": fit}})
+        result = quietly(public_data.recording("newborn", frames=45) | {"device": {"fit": fit}})
         rim = np.log(result["conductivity/estimate"][-1])
         return np.abs(rim - np.roll(rim, 3)).mean()
 
@@ -342,6 +342,6 @@ def test_the_newborn_has_no_speckle(quietly):
 
 @measured
 def test_a_real_empty_tank_is_uniform_without_a_reference(quietly):
-    data = {key: value for key, value in tanks.kit4("1_0").items() if key != "reference"}
+    data = {key: value for key, value in public_data.kit4("1_0").items() if key != "reference"}
     summary = quietly({"data": data}).summary
     assert summary["maximum"] < 1.1 * summary["minimum"]  # as described, 1.3 times

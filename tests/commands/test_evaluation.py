@@ -5,7 +5,7 @@ import pytest
 from scipy.io import loadmat, savemat
 
 from eitcli.errors import InputError
-from tests import evaluation, tanks
+from testbed import evaluation, ktc, measures
 
 QUICK = {
     "mesh": {"angular": 64, "radial": 12},
@@ -25,7 +25,7 @@ def write_set(folder):
     """Each level has the three rods in another order, and NaN for the readings that it drops."""
     frames = {}
     for target in evaluation.TARGETS:
-        data, reference = tanks.write_challenge_tank(folder, rod(target), target, (128, 24))
+        data, reference = ktc.write_challenge_tank(folder, rod(target), target, (128, 24))
         frames[target] = {name: loadmat(data)[name] for name in ("Inj", "Mpat", "Uel")}
     for level in evaluation.LEVELS:
         readings = folder / f"EvaluationData/evaluation_datasets/level{level}"
@@ -38,15 +38,15 @@ def write_set(folder):
             lost = np.logical_or.outer(drives, senses).reshape(-1, 1)
             voltages = np.where(lost, np.nan, frame["Uel"])
             savemat(readings / f"data{target}.mat", frame | {"Uel": voltages})
-            savemat(truths / f"{target}_true.mat", {"truth": rod(shown)(*tanks.pixel_centers())})
+            savemat(truths / f"{target}_true.mat", {"truth": rod(shown)(*measures.pixel_centers())})
 
 
 @pytest.mark.slow
 def test_each_target_is_scored_against_its_own_truth(tmp_path):
     write_set(tmp_path)
     scores = evaluation.scores_by_level(evaluation.cases_in(tmp_path), QUICK)
-    masks = [rod(target)(*tanks.pixel_centers()) for target in evaluation.TARGETS]
-    of_blank_images = sum(tanks.challenge_score(0 * mask, mask) for mask in masks)
+    masks = [rod(target)(*measures.pixel_centers()) for target in evaluation.TARGETS]
+    of_blank_images = sum(ktc.challenge_score(0 * mask, mask) for mask in masks)
     assert scores.shape == (7,) and of_blank_images < 1.7
     assert ((scores > 2.5) & (scores < 3)).all()
 

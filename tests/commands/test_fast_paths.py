@@ -11,9 +11,9 @@ from eitcli.experiments.invert import inverted
 from eitcli.experiments.simulation import simulate
 from eitcli.spec.resolution import resolve
 from eitcli.spec.source import Source
-from tests import objects
+from testbed import objects
+from testbed.measures import mesh_of
 from tests.shell import assert_identical
-from tests.tanks import mesh_of
 
 CHEST = objects.DEVICE | {"conductivity": {"phantom": "chest"}}
 COARSE = {"mesh": {"angular": 64, "radial": 12}}

@@ -5,8 +5,8 @@ import pytest
 
 from eitcli.core import Ellipse, Status, skip_protocol, with_inclusions
 from eitcli.core.data.screening import Screen
-from tests import devices, recordings
-from tests.recordings import assert_rod_at, rod, rod_frames
+from testbed import devices, recordings
+from testbed.recordings import assert_rod_at, rod, rod_frames
 
 DEVICE = devices.device(16, skip_protocol(16, rotate=True))
 ON_FIFTH = DEVICE.acquisition.protocol.involved[:, 4]

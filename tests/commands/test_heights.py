@@ -5,11 +5,11 @@ from functools import cache
 import numpy as np
 import pytest
 
-from tests import faults, tanks
+from testbed import empty_tanks, faults, measures, public_data
+from testbed.faults import WATER, Device, advice_of, body_of, error_of
+from testbed.prisms import Tank3D, cylinder, four_wire
+from testbed.recordings import place_of_insulator
 from tests.commands.test_tanks import measured
-from tests.faults import WATER, Device, advice_of, body_of, error_of
-from tests.prisms import Tank3D, cylinder, four_wire
-from tests.recordings import place_of_insulator
 
 BODY = body_of([(0.4 + 0.3j, 0.25, 0.25, 0, 0.3), (-0.3 - 0.35j, 0.25, 0.25, 0, 2)])
 TALL = Device(width=22.5 / 4, height=1.5)
@@ -202,7 +202,7 @@ def test_a_ball_comes_out_faint(quietly, tmp_path):
             for s in (sigma, lambda x, y, z: 1 + 0 * x)
         )
         result = quietly(TALL.keys() | {"data": faults.write_tables(tmp_path, TALL, *frames)})
-        return np.log(tanks.mean_near(result, 0.4, 0, 0.2))
+        return np.log(measures.mean_near(result, 0.4, 0, 0.2))
 
     rod = contrast(lambda x, y, z: np.where(np.hypot(x - 0.4, y) < 0.25, 0.2, 1))
     ball = contrast(lambda x, y, z: np.where(np.hypot(np.hypot(x - 0.4, y), z) < 0.25, 0.2, 1))
@@ -266,16 +266,18 @@ def test_the_two_heights_must_agree(shell):
 @measured
 @pytest.mark.parametrize(("name", "limit"), [("pail", 0.08), ("sciospec", 0.04), ("iirc", 0.04)])
 def test_real_empty_tanks_fit_with_a_height(quietly, name, limit):
-    spec = tanks.without_reference(name, **tanks.EMPTY_TANKS[name]) | {"domain": {"height": "auto"}}
-    height, misfit = tanks.best_height(name)
-    assert misfit < limit < tanks.misfit_of_empty(name)
+    spec = public_data.without_reference(name, **public_data.EMPTY_TANKS[name]) | {
+        "domain": {"height": "auto"}
+    }
+    height, misfit = empty_tanks.best_height(name)
+    assert misfit < limit < empty_tanks.misfit_of_empty(name)
     assert 1 / 1.6 < quietly(spec).summary["height"] / height < 1.6
 
 
 @measured
 @pytest.mark.parametrize("frame", [1, 5, 6])
 def test_a_real_tall_tank_asks_for_a_height_with_or_without_a_rod(quietly, frame):
-    result = quietly(tanks.without_reference("sciospec", frames=frame))
+    result = quietly(public_data.without_reference("sciospec", frames=frame))
     assert advice_of(result) == {"domain": {"height": "auto"}}
 
 
@@ -284,7 +286,9 @@ def test_a_real_tall_tank_asks_for_a_height_with_or_without_a_rod(quietly, frame
     ("name", "frame", "place"), [("iirc", 9, 0.47 - 0.11j), ("sciospec", 5, 0.17 + 0.37j)]
 )
 def test_real_rods_show_without_a_reference_or_a_ring(quietly, name, frame, place):
-    result = quietly(tanks.without_reference(name, frames=frame) | {"domain": {"height": "auto"}})
+    result = quietly(
+        public_data.without_reference(name, frames=frame) | {"domain": {"height": "auto"}}
+    )
     image = result["conductivity/estimate"]
     assert abs(place_of_insulator(result, image) - place) < 0.1
     assert np.mean(image[-1]) == pytest.approx(np.median(image), rel=0.1)

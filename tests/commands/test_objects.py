@@ -11,8 +11,8 @@ from eitcli.api import run
 from eitcli.core import PolarMesh, segment
 from eitcli.core.images import scores
 from eitcli.plots.catalog import COMPARISONS, result_figure
-from tests import objects, tanks
-from tests.objects import DEVICE, circles
+from testbed import objects, presets
+from testbed.objects import DEVICE, circles
 
 SMOOTH_IMAGE = {"estimator": {"sharpen": False}}
 TWO = DEVICE | circles((0.4, 0.3, 0.3, 2), (-0.4, -0.3, 0.22, 0.4)) | {"segment": True}
@@ -39,7 +39,7 @@ def test_the_default_image_has_honest_error_bars_and_labels(bodies):
 
 @pytest.mark.slow
 def test_total_variation_has_honest_error_bars(bodies):
-    of_body, of_objects = objects.coverage([run(body | tanks.SHARP) for body in bodies[:6]])
+    of_body, of_objects = objects.coverage([run(body | presets.SHARP) for body in bodies[:6]])
     assert of_body > 0.93
     assert of_objects > 0.8
 
@@ -103,7 +103,7 @@ def test_segment_takes_the_background_from_the_wall():
     np.testing.assert_array_equal(segment(mesh, np.where(mesh.r < 0.8, 0.1, ripples)), mesh.r < 0.8)
 
 
-@pytest.mark.parametrize("keys", [{}, tanks.OUTLINED], ids=["segment", "level-set"])
+@pytest.mark.parametrize("keys", [{}, presets.OUTLINED], ids=["segment", "level-set"])
 def test_objects_are_in_the_bodys_lengths_and_unit(keys):
     body = circles((5.6, 4.2, 4.2, 6), (-5.6, -4.2, 3.1, 1.2))["conductivity"] | {"background": 3}
     result = run(TWO | keys | {"domain": {"radius": 14}, "conductivity": body})

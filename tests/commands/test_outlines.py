@@ -12,8 +12,8 @@ from eitcli.core import PHANTOMS, Ellipse, with_inclusions
 from eitcli.core.forward.conformal import ConformalMap
 from eitcli.core.forward.outline import Outline
 from eitcli.store import read_result
-from tests import peer
-from tests.finite_elements import Tank
+from testbed import peer
+from testbed.finite_elements import Tank
 from tests.shell import SMALL, assert_identical
 
 L_SHAPE = [[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]

@@ -11,8 +11,8 @@ from PIL import Image
 from eitcli.core import skip_protocol
 from eitcli.plots import recording
 from eitcli.store import read_result
-from tests import devices, recordings
-from tests.recordings import rod_frames
+from testbed import devices, recordings
+from testbed.recordings import rod_frames
 from tests.shell import assert_identical
 
 DEVICE = devices.four_wire(8)

@@ -7,8 +7,8 @@ import pytest
 from scipy.io import savemat
 
 from eitcli.store import read_result
-from tests import recordings
-from tests.faults import CONTACT, Device
+from testbed import recordings
+from testbed.faults import CONTACT, Device
 from tests.shell import assert_identical
 
 DEVICE = Device()

@@ -11,11 +11,13 @@ from scipy.special import ivp
 
 from eitcli.core import Status, response_matrix, skip_protocol
 from eitcli.core.data.schemes import Scheme
-from tests import devices, recordings, tanks
-from tests.recordings import assert_rod_at, place_of_insulator, rod, rod_frames
+from testbed import devices, measures, public_data, recordings
+from testbed.recordings import assert_rod_at, place_of_insulator, rod, rod_frames
 from tests.shell import assert_identical
 
-measured = pytest.mark.skipif(not tanks.DATA.is_dir(), reason="EITCLI_DATA names no measured data")
+measured = pytest.mark.skipif(
+    not public_data.DATA.is_dir(), reason="EITCLI_DATA names no measured data"
+)
 ADJACENT = devices.four_wire(16)
 ROTATING = devices.device(16, skip_protocol(16, rotate=True))
 ANGLES = np.arange(6.0)
@@ -304,8 +306,8 @@ def test_fourier_matrices_and_trigonometric_patterns(shell, form):
     else:
         savemat("m.mat", {"NtoD": np.diag(centred_disk(k, 3) + 0j), "Nvec": k})
     result = shell.run("invert", spec)
-    assert tanks.mean_near(result, 0, 0, 0.35) == pytest.approx(6, rel=0.1)
-    assert tanks.mean_near(result, 0.8, 0, 0.15) == pytest.approx(3, rel=0.03)
+    assert measures.mean_near(result, 0, 0, 0.35) == pytest.approx(6, rel=0.1)
+    assert measures.mean_near(result, 0.8, 0, 0.15) == pytest.approx(3, rel=0.03)
 
 
 def test_a_fourier_matrix_is_the_right_way_round(shell):
@@ -332,7 +334,7 @@ def test_a_fourier_matrix_is_the_right_way_round(shell):
     ],
 )
 def test_measured_rods(quietly, name, places):
-    result = quietly(tanks.recording(name))
+    result = quietly(public_data.recording(name))
     assert (result.summary["verdict"], result.summary["bad_frames"]) == ("good", 0)
     for frame, place in places.items():
         found = place_of_insulator(result, result["conductivity/frames"][frame - 1])
@@ -341,17 +343,17 @@ def test_measured_rods(quietly, name, places):
 
 @measured
 def test_the_montreal_chest_has_two_lungs_and_no_false_conductor(quietly):
-    result = quietly(tanks.recording("montreal-chest", frames=22))
-    assert all(tanks.mean_near(result, x, 0, 0.15) < 0.7 for x in (-0.45, 0.45))
+    result = quietly(public_data.recording("montreal-chest", frames=22))
+    assert all(measures.mean_near(result, x, 0, 0.15) < 0.7 for x in (-0.45, 0.45))
     assert result.summary["maximum"] < 1.35
 
 
 @measured
 def test_a_measured_draeger_file_is_reciprocal(quietly):
-    assert quietly(tanks.recording("draeger")).summary["reciprocity_error"] < 0.004
+    assert quietly(public_data.recording("draeger")).summary["reciprocity_error"] < 0.004
 
 
-EIDORS = sorted((tanks.DATA.parent / "cases/eidors-vectors").glob("*-target.txt"))
+EIDORS = sorted((public_data.DATA.parent / "cases/eidors-vectors").glob("*-target.txt"))
 
 
 @pytest.mark.slow

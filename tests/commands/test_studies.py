@@ -10,7 +10,7 @@ from eitcli.core import PHANTOMS, AdditiveNoise, NetworkEstimator, PolarMesh, Se
 from eitcli.core.data.observation import ResponseObservation
 from eitcli.core.estimators.interpolation import hat_functions
 from eitcli.store import read_result
-from tests.plain import plain_solve
+from testbed.plain import plain_solve
 from tests.shell import EITCLI, NOISY, ROOT, SMALL
 
 

@@ -8,9 +8,11 @@ import yaml
 from eitcli.api import run
 from eitcli.core import CompleteElectrodes, ForwardModel, response_matrix
 from eitcli.files.arrays import read_array
-from tests import peer, tanks
+from testbed import ktc, measures, peer, presets, public_data, targets
 
-measured = pytest.mark.skipif(not tanks.DATA.is_dir(), reason="EITCLI_DATA names no measured data")
+measured = pytest.mark.skipif(
+    not public_data.DATA.is_dir(), reason="EITCLI_DATA names no measured data"
+)
 
 DEVICE = "electrodes: {count: 16, width: 10.2, first_angle: 90, direction: clockwise}\n"
 TANK = """\
@@ -37,9 +39,9 @@ def edit_table(name, change):
 
 
 def assert_objects_in_place(result, background=1.0):
-    assert tanks.mean_near(result, 0.45, 0.1) > 2 * background
-    assert tanks.mean_near(result, -0.2, -0.45) < 0.5 * background
-    assert tanks.mean_near(result, -0.4, 0.4, 0.3) == pytest.approx(background, rel=0.1)
+    assert measures.mean_near(result, 0.45, 0.1) > 2 * background
+    assert measures.mean_near(result, -0.2, -0.45) < 0.5 * background
+    assert measures.mean_near(result, -0.4, 0.4, 0.3) == pytest.approx(background, rel=0.1)
 
 
 @pytest.mark.parametrize(
@@ -138,16 +140,16 @@ def test_an_eidors_vector_may_be_padded_with_zeros(shell):
 @pytest.mark.slow
 def test_the_peer_problem(tmp_path):
     data = {"data": peer.write_data(tmp_path)}
-    assert peer.our_error(run(data | tanks.SHARP)) <= 0.12
+    assert peer.our_error(run(data | presets.SHARP)) <= 0.12
     assert peer.our_error(run(data)) < 0.144  # pyEIT's, tuned on the truth
 
 
 @pytest.mark.slow
 def test_a_simulated_challenge_tank(tmp_path):
-    labels = tanks.random_targets(0)
-    files = tanks.write_challenge_tank(tmp_path, labels, 0, mesh=(192, 40))
-    result = run({"data": tanks.ktc2023(*files, level=2)} | tanks.SHARP)
-    assert tanks.challenge_score(tanks.label_pixels(result), labels(*tanks.pixel_centers())) > 0.75
+    labels = targets.random_targets(0)
+    files = ktc.write_challenge_tank(tmp_path, labels, 0, mesh=(192, 40))
+    result = run({"data": public_data.ktc2023(*files, level=2)} | presets.SHARP)
+    assert ktc.challenge_score(ktc.label_pixels(result), labels(*measures.pixel_centers())) > 0.75
 
 
 @pytest.mark.slow
@@ -166,26 +168,34 @@ def test_act3_channel_offsets_are_removed(shell):
 
 @pytest.mark.slow
 @measured
-@pytest.mark.parametrize("case", tanks.KIT4_OBJECTS)
+@pytest.mark.parametrize("case", public_data.KIT4_OBJECTS)
 @pytest.mark.parametrize("driven", [True, False])
 def test_kit4_objects_are_where_the_photos_show_them(tmp_path, case, driven):
-    spec = {"data": tanks.kit4(case)} if driven else tanks.kit4_without_driven(case, tmp_path)
-    assert max(tanks.displacements(run(spec), case)) < 0.15
+    spec = (
+        {"data": public_data.kit4(case)}
+        if driven
+        else public_data.kit4_without_driven(case, tmp_path)
+    )
+    assert max(measures.displacements(run(spec), case)) < 0.15
 
 
 @pytest.mark.slow
 @measured
 def test_a_ktc2023_case(shell):
-    folder = tanks.DATA / "ktc2023"
-    spec = {"data": tanks.ktc2023(folder / "data2.mat", folder / "ref.mat")} | tanks.SHARP
-    labels = tanks.label_pixels(shell.run("invert", yaml.safe_dump(spec)))
-    assert tanks.challenge_score(labels, read_array(folder / "true2.mat")) > 0.88
+    folder = public_data.DATA / "ktc2023"
+    spec = {"data": public_data.ktc2023(folder / "data2.mat", folder / "ref.mat")} | presets.SHARP
+    labels = ktc.label_pixels(shell.run("invert", yaml.safe_dump(spec)))
+    assert ktc.challenge_score(labels, read_array(folder / "true2.mat")) > 0.88
 
 
 @pytest.mark.slow
 @measured
 def test_act3_heart_and_lungs():
-    result = run({"data": tanks.act3(), "estimator": {"prior": "total-variation"}})
-    heart, *lungs = (tanks.mean_near(result, x, y, 0.2) for x, y, _ in tanks.ACT3_ORGANS.values())
-    assert 1 < heart * tanks.ACT3_SALINE / 750 < 1.45  # too high; docs/measured-data.md says why
-    np.testing.assert_allclose(lungs, 240 / tanks.ACT3_SALINE, rtol=0.3)
+    result = run({"data": public_data.act3(), "estimator": {"prior": "total-variation"}})
+    heart, *lungs = (
+        measures.mean_near(result, x, y, 0.2) for x, y, _ in public_data.ACT3_ORGANS.values()
+    )
+    assert (
+        1 < heart * public_data.ACT3_SALINE / 750 < 1.45
+    )  # too high; docs/measured-data.md says why
+    np.testing.assert_allclose(lungs, 240 / public_data.ACT3_SALINE, rtol=0.3)

@@ -16,7 +16,7 @@ from eitcli.core.device.wall import SlidingWall
 from eitcli.core.forward.domain import DISK, MappedDomain
 from eitcli.core.forward.outline import Outline
 from eitcli.errors import InputError
-from tests import devices
+from testbed import devices
 from tests.core.derivatives import assert_derivative
 
 RANDOM = np.random.default_rng(0)

@@ -20,7 +20,7 @@ from eitcli.core.estimators.gaussian_field import GaussianField, covariance_at
 from eitcli.core.estimators.total_variation.variation import Variation
 from eitcli.core.forward.rings import RingSweep
 from eitcli.core.optimization.fixed_point import FixedPoint
-from tests import devices
+from testbed import devices
 from tests.core.derivatives import assert_derivative
 
 

@@ -17,8 +17,8 @@ from eitcli.core import (
 from eitcli.core.data.resistances import effective_resistances
 from eitcli.core.forward.conductivity import from_cells, from_pixels
 from eitcli.errors import InputError
+from testbed.plain import plain_solve
 from tests.core.derivatives import assert_derivative
-from tests.plain import plain_solve
 
 
 def random_conductivity(mesh, count=None):

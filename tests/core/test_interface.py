@@ -5,7 +5,7 @@ import pytest
 
 from eitcli import core
 from eitcli.errors import InputError
-from tests import devices
+from testbed import devices
 
 DEVICE = devices.four_wire(8, (48, 10))
 READINGS, MESH = DEVICE.acquisition.protocol, DEVICE.model.mesh

@@ -13,9 +13,9 @@ from eitcli.core.estimators.level_set.fitting import ShapeFit
 from eitcli.core.estimators.level_set.leftover import Leftover
 from eitcli.core.estimators.level_set.shapes import Piece, Shapes
 from eitcli.store import read_result
-from tests import devices, objects, tanks
+from testbed import devices, ktc, measures, objects, presets, public_data
+from testbed.objects import circles as rods
 from tests.core.derivatives import assert_derivative
-from tests.objects import circles as rods
 from tests.shell import assert_identical
 
 DEVICE = {"electrodes": {"count": 16}, "protocol": {"driven": False}, "noise": {"level": "0.2%"}}
@@ -63,7 +63,7 @@ def test_the_leftover_finds_the_sizes_of_its_noise_and_its_field():
 
 @pytest.fixture(scope="module")
 def sharp_bodies():
-    return [run(objects.sharp_body(seed) | tanks.OUTLINED) for seed in range(500, 515)]
+    return [run(objects.sharp_body(seed) | presets.OUTLINED) for seed in range(500, 515)]
 
 
 @pytest.mark.slow
@@ -83,13 +83,13 @@ def test_the_probabilities_and_the_uncertainty_hold(sharp_bodies):
 
 def test_ordinary_objects_are_not_taken_for_metal_and_plastic():
     spec = objects.DEVICE | rods((0.45, 0.1, 0.23, 0.3), (-0.35, -0.3, 0.23, 3))
-    summary = run(spec | tanks.OUTLINED).summary
+    summary = run(spec | presets.OUTLINED).summary
     assert summary["materials"] == pytest.approx([0.3, 3], rel=0.1)
     assert summary["error"] < summary["initial_error"]
 
 
 def test_the_water_beside_plastic_is_about_as_uncertain_as_it_is_wrong():
-    result = run(objects.DEVICE | rods((0.4, 0.2, 0.25, 0.01)) | tanks.OUTLINED)
+    result = run(objects.DEVICE | rods((0.4, 0.2, 0.25, 0.01)) | presets.OUTLINED)
     water = result["conductivity/true"] == 1
     error = np.abs(result["conductivity/estimate"][water] - 1).mean()
     assert error / 3 < result["conductivity/uncertainty"][water].mean() < 3 * error
@@ -97,14 +97,14 @@ def test_the_water_beside_plastic_is_about_as_uncertain_as_it_is_wrong():
 
 def test_two_objects_of_one_kind_may_differ_and_eight_electrodes_find_objects():
     spec = objects.DEVICE | rods((0.45, 0.2, 0.25, 1.8), (-0.4, -0.3, 0.25, 6))
-    assert run(spec | tanks.OUTLINED).summary["materials"] == pytest.approx([1.8, 6], rel=0.15)
+    assert run(spec | presets.OUTLINED).summary["materials"] == pytest.approx([1.8, 6], rel=0.15)
     few = rods((0.45, 0.2, 0.25, 0.3), (-0.4, -0.3, 0.25, 3)) | {"electrodes": {"count": 8}}
-    assert run(objects.DEVICE | few | tanks.OUTLINED).summary["overlap_error"] < 0.25
+    assert run(objects.DEVICE | few | presets.OUTLINED).summary["overlap_error"] < 0.25
 
 
 def test_metal_and_plastic_are_found_with_probabilities_that_mean_something():
     result = run(
-        DEVICE | SMALL | rods((0.4, 0.3, 0.2, 100), (-0.3, -0.3, 0.3, 0.01)) | tanks.OUTLINED
+        DEVICE | SMALL | rods((0.4, 0.3, 0.2, 100), (-0.3, -0.3, 0.3, 0.01)) | presets.OUTLINED
     )
     summary, chances = result.summary, result["conductivity/probabilities"]
     assert (summary["resistive_objects"], summary["conductive_objects"]) == (1, 1)
@@ -117,13 +117,13 @@ def test_metal_and_plastic_are_found_with_probabilities_that_mean_something():
 
 
 def test_an_empty_tank_has_no_objects():
-    summary = run(DEVICE | SMALL | rods() | tanks.OUTLINED).summary
+    summary = run(DEVICE | SMALL | rods() | presets.OUTLINED).summary
     assert summary["resistive_objects"] == summary["conductive_objects"] == 0
 
 
 def test_agar_is_estimated_and_stated_materials_are_kept():
     spec = DEVICE | SMALL | rods((0.4, 0.3, 0.3, 2), (-0.35, -0.3, 0.3, 0.4))
-    assert run(spec | tanks.OUTLINED).summary["materials"] == pytest.approx([0.4, 2], rel=0.2)
+    assert run(spec | presets.OUTLINED).summary["materials"] == pytest.approx([0.4, 2], rel=0.2)
     stated = run(spec | {"estimator": {"parametrization": "level-set", "materials": [2, 0.4]}})
     assert stated.summary["materials"] == pytest.approx([0.4, 2])
     assert stated.summary["overlap_error"] < 0.15
@@ -134,9 +134,9 @@ def test_an_object_beside_missing_electrodes_is_found(tmp_path):
     def labels(x, y):
         return 2 * (np.hypot(x + 0.45, y - 0.35) < 0.22) + (np.hypot(x - 0.3, y + 0.4) < 0.3)
 
-    data = tanks.ktc2023(*tanks.write_challenge_tank(tmp_path, labels, 0), level=7)
-    found = tanks.label_pixels(run({"data": data} | tanks.OUTLINED))
-    assert tanks.challenge_score(found, labels(*tanks.pixel_centers())) > 0.8
+    data = public_data.ktc2023(*ktc.write_challenge_tank(tmp_path, labels, 0), level=7)
+    found = ktc.label_pixels(run({"data": data} | presets.OUTLINED))
+    assert ktc.challenge_score(found, labels(*measures.pixel_centers())) > 0.8
 
 
 @pytest.mark.slow
@@ -158,10 +158,10 @@ def test_every_study_takes_level_sets(shell, kind, device):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not tanks.DATA.is_dir(), reason="EITCLI_DATA names no measured data")
+@pytest.mark.skipif(not public_data.DATA.is_dir(), reason="EITCLI_DATA names no measured data")
 @pytest.mark.parametrize("case", ["2_1", "3_1", "4_4"])
 def test_kit4_has_the_right_number_and_kind_of_objects(case):
-    summary = run({"data": tanks.kit4(case)} | tanks.OUTLINED).summary
-    metal = [conducts for *_, conducts in tanks.KIT4_OBJECTS[case]]
+    summary = run({"data": public_data.kit4(case)} | presets.OUTLINED).summary
+    metal = [conducts for *_, conducts in public_data.KIT4_OBJECTS[case]]
     assert summary["conductive_objects"] == sum(metal)
     assert summary["resistive_objects"] == len(metal) - sum(metal)

@@ -6,8 +6,8 @@ import pytest
 from eitcli import core
 from eitcli.core.forward.domain import MappedDomain
 from eitcli.core.forward.outline import Outline
+from testbed.prisms import Tank3D, cylinder, four_wire
 from tests.core.derivatives import assert_derivative
-from tests.prisms import Tank3D, cylinder, four_wire
 
 TABLE = core.skip_protocol(16)
 READINGS = core.Readings.from_electrodes(16, TABLE)

@@ -23,7 +23,7 @@ from eitcli.spec.resolution import likely_kind, resolve
 from eitcli.spec.source import Source
 from eitcli.spec.validation import all_keys
 from eitcli.store import read_result
-from tests import recordings
+from testbed import recordings
 from tests.inputs.test_specs import CLEAN
 from tests.inputs.test_tables import TABLE
 from tests.shell import NOISY, ROOT

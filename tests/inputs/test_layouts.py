@@ -10,8 +10,8 @@ from eitcli.core.data.schemes import Scheme, point_electrode_voltages
 from eitcli.errors import InputError
 from eitcli.formats.dataset import Request
 from eitcli.formats.registry import FORMATS
-from tests import devices, layouts
-from tests.recordings import assert_rod_at, rod, rod_frames
+from testbed import devices, layouts
+from testbed.recordings import assert_rod_at, rod, rod_frames
 
 ADJACENT = devices.four_wire(16)
 ROTATING = devices.device(16, skip_protocol(16, rotate=True))

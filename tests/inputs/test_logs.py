@@ -9,9 +9,9 @@ from eitcli.core import skip_protocol
 from eitcli.errors import InputError
 from eitcli.formats.dataset import Request
 from eitcli.formats.registry import FORMATS, announced_format
-from tests import devices, recordings
+from testbed import devices, recordings
+from testbed.recordings import assert_rod_at, rod_frames
 from tests.inputs.test_tables import saved
-from tests.recordings import assert_rod_at, rod_frames
 
 DEVICE = devices.four_wire(8)
 TABLE = skip_protocol(8)

@@ -12,7 +12,7 @@ from pyeit.eit.jac import JAC
 from eitcli.api import run
 from eitcli.experiments.montecarlo import MonteCarlo
 from eitcli.runner import chunks
-from tests import peer
+from testbed import peer
 from tools.benchmarks.measuring import in_turns, in_units, plain, shipped_job
 
 CHEST = ["electrodes={count: 16}", "mesh=null", "noise={level: 0.1%}"]  # in `device-noise`

@@ -8,7 +8,7 @@ import numpy as np
 import pyeit.mesh
 
 from eitcli.api import run
-from tests import peer, tanks
+from testbed import ktc, peer, presets, public_data, targets
 from tools.benchmarks.measuring import in_turns, in_units, plain
 
 
@@ -46,7 +46,7 @@ def sound_devices():
 def tall_tanks():
     """The peer problem's body, in a prism and flat; each is inverted as what it is."""
     device = {"electrodes": {"count": 16, "width": 2}, "protocol": {"driven": False}}
-    body = {"conductivity": {"inclusions": tanks.PEER_SHAPES}, "noise": {"level": "0.1%"}}
+    body = {"conductivity": {"inclusions": targets.PEER_SHAPES}, "noise": {"level": "0.1%"}}
     with tempfile.TemporaryDirectory() as folder:
         specs = []
         for name, domain in {"tall": {"domain": {"height": 1.5}}, "flat": {}}.items():
@@ -57,7 +57,7 @@ def tall_tanks():
             specs.append({"data": data | {"reference_variable": "empty"}} | domain)
         ratios = [
             np.divide(*in_turns(*(partial(run, spec | keys) for spec in specs)))
-            for keys in ({}, tanks.SHARP, tanks.OUTLINED)
+            for keys in ({}, presets.SHARP, presets.OUTLINED)
         ]
     work = "An image of a tall tank, against a flat one: field prior, total variation, level sets"
     yield work, ", ".join(f"{ratio:.1f}" for ratio in ratios) + " times"
@@ -65,13 +65,13 @@ def tall_tanks():
 
 def large_devices():
     with tempfile.TemporaryDirectory() as folder:
-        files = tanks.write_challenge_tank(Path(folder), tanks.hard_targets(2), 2)
-        challenge = {"data": tanks.ktc2023(*files)}
+        files = ktc.write_challenge_tank(Path(folder), targets.hard_targets(2), 2)
+        challenge = {"data": public_data.ktc2023(*files)}
         body = {"conductivity": {"phantom": "chest"}, "noise": {"level": "0.1%"}}
         for work, spec in [
             ("32 electrodes, the field prior", challenge),
-            ("32 electrodes, total variation", challenge | tanks.SHARP),
-            ("32 electrodes, level sets with all their starts", challenge | tanks.OUTLINED),
+            ("32 electrodes, total variation", challenge | presets.SHARP),
+            ("32 electrodes, level sets with all their starts", challenge | presets.OUTLINED),
             ("64 electrodes, the field prior", body | {"electrodes": {"count": 64}}),
         ]:
             unit, ours = in_turns(plain, partial(run, spec), seconds=0)

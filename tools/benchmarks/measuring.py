@@ -10,8 +10,8 @@ import numpy as np
 from eitcli.core import PHANTOMS, Setup
 from eitcli.spec.resolution import resolve
 from eitcli.spec.source import Source
-from tests.plain import plain_solve
-from tests.shell import ROOT
+from testbed.plain import plain_solve
+from tools.reports.pages import ROOT
 
 MODEL = Setup.standard("circular", 11).model
 SIGMA = PHANTOMS["chest"](MODEL.mesh.x, MODEL.mesh.y)

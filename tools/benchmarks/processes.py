@@ -10,8 +10,8 @@ import numpy as np
 from eitcli.runner.chunks import Shard, chunk_size, compute_chunk
 from eitcli.runner.execution import Options, execute
 from eitcli.runner.parts import combine
-from tests import devices
-from tests.recordings import rod_frames
+from testbed import devices
+from testbed.recordings import rod_frames
 from tools.benchmarks.devices import CHEST, ESTIMATORS
 from tools.benchmarks.measuring import in_turns, plain, process, processes_in_turns, shipped_job
 

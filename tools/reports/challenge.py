@@ -9,7 +9,7 @@ import eitcli
 from eitcli.api import run
 from eitcli.files.arrays import read_array
 from eitcli.plots.sheet import heading
-from tests import evaluation, tanks
+from testbed import evaluation, ktc, measures, presets, public_data, targets
 from tools.reports.pages import table
 from tools.reports.pictures import picture
 
@@ -17,27 +17,29 @@ LEVELS = evaluation.LEVELS
 UNSEEN_SEEDS = range(1000, 1035)  # constants are chosen on seeds below 100, and never on these
 ESTIMATORS = {
     "Field prior": {"segment": True},
-    "Total variation": tanks.SHARP,
-    "Level sets": tanks.OUTLINED,
+    "Total variation": presets.SHARP,
+    "Level sets": presets.OUTLINED,
 }
 
 
 def measured(case, level, estimator):
-    folder = tanks.DATA / "ktc2023"
-    data = tanks.ktc2023(folder / f"data{case}.mat", folder / "ref.mat", level)
+    folder = public_data.DATA / "ktc2023"
+    data = public_data.ktc2023(folder / f"data{case}.mat", folder / "ref.mat", level)
     return _scored(run({"data": data} | estimator), read_array(folder / f"true{case}.mat"))
 
 
 def simulated(seed):
-    labels = tanks.hard_targets(seed)
+    labels = targets.hard_targets(seed)
     with tempfile.TemporaryDirectory() as folder:
-        data = tanks.ktc2023(*tanks.write_challenge_tank(Path(folder), labels, seed), 1 + seed % 7)
-        results = [run({"data": data} | keys) for keys in (tanks.SHARP, tanks.OUTLINED)]
-    return [_scored(result, labels(*tanks.pixel_centers())) for result in results]
+        data = public_data.ktc2023(
+            *ktc.write_challenge_tank(Path(folder), labels, seed), 1 + seed % 7
+        )
+        results = [run({"data": data} | keys) for keys in (presets.SHARP, presets.OUTLINED)]
+    return [_scored(result, labels(*measures.pixel_centers())) for result in results]
 
 
 def _scored(result, truth):
-    return tanks.challenge_score(tanks.label_pixels(result), truth), result, truth
+    return ktc.challenge_score(ktc.label_pixels(result), truth), result, truth
 
 
 def _draw(name, rows, credit):
@@ -45,8 +47,8 @@ def _draw(name, rows, credit):
 
     def outline(axes, row, column):
         score, result, truth = runs[row][column]
-        for labels, color in (truth, "white"), (tanks.label_pixels(result), "red"):
-            axes.contour(*tanks.pixel_centers(), labels > 0, [0.5], colors=color, linewidths=0.8)
+        for labels, color in (truth, "white"), (ktc.label_pixels(result), "red"):
+            axes.contour(*measures.pixel_centers(), labels > 0, [0.5], colors=color, linewidths=0.8)
         heading(axes, f"{score:.2f}")
 
     results = {label: [result for _, result, _ in row] for label, row in rows.items()}
@@ -66,7 +68,7 @@ def training_set(pool):
 
 
 def evaluation_set(pool):
-    cases, rows = evaluation.cases_in(tanks.DATA), []
+    cases, rows = evaluation.cases_in(public_data.DATA), []
     for name, keys in ESTIMATORS.items():
         scores = evaluation.scores_by_level(cases, keys, pool.map)
         rows.append([name, *(f"{score:.2f}" for score in [*scores, scores.sum()])])

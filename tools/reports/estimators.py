@@ -9,7 +9,7 @@ import numpy as np
 
 from eitcli.api import run
 from eitcli.errors import ComputationError
-from tests import objects, tanks
+from testbed import objects, targets
 from tools.reports.pages import table, update
 
 UNSEEN_SEEDS, UNSEEN_BODIES = range(1000, 1008), range(1000, 1036)
@@ -27,10 +27,10 @@ def row(name):
     warnings.simplefilter("ignore")
 
     def summary(seed, **keys):
-        return run(tanks.soft_targets(seed) | {"estimator": ESTIMATORS[name]} | keys).summary
+        return run(targets.soft_targets(seed) | {"estimator": ESTIMATORS[name]} | keys).summary
 
     def solid(seed):
-        shapes = tanks.soft_targets(seed)["conductivity"]["inclusions"]
+        shapes = targets.soft_targets(seed)["conductivity"]["inclusions"]
         return {"inclusions": [s | {"value": 100 if s["value"] > 1 else 0.01} for s in shapes]}
 
     smooth = summary(0, conductivity={"phantom": "smooth"})["error"]

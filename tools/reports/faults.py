@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tests.faults import FAULTS, WRONG, Trial, advice_of
+from testbed.faults import FAULTS, WRONG, Trial, advice_of
 from tools.reports.pages import table, update
 
 UNSEEN_SEEDS = range(1323, 1620)  # choices are made on lower seeds, and never on these

@@ -5,7 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from threadpoolctl import threadpool_limits
 
-from tests.layouts import outcome, random_case
+from testbed.layouts import outcome, random_case
 from tools.reports.pages import table, update
 
 SEEDS = range(20_000, 21_000)  # the rule was made with lower ones in view

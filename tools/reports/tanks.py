@@ -10,30 +10,33 @@ import pyeit.mesh
 
 from eitcli.api import run
 from eitcli.errors import InputError
-from tests import evaluation, peer, tanks
+from testbed import empty_tanks, evaluation, measures, peer, public_data
 from tools.reports.challenge import ESTIMATORS, evaluation_set, hard_targets, training_set
 from tools.reports.pages import table, update
 from tools.reports.pictures import picture
 
 
 def kit4(pool):
-    cases = list(tanks.KIT4_OBJECTS)
+    cases = list(public_data.KIT4_OBJECTS)
     rows = {
-        name: list(pool.map(run, [{"data": tanks.kit4(case)} | keys for case in cases]))
+        name: list(pool.map(run, [{"data": public_data.kit4(case)} | keys for case in cases]))
         for name, keys in ESTIMATORS.items()
     }
 
     def mark(axes, _, column):
-        for x, y, conducts in tanks.KIT4_OBJECTS[cases[column]]:
+        for x, y, conducts in public_data.KIT4_OBJECTS[cases[column]]:
             axes.plot(x, y, "+" if conducts else "_", color="red")
 
     credit = "+ metal, − plastic. Data: Hauptmann et al., arXiv:1704.01178"
     picture("kit4", rows, cases, credit, mark)
     body = [
-        [name, *(f"{max(tanks.displacements(r, c)):.2f}" for r, c in zip(row, cases, strict=True))]
+        [
+            name,
+            *(f"{max(measures.displacements(r, c)):.2f}" for r, c in zip(row, cases, strict=True)),
+        ]
         for name, row in rows.items()
     ]
-    there = [[c for *_, c in tanks.KIT4_OBJECTS[case]] for case in cases]
+    there = [[c for *_, c in public_data.KIT4_OBJECTS[case]] for case in cases]
     body.append(
         ["Plastic + metal objects there", *(f"{len(c) - sum(c)} + {sum(c)}" for c in there)]
     )
@@ -44,7 +47,7 @@ def kit4(pool):
 
 def act3(pool):
     """Beside the tank: a simulated copy with the stated values, and other electrodes."""
-    sources = {"": {"data": tanks.act3()}, ", simulated copy": _copy_of_act3()}
+    sources = {"": {"data": public_data.act3()}, ", simulated copy": _copy_of_act3()}
     specs = {
         name + suffix: source | keys
         for suffix, source in sources.items()
@@ -62,17 +65,18 @@ def act3(pool):
     picture("act3", shown, list(ESTIMATORS), credit, limit=2.5)
 
     def errors(result):
-        for x, y, stated in tanks.ACT3_ORGANS.values():
-            yield f"{tanks.ACT3_SALINE * tanks.mean_near(result, x, y, 0.2) / stated - 1:+.0%}"
+        for x, y, stated in public_data.ACT3_ORGANS.values():
+            found = public_data.ACT3_SALINE * measures.mean_near(result, x, y, 0.2)
+            yield f"{found / stated - 1:+.0%}"
 
     rows = [[name, *errors(result)] for name, result in results.items()]
-    return table(["From the stated value", *tanks.ACT3_ORGANS], rows)
+    return table(["From the stated value", *public_data.ACT3_ORGANS], rows)
 
 
 def _copy_of_act3():
     def organ(name, axes):
-        x, y, stated = tanks.ACT3_ORGANS[name]
-        value = stated / tanks.ACT3_SALINE
+        x, y, stated = public_data.ACT3_ORGANS[name]
+        value = stated / public_data.ACT3_SALINE
         return {"shape": "ellipse", "center": [x, y], "axes": axes, "value": value}
 
     shapes = [
@@ -94,7 +98,7 @@ def peer_problem(pool):
         theirs = peer.pyeit_error(mesh, peer.solve_with_pyeit(mesh, data))
 
     def outline(axes, *_):
-        x, y = tanks.pixel_centers()
+        x, y = measures.pixel_centers()
         axes.contour(x, y, peer.TRUTH(x, y) != 1, [0.5], colors="white", linewidths=0.8)
 
     picture("peer", {"": list(ours.values())}, list(ours), "White: truth", outline, limit=3)
@@ -105,16 +109,22 @@ def peer_problem(pool):
 
 def tall_tanks(pool):
     rows = []
-    for name, keys in tanks.EMPTY_TANKS.items():
-        spec = tanks.without_reference(name, **keys) | {"domain": {"height": "auto"}}
+    for name, keys in public_data.EMPTY_TANKS.items():
+        spec = public_data.without_reference(name, **keys) | {"domain": {"height": "auto"}}
         height = run(spec).summary["height"]
-        best, misfit = tanks.best_height(name)
+        best, misfit = empty_tanks.best_height(name)
         rows.append(
-            [name, f"{tanks.misfit_of_empty(name):.1%}", f"{misfit:.1%}", best, f"{height:.2f}"]
+            [
+                name,
+                f"{empty_tanks.misfit_of_empty(name):.1%}",
+                f"{misfit:.1%}",
+                best,
+                f"{height:.2f}",
+            ]
         )
     rods = [
-        tanks.without_reference("sciospec", frames=5),
-        tanks.without_reference("iirc", frames=9),
+        public_data.without_reference("sciospec", frames=5),
+        public_data.without_reference("iirc", frames=9),
     ]
     shown = {
         label: [run(spec | keys) for spec in rods]
@@ -141,7 +151,7 @@ def chests(pool):
     rows = {
         shape: [
             run(
-                tanks.recording(name)
+                public_data.recording(name)
                 | {"domain": {"shape": shape}, "electrodes": {"first_angle": a}}
             )
             for name, a in fronts.items()
@@ -157,15 +167,15 @@ def chests(pool):
 
 def has_its_data():
     """For each part. Someone may have only some of the sets."""
-    has_recordings = (tanks.DATA / "recordings").is_dir()
+    has_recordings = (public_data.DATA / "recordings").is_dir()
     return {
-        evaluation_set: bool(evaluation.cases_in(tanks.DATA)),
-        kit4: (tanks.DATA / "kit4").is_dir(),
-        act3: (tanks.DATA / "act3").is_dir(),
+        evaluation_set: bool(evaluation.cases_in(public_data.DATA)),
+        kit4: (public_data.DATA / "kit4").is_dir(),
+        act3: (public_data.DATA / "act3").is_dir(),
         peer_problem: True,
         tall_tanks: has_recordings,
         chests: has_recordings,
-        training_set: (tanks.DATA / "ktc2023/ref.mat").is_file(),
+        training_set: (public_data.DATA / "ktc2023/ref.mat").is_file(),
         hard_targets: True,
     }
 
@@ -180,11 +190,11 @@ def main(names):
             if can_run:
                 update("tanks.md", **{name: part(workers)})
             else:
-                print(f"{name} is skipped: its data are not in {tanks.DATA}")
+                print(f"{name} is skipped: its data are not in {public_data.DATA}")
 
 
 if __name__ == "__main__":
-    if not tanks.DATA.is_dir():
+    if not public_data.DATA.is_dir():
         sys.exit("Set EITCLI_DATA to the folder that docs/tanks.md describes.")
     warnings.simplefilter("ignore")  # notes on the files, which the tests check
     try:

@@ -8,9 +8,9 @@ from eitcli.plots import body
 from eitcli.plots.output import save
 from eitcli.plots.sheet import Scale, sheet
 from eitcli.store import read_result
-from tests import manual
-from tests.symptoms import BODY, SYMPTOMS
-from tests.tanks import pixel_centers
+from testbed import manual
+from testbed.measures import pixel_centers
+from testbed.symptoms import BODY, SYMPTOMS
 from tools.reports.pages import DOCS
 from tools.reports.pictures import picture
 

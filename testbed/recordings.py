@@ -15,12 +15,12 @@ def rod(angle, value=0.1):
 
 
 def rod_frames(device, angles, level=1e-3):
-    """(frames, m)."""
+    """Return a row of noisy readings for the rod at each of the `angles`."""
     return np.vstack([device.measure(rod(a), level, [i]) for i, a in enumerate(angles)])
 
 
 def place_of_insulator(result, image):
-    """The centre of its half-maximum region, as x + iy."""
+    """Return the centre of the image's resistive half-maximum region, as x + iy."""
     contrast = -np.log(image / np.median(image))
     core = contrast > contrast.max() / 2
     points = result["mesh/x"] + 1j * result["mesh/y"]
@@ -34,7 +34,10 @@ def assert_rod_at(result, angle, image=None):
 
 
 def sciospec(potentials, current=0.005):
-    """`potentials` is (drives, n), for adjacent drive; two more channels are written but unused."""
+    """Return the text of a Sciospec frame with adjacent drive.
+
+    `potentials` has the shape (drives, n). Two more channels are written, but are unused.
+    """
     n = potentials.shape[1]
     channels = [",".join(map(str, range(1, count + 1))) for count in (n, n + 2)]
     lines = [18, 2, "frame", "2020.01.01. 00:00:00.000", 1e4, 1e4, 1, 1, current, 20.0, 0.0, 1.0]
@@ -65,14 +68,14 @@ def goe_mf(frames):
 
 
 def serial_log(frames, drives, marker="end"):
-    """A line for each drive, and then a marker."""
+    """Return a log in which each frame has a line for each drive, and then a marker."""
     blocks = (np.reshape(frame, (drives, -1)) for frame in frames)
     lines = ([*(" ".join(f"{v:.7g}" for v in row) for row in block), marker] for block in blocks)
     return "".join(f"{line}\n" for block in lines for line in block)
 
 
 def workbook(*sheets, old=False):
-    """Each sheet is a list of rows, and they are named s1, s2…; `old` is .xls."""
+    """Return an .xlsx file, or .xls if `old`. Its sheets are lists of rows, named s1, s2…"""
     book, buffer = xlwt.Workbook() if old else openpyxl.Workbook(write_only=True), io.BytesIO()
     for number, rows in enumerate(sheets, 1):
         sheet = book.add_sheet(f"s{number}") if old else book.create_sheet(f"s{number}")
@@ -86,7 +89,10 @@ def workbook(*sheets, old=False):
 
 
 def unified(places, table, ohms):
-    """`places` are x + iy, and `table` counts from 0. The currents differ between readings."""
+    """Return a file in the unified data format, with currents that differ between readings.
+
+    The electrodes' `places` are x + iy, and `table` counts the electrodes from 0.
+    """
     lines = [f"{len(places)}# Number of sensors", "#x\ty"]
     lines += [f"{z.real:.6f}\t{z.imag:.6f}" for z in places]
     lines += [f"{len(table)}# Number of data", "#a b m n i u"]

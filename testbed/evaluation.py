@@ -10,7 +10,7 @@ import numpy as np
 from eitcli.api import run
 from eitcli.errors import InputError
 from eitcli.files.arrays import read_array
-from tests import tanks
+from testbed import ktc, public_data
 
 LEVELS, TARGETS = range(1, 8), range(1, 4)
 
@@ -23,7 +23,7 @@ class Case(NamedTuple):
 
 
 def cases_in(folder):
-    """All 21, or none if the set is not anywhere under `folder`. A part of it is refused."""
+    """Return all 21 cases, or none if the set is not under `folder`. Refuse an incomplete set."""
     readings, truths = (
         min(folder.rglob(name), default=None) for name in ("evaluation_datasets", "GroundTruths")
     )
@@ -46,11 +46,11 @@ def cases_in(folder):
 
 
 def scores_by_level(cases, keys, mapper=map):
-    """The sum over each level's targets, under these spec `keys`. The challenge adds all seven."""
+    """Return each level's total score under the spec `keys`. The challenge adds all seven."""
     scores = list(mapper(partial(_score, keys), cases))
     return np.reshape(scores, (len(LEVELS), len(TARGETS))).sum(axis=1)
 
 
 def _score(keys, case):
-    result = run({"data": tanks.ktc2023(case.data, case.reference, case.level)} | keys)
-    return tanks.challenge_score(tanks.label_pixels(result), read_array(case.truth))
+    result = run({"data": public_data.ktc2023(case.data, case.reference, case.level)} | keys)
+    return ktc.challenge_score(ktc.label_pixels(result), read_array(case.truth))

@@ -10,7 +10,10 @@ from skfem.helpers import dot, grad
 
 
 class Tank:
-    """`vertices` are (V, 2). Electrodes are given by their distances along the outline."""
+    """A flat tank whose outline is a polygon, with `vertices` of the shape (V, 2).
+
+    The electrodes' `middles` and `lengths` are distances along the outline.
+    """
 
     def __init__(self, vertices, middles, lengths, step=0.03):
         self._closed = np.vstack([vertices, vertices[:1]])
@@ -27,7 +30,7 @@ class Tank:
         self._contacts = [facets[(starts - a) % perimeter < b - a] for a, b in edges]
 
     def readings(self, sigma, impedances, quadruples):
-        """The voltage for unit current of each (source, sink, plus, minus), counted from 0."""
+        """Return the voltage at unit current of each (source, sink, plus, minus), from 0."""
         basis, n = Basis(self._mesh, ElementTriP2()), len(self._contacts)
         kind = np.asarray(sigma(np.zeros(1), np.zeros(1)) * 1.0).dtype  # it may be complex
         form = BilinearForm(lambda u, v, w: sigma(*w.x) * dot(grad(u), grad(v)), dtype=kind)

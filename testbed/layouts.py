@@ -11,7 +11,7 @@ from eitcli.core.data.schemes import Scheme
 from eitcli.errors import InputError
 from eitcli.formats.dataset import Request
 from eitcli.formats.guessing import find_ordering
-from tests import devices
+from testbed import devices
 
 
 class Case(NamedTuple):
@@ -56,7 +56,11 @@ def random_case(seed):
 
 
 def outcome(case):
-    """`right` if each value is taken for a reading that any body would give it, up to a turn."""
+    """Tell whether eitcli's guess of a case's layout is `right`, `wrong` or `refused`.
+
+    A guess is right if it takes each value for a reading that equals the true one in any body,
+    up to a turn of the electrodes.
+    """
     try:
         found, _ = find_ordering(case.array, Request(file=Path("frames")))
     except InputError:

@@ -15,5 +15,5 @@ def blocks(page, language):
 
 
 def shell_script(page):
-    """The shell blocks of one page build on each other."""
+    """Join a page's shell blocks into one script, since they build on each other."""
     return "".join(blocks(page, "sh"))

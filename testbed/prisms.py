@@ -14,7 +14,7 @@ def four_wire(resistances, quadruples):
 
 
 def cylinder(angles, width, height, electrode_height, elevation):
-    """The resistances of a uniform one of radius 1, whose current is even over each electrode."""
+    """Return the resistances of a uniform cylinder of radius 1, with even current on electrodes."""
     orders, waves = np.arange(1, 1500), np.pi * np.arange(1, int(30 * height))[:, None] / height
     inverses, ratio = [], 0.0  # Iₙ₊₁/Iₙ, by its continued fraction from far above
     for order in range(2000, 0, -1):
@@ -60,7 +60,10 @@ class Tank3D:
         self._loads = np.kron(up[:, None], round_) / (up.sum() * round_.sum(axis=0))
 
     def resistances(self, sigma):
-        """For σ(x, y, z), with z measured from mid-height, and taken as constant in each layer."""
+        """Return the matrix of resistances between the electrodes for σ(x, y, z).
+
+        The height z is measured from mid-height, and σ is taken as constant in z in each layer.
+        """
         matrix, count = 0, len(self._levels)
         for layer, (low, high) in enumerate(zip(self._levels, self._levels[1:], strict=False)):
             values = sigma(*self._section.global_coordinates(), (low + high) / 2)

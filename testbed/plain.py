@@ -6,7 +6,7 @@ from scipy.sparse.linalg import splu
 
 
 def plain_solve(sigma, chi):
-    """F(σ) and D_σF by SciPy assembly, `splu` and fancy indexing. `sigma` is (rings, angular)."""
+    """Compute F(σ) and D_σF with plain SciPy. `sigma` has the shape (rings, angular)."""
     rings, angular = sigma.shape
     h, dr = 2 * np.pi / angular, 1 / rings
     ring, sector = np.divmod(np.arange(sigma.size), angular)

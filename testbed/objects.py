@@ -12,7 +12,7 @@ def circles(*rows):
 
 
 def sharp_body(seed):
-    """The spec of one to three ellipses or polygons, each 1.5 to 10 times off the background."""
+    """Return a spec of one to three ellipses or polygons, 1.5 to 10 times off the background."""
     random, placed = np.random.default_rng([2, seed]), []
     while len(placed) <= seed % 3:
         size = random.uniform(0.17, 0.33)
@@ -42,7 +42,7 @@ def _shape(random, center, size):
 
 
 def value_ratios(result):
-    """For each true object, the value of the found one that is nearest, over its own."""
+    """For each true object, yield the nearest found object's value over the true value."""
     found = result["objects/center"] @ [1, 1j]
     for shape in result.settings["conductivity"]["inclusions"]:
         center = np.mean(shape.get("points", [shape.get("center")]), axis=0) @ [1, 1j]
@@ -51,7 +51,7 @@ def value_ratios(result):
 
 
 def coverage(results):
-    """The shares of the body and of its objects in which the truth is within 2 `uncertainty`."""
+    """Return the shares of the body and of its objects whose error is within 2 `uncertainty`."""
     area, truth = (_pooled(results, path) for path in ("mesh/area", "conductivity/true"))
     error = np.abs(_pooled(results, "conductivity/estimate") - truth)
     covered = error <= 2 * _pooled(results, "conductivity/uncertainty")
@@ -64,13 +64,13 @@ def width(results):
 
 
 def labelled_area(results):
-    """Over the true objects' area."""
+    """Return the area that is labelled as objects, divided by the true objects' area."""
     area, truth = (_pooled(results, path) for path in ("mesh/area", "conductivity/true"))
     return area @ (_pooled(results, "conductivity/labels") > 0) / (area @ (truth != 1))
 
 
 def calibration(results):
-    """In each of the `BINS`: the mean probability of an object, and the share that is one."""
+    """Return, for each of the `BINS`, the mean probability of an object and the true share."""
     area = _pooled(results, "mesh/area")
     chance = np.concatenate([1 - r["conductivity/probabilities"][0] for r in results], axis=None)
     is_object = _pooled(results, "conductivity/true") != 1

@@ -7,7 +7,8 @@ from pyeit.eit.fem import EITForward
 from pyeit.eit.jac import JAC
 
 from eitcli.core import Ellipse, with_inclusions
-from tests.tanks import PEER_SHAPES, mesh_of
+from testbed.measures import mesh_of
+from testbed.targets import PEER_SHAPES
 
 TRUTH = with_inclusions([Ellipse(s["center"], s["axes"], s["value"]) for s in PEER_SHAPES])
 
@@ -21,14 +22,14 @@ def centers(mesh):
 
 
 def frames(mesh, readings):
-    """pyEIT's voltages of the phantom and of the empty tank."""
+    """Return pyEIT's voltages for the phantom and for the empty tank."""
     solver = EITForward(mesh, readings)
     sigma = TRUTH(*centers(mesh))
     return solver.solve_eit(sigma), solver.solve_eit(np.ones_like(sigma))
 
 
 def write_data(folder, seed=0, h0=0.025):
-    """208 adjacent readings with 0.1 % noise, from a finer mesh than either inversion's."""
+    """Write 208 adjacent readings with 0.1 % noise, from a finer mesh than either inversion's."""
     target, empty = frames(pyeit.mesh.create(16, h0=h0), protocol())
     target = target * (1 + 1e-3 * np.random.default_rng(seed).standard_normal(len(target)))
     np.save(folder / "target.npy", target)
@@ -38,7 +39,7 @@ def write_data(folder, seed=0, h0=0.025):
 
 
 def solve_with_pyeit(mesh, data):
-    """Its best setting, found by tuning on the truth. The data are calibrated as ours are."""
+    """Invert with pyEIT's settings tuned on the truth, after calibrating as eitcli does."""
     solver = JAC(mesh, protocol())
     solver.setup(p=0.25, lamb=1e-3, method="kotre")
     calibrated = np.load(data["file"]) - np.load(data["reference"]) + solver.fwd.solve_eit(1.0)

@@ -29,13 +29,13 @@ class Device:
         return self.acquisition.model
 
     def measure(self, conductivity, level=0.0, seeds=(0,)):
-        """(seeds, m) readings, with noise relative to each."""
+        """Return a row of readings for each seed, with noise of `level` times each reading."""
         clean = self.acquisition.measure(conductivity(self.model.mesh.x, self.model.mesh.y))
         draws = [np.random.default_rng(seed).standard_normal(len(clean)) for seed in seeds]
         return clean * (1 + level * np.array(draws))
 
     def estimator(self, kind, raw, settings=None):
-        """An estimator for these readings, and their calibrated `Data`."""
+        """Return an estimator for the `raw` readings, and their calibrated `Data`."""
         target = self.acquisition.protocol.with_voltages(raw)
         calibrator = ReadingsCalibrator(target, self.acquisition.empty, self.model.homogeneous.data)
         data = calibrator.calibrate()
@@ -43,7 +43,7 @@ class Device:
 
 
 def device(n, table, mesh=(96, 20), first_angle=90):
-    """Electrodes of 2°, clockwise."""
+    """Build a device of n electrodes that are 2° wide and numbered clockwise."""
     electrodes = CompleteElectrodes(np.radians(first_angle - 360 * np.arange(n) / n), np.radians(2))
     model = ForwardModel(electrodes.fitted_mesh(*mesh), electrodes)
     acquisition = Acquisition(model, Readings.from_electrodes(n, table))
@@ -55,7 +55,7 @@ def four_wire(n, mesh=(96, 20)):
 
 
 def coverage(device, sigma, seed):
-    """The share of the body in which the truth is within two `uncertainty`."""
+    """Return the share of the body in which the truth is within two `uncertainty`."""
     raw = device.measure(lambda *_: sigma, 1e-3, [seed])[0]
     estimator, data = device.estimator(FieldEstimator, raw, Settings(steps=2, tolerance=1e-3))
     estimate = estimator.estimate(data.values, choose_alpha=True)
@@ -64,7 +64,10 @@ def coverage(device, sigma, seed):
 
 
 def coverage_on_the_prior(draws, amplitude=0.4):
-    """The bodies come from the Matérn formula by Cholesky, not from eitcli's sine waves."""
+    """Return the mean `coverage` of bodies that are drawn from the field prior.
+
+    The bodies come from the Matérn formula by Cholesky, and not from eitcli's sine waves.
+    """
     device = four_wire(16)
     mesh = device.model.mesh
     covariance = covariance_at(mesh, np.column_stack([mesh.x, mesh.y]))

@@ -7,14 +7,14 @@ import numpy as np
 
 from eitcli.api import run
 from eitcli.files.trees import overlay
-from tests.faults import Device, body_of, write_tables
+from testbed.faults import Device, body_of, write_tables
 
 BODY = body_of([(0.4 + 0.35j, 0.25, 0.25, 0, 0.3), (-0.45 + 0.1j, 0.22, 0.22, 0, 2.5)])
 SHIFTS = 3 * np.random.default_rng(4).standard_normal(16)
 
 
 class Symptom(NamedTuple):
-    """The `mistake` and the `remedy` are keys, laid over a spec of a round, flat tank."""
+    """A wrong image. Its `mistake` and `remedy` are keys laid over a round, flat tank's spec."""
 
     device: Device
     mistake: dict
@@ -22,7 +22,7 @@ class Symptom(NamedTuple):
     remedy: dict
 
     def images(self, folder):
-        """Without a reference: one with the mistake, and one with the remedy."""
+        """Return the results with the mistake and with the remedy. Neither has a reference."""
         device, clean = self.device, self.device.read(BODY)
         voltages = clean * (1 + 1e-3 * np.random.default_rng(0).standard_normal(len(clean)))
         spec = {"electrodes": device.keys()["electrodes"]}

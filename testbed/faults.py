@@ -10,8 +10,8 @@ import yaml
 from eitcli.api import run
 from eitcli.core import skip_protocol
 from eitcli.files.trees import assign, overlay
-from tests.finite_elements import Tank
-from tests.prisms import Tank3D, four_wire
+from testbed.finite_elements import Tank
+from testbed.prisms import Tank3D, four_wire
 
 FAULTS = [
     "misplaced",
@@ -31,7 +31,10 @@ ROUND = np.exp(2j * np.pi * np.arange(360) / 360)
 
 @dataclass(frozen=True)
 class Device:
-    """Shifts are in degrees along the wall, and the offset is a share of the median reading."""
+    """A simulated device, which may have faults.
+
+    Its shifts are in degrees along the wall, and its offset is a share of the median reading.
+    """
 
     count: int = 16
     width: float = 8.0
@@ -71,7 +74,7 @@ class Device:
         return gains * voltages + self.offset * usual * np.sign(voltages)
 
     def keys(self):
-        """What its owner believes, who knows the body's shape and nothing else that is unusual."""
+        """Return the spec keys of an owner who knows the body's shape, but none of the faults."""
         keys = {"electrodes": {"count": self.count, "width": self.width}}
         keys["electrodes"]["contact_impedance"] = CONTACT
         if self.outline is not None:
@@ -83,7 +86,7 @@ class Device:
 
 
 def body_of(disks):
-    """σ(x, y) from rows of a centre x + iy, two semi-axes, a turn and a value."""
+    """Build σ(x, y) from ellipses, each a centre x + iy, two semi-axes, a turn and a value."""
 
     def body(x, y):
         sigma = np.ones(np.shape(x))
@@ -99,7 +102,7 @@ WATER = body_of([])
 
 
 def random_body(random):
-    """One to three ellipses of σ from 0.1 to 10. In one body of six, the first is central."""
+    """Draw one to three ellipses of σ from 0.1 to 10. In one body of six, the first is central."""
     disks, count = [], random.integers(1, 4)
     central = random.random() < 1 / 6
     for _ in range(200):
@@ -117,7 +120,7 @@ def random_body(random):
 
 
 def random_outline(random):
-    """An oval of up to 1.4 to 1, a little uneven, of area π about the origin and starting at +x."""
+    """Draw an uneven oval of up to 1.4 to 1, of area π about the origin, which starts at +x."""
     angles, waves = np.angle(ROUND), np.arange(2, 5)[:, None]
     sizes = [[random.uniform(0.06, 0.17)], [random.uniform(0, 0.04)], [random.uniform(0, 0.03)]]
     radii = 1 + np.sum(sizes * np.cos(waves * angles + random.uniform(0, 7, (3, 1))), axis=0)
@@ -125,7 +128,7 @@ def random_outline(random):
 
 
 def with_fault(device, fault, random):
-    """The device as it takes the reference, and as it then takes the target."""
+    """Return the faulty device as it measures the reference, and as it measures the target."""
     n = device.count
 
     def spread(low, high):
@@ -157,7 +160,7 @@ def with_fault(device, fault, random):
 
 @dataclass(frozen=True)
 class Trial:
-    """One body, as a sound device and as a faulty one read it: each a target and a reference."""
+    """One body, with a target and a reference frame from both a sound and a faulty device."""
 
     fault: str
     disks: list
@@ -168,7 +171,7 @@ class Trial:
 
     @classmethod
     def drawn(cls, seed):
-        """One device in three is sound."""
+        """Draw the trial for a seed. One trial in three has no fault."""
         random = np.random.default_rng([20, seed])
         fault = "none" if seed % 3 == 0 else FAULTS[seed // 3 % len(FAULTS)]
         count = int(random.choice([12, 16, 16, 16, 16, 24]))
@@ -193,7 +196,7 @@ class Trial:
         return cls(fault, disks, sound, after, has_reference, frames)
 
     def image(self, which, folder, **keys):
-        """The result for the `sound` or the `faulty` frames. Only the first has its shape."""
+        """Invert the `sound` or the `faulty` frames. Only the sound spec has the body's shape."""
         target, reference = self.frames[which]
         believed = (
             self.sound if which == "sound" else replace(self.sound, outline=None, height=None)
@@ -207,7 +210,7 @@ class Trial:
 
 
 def write_tables(folder, device, target, reference=None):
-    """The `data` section that reads these voltages."""
+    """Write the voltages as CSV tables, and return the `data` section that reads them."""
     data = {"format": "table"}
     for key, voltages in {"file": target, "reference": reference}.items():
         if voltages is not None:
@@ -218,7 +221,7 @@ def write_tables(folder, device, target, reference=None):
 
 
 def advice_of(result):
-    """The keys that a doubtful result asks for."""
+    """Return the spec keys that a result's warnings tell the user to set."""
     keys = {}
     for quoted in re.findall(r"set `([^`]*)`", result.summary.get("warnings", "")):
         keys = overlay(keys, assign({}, *yaml.safe_load(quoted).popitem()))
@@ -226,7 +229,7 @@ def advice_of(result):
 
 
 def error_of(result, body):
-    """The L² error of ln σ over the truth's own contrast, so that a blank image has 1."""
+    """Return the L² error of ln σ over the norm of the true ln σ. A blank image scores 1."""
     truth, area = np.log(body(result["mesh/x"], result["mesh/y"])), result["mesh/area"]
     wrong = np.log(result["conductivity/estimate"]) - truth
     return float(np.sqrt(np.sum(area * wrong**2) / np.sum(area * truth**2)))
