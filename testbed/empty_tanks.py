@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from eitcli.core.data.calibration import Calibration, Weighing
-from eitcli.core.device.solved import Described
-from eitcli.core.device.state import State
+from eitcli.core.data.calibration import Calibration
+from eitcli.core.data.weighted_readings import WeightedReadings
+from eitcli.core.device.nominal import NominalDevice
+from eitcli.core.device.state import FitState
 from eitcli.spec.resolution import resolve
 from eitcli.spec.source import Source
 from testbed.public_data import EMPTY_TANKS, without_reference
@@ -32,15 +33,15 @@ def misfit_of_empty(name, height=None):
     )
     job = resolve(Source(Path("spec"), spec), "invert")
     readings = job.dataset.readings.with_voltages(job.dataset.values)
-    weighing = Weighing(readings, job.model.homogeneous.data)
-    device = Described(job.model, weighing.plain, readings.currents)
-    values = Calibration.of(weighing.readings, weighing.model, None, "auto").apply(
-        weighing.readings.voltages
+    weighted = WeightedReadings(readings, job.model.homogeneous.data)
+    device = NominalDevice(job.model, weighted.observation, readings.currents)
+    values = Calibration.absolute(weighted.readings, weighted.uniform).apply(
+        weighted.readings.voltages
     )
-    state, weights = State.first(device, values), weighing.plain.weights
+    state, weights = FitState.uniform(device, values), weighted.observation.weights
     free = device.unknowns.of_kinds("level", "gains", "contacts", "positions")
     for share in 0.5, 0.5, 0.7, 1, 1, 1, 0:
-        model = state.gains * (state.solved.readings + state.contacts @ state.x)
+        model = state.gains * (state.solution.readings + state.contacts @ state.x)
         jacobian = weights[:, None] * state.jacobian * free
         step = np.linalg.lstsq(jacobian, weights * (values - model), rcond=1e-2)[0]
         state = replace(state, x=state.x + share * step)

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from eitcli.core.arrays import Array
-from eitcli.core.device.correction import FittedDevice
 from eitcli.core.device.findings import Finding
+from eitcli.core.device.fitted_device import FittedDevice
 from eitcli.core.device.fitting import MOST_UNEXPLAINED
 from eitcli.core.device.unknowns import KINDS
 from eitcli.experiments.device_words import sentence

@@ -4,28 +4,23 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from eitcli.core.arrays import Array
-from eitcli.core.data.calibration import Weighing
-from eitcli.core.device.shape import fitted_geometry, outline_from
-from eitcli.core.forward.domain import MappedDomain
-from eitcli.core.forward.electrodes import Electrodes
-from eitcli.errors import ComputationError, InputError
+from eitcli.core.data.weighted_readings import WeightedReadings
+from eitcli.core.device.geometry import find_geometry
 from eitcli.spec.job import Job
 
-_ROUNDS = 2  # the second has electrodes of the right widths, and a prior that suits the body
 _TELLING = 2.0  # radii; above this the readings change little with the height
 
 
-def with_geometry_found(job: Job, weighing: Weighing, reference: Array | None) -> Job:
+def with_geometry_found(job: Job, weighted: WeightedReadings, reference: Array | None) -> Job:
     """The reference shows it if there is one, since nothing in that can be taken for the wall."""
     if reference is not None:
-        weighing = replace(weighing, target=weighing.target.with_voltages(reference))
-    model, size = job.model, job.spec.mesh
-    for _ in range(_ROUNDS if job.finds_outline else 1):
-        fitted, electrodes = fitted_geometry(model, weighing, job.finds_height), job.electrodes
-        if job.finds_outline:
-            electrodes = _on_their_outline(job, fitted.electrodes.centers)
-        model = fitted.on(electrodes.fitted_mesh(size.angular, size.radial), electrodes)
-    return job.with_model(model)
+        weighted = replace(weighted, raw=weighted.raw.with_voltages(reference))
+    centers = job.electrodes.centers
+    bearings = centers if job.spec.electrodes.angles else centers[:1]
+    found = find_geometry(
+        job.model, weighted, bearings if job.finds_outline else None, job.finds_height
+    )
+    return job.with_model(found)
 
 
 def cautions(job: Job, has_reference: bool) -> Iterator[str]:
@@ -42,19 +37,3 @@ def cautions(job: Job, has_reference: bool) -> Iterator[str]:
             "a body so tall hardly shows its height, so the size in S/m is rough; state "
             "`domain.height`, or give `domain.radius` and `domain.unit`"
         )
-
-
-def _on_their_outline(job: Job, angles: Array) -> Electrodes:
-    """The job's electrodes, even along the outline that gives them these `angles` on the disk."""
-    stated, keys = job.electrodes, job.spec.electrodes
-    try:
-        outline, places = outline_from(
-            angles, stated.centers if keys.angles else stated.centers[:1]
-        )
-        domain = MappedDomain(outline)
-    except InputError as error:
-        raise ComputationError(
-            "these readings give no outline; state one, or check the protocol and the numbering of "
-            f"the electrodes ({error})"
-        ) from error
-    return replace(stated, centers=domain.nearest(places)[0]).mapped(domain)

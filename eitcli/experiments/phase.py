@@ -8,8 +8,8 @@ import numpy as np
 from eitcli.core.arrays import Array
 from eitcli.core.data.data import Data
 from eitcli.core.data.readings_observation import ReadingsObservation
+from eitcli.core.device.nominal import NominalDevice
 from eitcli.core.device.phase import LARGEST_PHASE, PhaseFit
-from eitcli.core.device.solved import Described
 from eitcli.core.estimators.background import wall_level
 from eitcli.experiments.layout import Arrays, Summary, images
 from eitcli.files.spool import part_of
@@ -67,7 +67,9 @@ class PhaseImager:
         kept = np.isfinite(imaginary)
         return PhaseFit(self._device(kept.tobytes()), image / data.scale, imaginary[kept], like)
 
-    def _device_of(self, readings: bytes) -> Described:
+    def _device_of(self, readings: bytes) -> NominalDevice:
         observation, kept = self._data.observation, np.frombuffer(readings, bool)
         assert isinstance(observation, ReadingsObservation)
-        return Described(self._job.model, observation.plain().select(kept), np.ones(kept.sum()))
+        return NominalDevice(
+            self._job.model, observation.without_allowances().select(kept), np.ones(kept.sum())
+        )

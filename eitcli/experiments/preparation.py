@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from eitcli.core.arrays import Array
-from eitcli.core.data.calibration import Weighing, calibrate_readings
 from eitcli.core.data.data import Data
 from eitcli.core.data.diagnosis import diagnose
 from eitcli.core.data.protocol import Acquisition
 from eitcli.core.data.readings import Readings
-from eitcli.core.device.correction import FittedDevice, fit_readings
+from eitcli.core.data.weighted_readings import WeightedReadings
+from eitcli.core.device.fitted_device import FittedDevice, fit_readings
 from eitcli.core.estimators.background import estimate_background, estimate_noise
 from eitcli.experiments.geometry import cautions, with_geometry_found
 from eitcli.experiments.inspection import inspect, with_suspects
@@ -71,7 +71,7 @@ def _of_readings(job: Job, dataset: Dataset, readings: Readings) -> Prepared:
     if job.dataset and job.noise:
         variances = job.noise_of(Acquisition(job.model, readings), values, 1.0).variances
     by_size = job.spec.estimator.weights == "size"
-    weighing = Weighing(
+    weighing = WeightedReadings(
         readings.with_voltages(values), job.model.homogeneous.data, variances, by_size
     )
     if job.finds_outline or job.finds_height:
@@ -101,12 +101,12 @@ def _of_readings(job: Job, dataset: Dataset, readings: Readings) -> Prepared:
 
 
 def _calibrated(
-    job: Job, dataset: Dataset, weighing: Weighing, empty: Array | None
+    job: Job, dataset: Dataset, weighing: WeightedReadings, empty: Array | None
 ) -> tuple[Data, FittedDevice | None]:
     keys = job.spec.data
     method = keys.calibration if keys and not dataset.simulated else "difference"
     if not job.corrected_errors:
-        return calibrate_readings(weighing, empty, method), None
+        return weighing.calibrate(empty, method), None
     has_own_reference = (
         keys and empty is not None and not (keys.reference or keys.reference_variable)
     )

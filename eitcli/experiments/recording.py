@@ -11,8 +11,8 @@ import numpy as np
 from eitcli.core.arrays import Array, Indices, Mask
 from eitcli.core.data.data import Data
 from eitcli.core.data.readings_observation import ReadingsObservation
-from eitcli.core.device.correction import FittedDevice, fit_changes
 from eitcli.core.device.findings import Finding
+from eitcli.core.device.fitted_device import FittedDevice, fit_changes
 from eitcli.core.estimators.estimate import Estimate, EstimateFailed
 from eitcli.core.estimators.estimator import RepeatedFits
 from eitcli.core.optimization.status import Status, usable
@@ -161,8 +161,8 @@ class Recording(Study):
             frame = replace(self._typical, values=values)
             changes = fit_changes(device, frame, self.job.corrected_errors)
             # What an error does to a reading depends on the body, which differs between frames.
-            self._observation = self._observation.allowing_roughly(
-                changes.doubt, changes.body, self._uniform
+            self._observation = self._observation.with_errors_of_another_body(
+                changes.error_effects, changes.body_readings, self._uniform
             )
             for one in changes.findings:
                 if abs(one.size) > abs(found.get((one.name, one.electrode), one).size) - 1e-12:

@@ -1,7 +1,7 @@
 """The data that a job's conductivity would give."""
 
 from eitcli.core.arrays import Array
-from eitcli.core.device.drawing import DrawnDevice, draw_device
+from eitcli.core.device.random_errors import DrawnDevice, draw_device
 from eitcli.formats.dataset import Dataset
 from eitcli.spec.job import Job
 
@@ -39,4 +39,4 @@ def drawn_device(job: Job, sample: int = 0) -> DrawnDevice | None:
     """None for a job whose device is sound."""
     if not (errors := job.drawn_errors):
         return None
-    return draw_device(job.data_acquisition, errors.spreads, job.spec.seed, sample)
+    return draw_device(job.data_acquisition, errors.sizes, job.spec.seed, sample)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eitcli.core.data.data import Data
-from eitcli.core.data.diagnosis import confused_share
+from eitcli.core.data.diagnosis import ambiguous_share
 from eitcli.core.estimators.background import wall_level
 from eitcli.core.estimators.estimate import Estimate
 from eitcli.core.estimators.estimator import Estimator
@@ -61,7 +61,7 @@ def allowance(job: Job, residuals: Residuals) -> float:
 
 
 def residuals_of(data: Data, estimator: Estimator, estimate: Estimate) -> Residuals:
-    sound = data.observation.of_sound_device()
+    sound = data.observation.without_device_errors()
     observed = sound.whiten(data.values[None])
     return Residuals(
         image=estimator.misfit(estimator.response_of(estimate.image / data.scale), data.values),
@@ -86,7 +86,7 @@ def _about_the_data(job: Job, data: Data, report: Summary, residuals: Residuals)
     dataset, background = job.dataset, data.background
     # Only a protocol that sees at most about half of the response can be blind in this way.
     sparse = data.whitened.size < 0.55 * len(job.model.homogeneous.data)
-    if sparse and confused_share(job.model, data.observation) > _MOST_CONFUSED:
+    if sparse and ambiguous_share(job.model, data.observation) > _MOST_CONFUSED:
         yield (
             "this protocol cannot tell two places apart, so each object also shows as a ghost; "
             "use other skips, such as adjacent sensing"

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from eitcli.core.arrays import Array
-from eitcli.core.device.tallness import SMALL_ELECTRODES, first_guess
+from eitcli.core.device.wrong_height import SMALL_ELECTRODES, first_guess
 from eitcli.core.forward import conductivity as conductivities
 from eitcli.core.forward.domain import DISK, Domain, MappedDomain
 from eitcli.core.forward.height import Height

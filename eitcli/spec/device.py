@@ -4,12 +4,12 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from eitcli.core.device.drawing import Spreads
-from eitcli.core.device.unknowns import KINDS, UNASKED
+from eitcli.core.device.random_errors import ErrorSizes
+from eitcli.core.device.unknowns import DEFAULT_KINDS, KINDS
 from eitcli.spec.section import Section
 from eitcli.spec.values import Name, Number, Several, Switch, Value
 
-_WORDS = {"auto": UNASKED, "none": ()}
+_WORDS = {"auto": DEFAULT_KINDS, "none": ()}
 
 
 class Kinds(Value):
@@ -48,8 +48,8 @@ class ErrorsSection(Section):
     so it cancels no errors, as if the image had no reference."""
 
     @property
-    def spreads(self) -> Spreads:
-        return Spreads(float(np.radians(self.positions)), self.gains, self.contacts, self.offset)
+    def sizes(self) -> ErrorSizes:
+        return ErrorSizes(float(np.radians(self.positions)), self.gains, self.contacts, self.offset)
 
 
 class DeviceSection(Section):

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from eitcli import limits
-from eitcli.core.device.tallness import SMALL_ELECTRODES
 from eitcli.core.device.wall import SlidingWall
+from eitcli.core.device.wrong_height import SMALL_ELECTRODES
 from eitcli.core.estimators.estimator import ParametricEstimator
 from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.spec.bodies import build_shape
@@ -154,7 +154,7 @@ def _check_device(job: Job) -> None:
             "an outline that is found has no size; give electrodes.width, in degrees of it",
         )
     if errors := job.drawn_errors:
-        gap = np.degrees(SlidingWall(job.model).gaps()[1].min())
+        gap = np.degrees(SlidingWall(job.model).gaps().min())
         require(
             errors.positions <= gap / 2,
             "device.errors.positions",

@@ -5,13 +5,13 @@ import pytest
 from scipy import optimize, stats
 
 from eitcli import core
-from eitcli.core.data.calibration import Weighing
-from eitcli.core.device.drawing import Spreads, draw_device
-from eitcli.core.device.shape import outline_from
-from eitcli.core.device.solved import Described
-from eitcli.core.device.state import State
+from eitcli.core.data.weighted_readings import WeightedReadings
+from eitcli.core.device.geometry import outline_from
+from eitcli.core.device.nominal import NominalDevice
+from eitcli.core.device.posterior import LinearGaussianProblem, Posterior
+from eitcli.core.device.random_errors import ErrorSizes, draw_device
+from eitcli.core.device.state import FitState
 from eitcli.core.device.unknowns import Group
-from eitcli.core.device.variances import Linearized, Posterior
 from eitcli.core.device.wall import SlidingWall
 from eitcli.core.forward.domain import DISK, MappedDomain
 from eitcli.core.forward.outline import Outline
@@ -51,14 +51,15 @@ def test_the_derivative_by_the_contact_impedances():
 
 def test_the_derivative_by_gains_and_offsets():
     model, readings = model_of(), core.Readings.from_electrodes(8, core.skip_protocol(8, 1))
-    weighing = Weighing(readings, model.homogeneous.data)
-    device = Described(model, weighing.plain, readings.currents)
-    state, kept = State.first(device, weighing.model), device.unknowns.of_kinds("gains", "offset")
+    weighted = WeightedReadings(readings, model.homogeneous.data)
+    device = NominalDevice(model, weighted.observation, readings.currents)
+    state = FitState.uniform(device, weighted.uniform)
+    kept = device.unknowns.of_kinds("gains", "offset")
 
     def values(part):
         x = np.eye(len(kept))[:, kept] @ part
-        gains, offsets = np.exp(device.unknowns.gains @ x), device.offsets_of(weighing.model) @ x
-        return gains * weighing.model + offsets
+        gains, offsets = np.exp(device.unknowns.gains @ x), device.offsets_of(weighted.uniform) @ x
+        return gains * weighted.uniform + offsets
 
     assert_derivative(values, state.jacobian[:, kept], np.zeros(kept.sum()))
 
@@ -68,9 +69,9 @@ def test_the_variances_are_those_that_a_general_optimiser_finds():
     field = root[:50] @ root[:50].T
     data = 2 * jacobian[:, :10] @ RANDOM.standard_normal(10) + 0.1 * RANDOM.standard_normal(60)
     data[:50] += 0.5 * root[:50] @ RANDOM.standard_normal(20) + 0.3 * RANDOM.standard_normal(50)
-    linear = Linearized(data, jacobian, np.zeros(20), field[None], 0, 0.0, 1e-8, 1e-3)
+    linear = LinearGaussianProblem(data, jacobian, np.zeros(20), field[None], 0, 0.0, 1e-8, 1e-3)
     groups = [Group("needed", 0, 10), Group("needless", 10, 20)]
-    found = Posterior.first(linear, groups)
+    found = Posterior.likeliest(linear, groups)
 
     def cost(logs):
         first, second, noise, error, smooth = np.exp(logs)
@@ -78,7 +79,7 @@ def test_the_variances_are_those_that_a_general_optimiser_finds():
         covariance[:50, :50] += error * np.eye(50) + smooth * field
         return -2 * stats.multivariate_normal(cov=covariance).logpdf(data) - 60 * np.log(2 * np.pi)
 
-    ours = [*found.groups.values(), found.noise, found.model_error, *found.fields]
+    ours = [*found.groups.values(), found.noise, found.model_error, *found.body_variances]
     assert found.cost == pytest.approx(cost(np.log(ours)))
     best = optimize.minimize(cost, np.zeros(5), bounds=[(-12, 4)] * 5)
     assert found.cost < best.fun + 1
@@ -89,9 +90,9 @@ def test_the_variances_are_those_that_a_general_optimiser_finds():
 def test_allowing_for_errors_is_generalised_least_squares():
     device = devices.four_wire(8, (48, 8))
     readings, homogeneous = device.acquisition.protocol, device.model.homogeneous.data
-    plain, m = Weighing(readings, homogeneous).plain, len(readings.voltages)
+    plain, m = WeightedReadings(readings, homogeneous).observation, len(readings.voltages)
     errors, values = RANDOM.standard_normal((5, m)), RANDOM.standard_normal(m)
-    observation = plain.allowing(errors)
+    observation = plain.with_device_errors(errors)
     precision = np.linalg.inv(np.diag(plain.weights**-2) + errors.T @ errors)
 
     def costs(response):
@@ -123,14 +124,14 @@ def test_the_outline_converges_to_that_of_an_exact_map(way):
 def test_drawn_errors_have_their_spreads_along_any_wall():
     model = model_of(domain=MappedDomain(Outline.ellipse((2, 1))))
     sound = core.Acquisition(model, core.Readings.from_electrodes(8, core.skip_protocol(8)))
-    drawn = [draw_device(sound, Spreads(0.03, 0.02, 0.5, 0.1), 7, i) for i in range(200)]
+    drawn = [draw_device(sound, ErrorSizes(0.03, 0.02, 0.5, 0.1), 7, i) for i in range(200)]
     along = model.electrodes.domain.along_at
     shifts = [along(d.model.electrodes.centers) - along(model.electrodes.centers) for d in drawn]
     assert np.std(shifts) == pytest.approx(0.03, rel=0.06)
     assert np.log([d.gains for d in drawn]).std() == pytest.approx(0.02 * np.sqrt(2), rel=0.06)
     impedances = np.log([d.model.electrodes.contact_impedance for d in drawn])
     assert (impedances.mean(), impedances.std()) == pytest.approx((np.log(0.03), 0.5), abs=0.04)
-    alone = draw_device(sound, Spreads(gains=0.02), 7, 3)
+    alone = draw_device(sound, ErrorSizes(gains=0.02), 7, 3)
     np.testing.assert_array_equal(alone.gains, drawn[3].gains)
 
 

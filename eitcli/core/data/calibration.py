@@ -1,184 +1,111 @@
-"""A device's voltages in the units of the model, such that its systematic errors cancel."""
+"""A device's voltages v in the units of the model, such that its systematic errors cancel.
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, Self
+Let u be the model's readings of σ = 1. With a reference v₀ of the empty body, the data are
+
+    d = u + c∘(v − v₀),
+
+and without one they are d = c·v. One c for all readings gives a *difference*, which cancels
+offsets. Taking c = u/v₀ for each reading gives a *ratio*, which cancels uneven gains and much of a
+wrong outline.
+"""
+
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from eitcli.core.arrays import Array, Mask
-from eitcli.core.data.data import Data
-from eitcli.core.data.readings_observation import ReadingsObservation
-from eitcli.core.data.weights import (
-    excess_noise,
-    near_zero,
-    typical_ratio,
-    weights_by_noise,
-    weights_by_size,
-)
+from eitcli.core.data.reading_table import ReadingTable
+from eitcli.core.data.weights import near_zero, typical_ratio
 from eitcli.errors import InputError
-
-if TYPE_CHECKING:  # which calibrate themselves through this module
-    from eitcli.core.data.readings import Readings
 
 METHODS = ["auto", "difference", "ratio"]
 
-_REWEIGHTINGS = 2
+# A reference reading that is further than this factor from the model's shows a fault, and no gain.
+# It is a round figure.
 _LARGEST_GAIN = 100.0
-_NEARLY_ALL = 0.98
+# `auto` takes the ratio if this share of the readings can take it. A wrong outline moves the zeros
+# of the readings, which spoils the ratios around them, so the share must be nearly all.
+_LEAST_SAFE_SHARE = 0.98
+# The target counts as another liquid than the reference if their conductivities differ by this
+# factor. Objects shift the estimate of that factor, so the limit is well above one.
 _ANOTHER_LIQUID = 1.5
 
 
 class Calibration(NamedTuple):
-    """d = offset + factor·v takes the voltages v of a current of one to the model's units.
+    """The map d = offset + factor∘v, from voltages at a current of one to the model's units.
 
     Attributes:
-        factor, offset: (m,) each.
-        conductance, method: those of the `Data`.
-        liquid: the target's conductivity over the reference's, roughly.
+        factor: c, (m,).
+        offset: what is added after the factor, (m,).
+        conductance: σ × height of the empty body, in the raw current over the raw voltage.
+        method: how a reference was used: `difference`, `ratio` or `none`.
+        conductivity_ratio: a rough value of the target's conductivity over the reference's.
     """
 
     factor: Array
     offset: Array
     conductance: float
     method: str = "none"
-    liquid: float = 1.0
+    conductivity_ratio: float = 1.0
 
     @classmethod
-    def of(cls, target: "Readings", model: Array, reference: Array | None, method: str) -> Self:
-        """d = model(1) + c·(target − reference), or without a reference c·target.
-
-        With one c for all readings that is a *difference*, which cancels offsets. With c =
-        model(1)/reference for each it is a *ratio*, which cancels uneven gains and much of a wrong
-        outline. A reading near zero, or on a driven electrode, always takes the difference.
+    def absolute(cls, target: ReadingTable, uniform: Array) -> Self:
+        """The calibration that only scales the readings to the size of a uniform body's.
 
         Args:
-            target: the m readings of the body, for a current of one.
-            model, reference: the same readings of σ = 1, and of the empty tank, (m,) each.
-            method: `difference`, `ratio` or `auto`, which is the ratio if nearly every reading can
-                take it: a wrong outline moves the zeros, which spoils the ratios around them.
+            target: the readings v of the body, for a current of one.
+            uniform: the model's readings u of σ = 1, (m,).
         """
-        if method not in METHODS:
-            raise InputError(f"method must be one of {METHODS}, not {method!r}")
-        baseline = target if reference is None else target.with_voltages(reference)
-        conductance = 1 / typical_ratio(baseline, model)
-        gains = np.full(len(model), conductance)
-        if reference is None:
-            return cls(gains, np.zeros(len(model)), conductance)
-        safe, ratios = _ratios(baseline, model, conductance)
+        conductance = 1 / typical_ratio(target, uniform)
+        return cls(np.full(len(uniform), conductance), np.zeros(len(uniform)), conductance)
+
+    @classmethod
+    def against(cls, reference: Array, target: ReadingTable, uniform: Array, method: str) -> Self:
+        """The calibration that sets the readings against a reference.
+
+        A reading near zero, or on a driven electrode, takes the difference under any method.
+
+        Args:
+            reference: the voltages v₀ of the empty body, (m,), for a current of one.
+            target: the readings v of the body, for a current of one.
+            uniform: the model's readings u of σ = 1, (m,).
+            method: `difference`, `ratio`, or `auto` for the ratio wherever that is safe.
+        """
+        empty = target.with_voltages(reference)
+        conductance = cls.absolute(empty, uniform).conductance
+        is_safe, ratios = _safe_ratios(empty, uniform, conductance)
         if method == "auto":
-            method = "ratio" if safe.mean() >= _NEARLY_ALL else "difference"
-        gains = ratios if method == "ratio" else gains
-        liquid = 1 / abs(typical_ratio(target, reference))
-        # The errors scale with the liquid. Objects shift its estimate, so it must clearly differ.
-        another = max(liquid, 1 / liquid) > _ANOTHER_LIQUID
-        offset = (model - gains * reference) / (liquid if another else 1)
-        return cls(gains, offset, conductance, method, liquid)
+            method = "ratio" if is_safe.mean() >= _LEAST_SAFE_SHARE else "difference"
+        factor = ratios if method == "ratio" else np.full(len(uniform), conductance)
+        offset = uniform - factor * reference
+        conductivity_ratio = 1 / abs(typical_ratio(target, reference))
+        if max(conductivity_ratio, 1 / conductivity_ratio) > _ANOTHER_LIQUID:
+            offset = offset / conductivity_ratio  # the device's errors scale with the liquid
+        return cls(factor, offset, conductance, method, conductivity_ratio)
 
     def apply(self, voltages: Array) -> Array:
-        """(..., m) → (..., m)."""
+        """The data d, (..., m), of some `voltages`, (..., m)."""
         return self.offset + self.factor * voltages
 
-    def after(self, factor: Array, offset: Array) -> Self:
-        """This calibration of offset + factor·v."""
+    def preceded_by(self, factor: Array, offset: Array) -> Self:
+        """This calibration, applied to offset + factor∘v in place of v. Both are (m,)."""
         return self._replace(factor=self.factor * factor, offset=self.apply(offset))
 
-    def then(self, factor: Array, offset: Array) -> Self:
-        """offset + factor·(this calibration)."""
+    def followed_by(self, factor: Array, offset: Array) -> Self:
+        """The calibration that gives offset + factor∘d in place of d. Both are (m,)."""
         return self._replace(factor=factor * self.factor, offset=offset + factor * self.offset)
 
 
-@dataclass(frozen=True, eq=False)
-class Weighing:
-    """How much each of some readings counts, and how noisy they are.
-
-    Attributes:
-        target: the m readings as they were taken.
-        homogeneous: the model's F(1), (g,).
-        variances: of their voltages, (m,), if they are known.
-        by_size: weight them as if those were not known.
-        with_contacts: take the size of a reading on a driven electrode from the reading itself, if
-            its contacts have made it larger than the model's.
-    """
-
-    target: "Readings"
-    homogeneous: Array
-    variances: Array | None = None
-    by_size: bool = False
-    with_contacts: bool = False
-
-    @cached_property
-    def readings(self) -> "Readings":
-        """For a current of one."""
-        return self.target.per_unit_current()
-
-    @cached_property
-    def model(self) -> Array:
-        """Those readings of σ = 1, (m,)."""
-        return self.readings.simulate(self.homogeneous)
-
-    @cached_property
-    def plain(self) -> ReadingsObservation:
-        """The observation in which no channel is taken for noisier than another."""
-        if self.variances is None or self.by_size:
-            return ReadingsObservation(self.readings, weights_by_size(self._sizes))
-        variances = self.variances / self.target.currents**2
-        return ReadingsObservation(self.readings, weights_by_noise(self.model, variances))
-
-    @property
-    def _sizes(self) -> Array:
-        if not self.with_contacts:
-            return self.model
-        taken = np.abs(self.readings.voltages / typical_ratio(self.readings, self.model))
-        return np.maximum(np.abs(self.model), taken * self.readings.on_driven)
-
-    def reweighted(self, values: Array) -> ReadingsObservation:
-        """That in which a channel counts for less if its `values` are unusually inconsistent."""
-        observation, unknown = self.plain, self.variances is None or self.by_size
-        for _ in range(_REWEIGHTINGS if unknown and observation.redundancy else 0):
-            excess = excess_noise(self.readings, observation.inconsistency(values))
-            if excess.max() == 1:
-                break
-            observation = ReadingsObservation(self.readings, observation.weights / excess)
-        return observation
-
-    def data(self, calibration: Calibration, observation: ReadingsObservation) -> Data:
-        """Without a reference, a resistance in series with each electrode is left free."""
-        values, currents = calibration.apply(self.readings.voltages), self.target.currents
-        noise = revealed = observation.revealed_noise(values)
-        if self.variances is not None:
-            weights = calibration.factor * observation.weights
-            stated = float(np.sqrt(np.mean(weights**2 * (self.variances / currents**2))))
-            # A stated noise holds unless reciprocity shows more, beyond chance.
-            by_chance = 1 + 3 / np.sqrt(max(observation.redundancy, 1))
-            if revealed is None or not (self.by_size or revealed > by_chance * stated):
-                noise = stated
-        is_absolute = calibration.method == "none"
-        return Data(
-            values=values,
-            observation=observation.without_contacts() if is_absolute else observation,
-            noise=noise,
-            inconsistency=revealed,
-            rough_background=calibration.liquid,
-            unit=calibration.conductance if is_absolute else 1.0,
-            conductance=calibration.conductance,
-            method=calibration.method,
-            factor=calibration.factor / currents,
-            offset=calibration.offset,
-        )
+def require_method(method: str) -> None:
+    """Raise `InputError` unless `method` is one of the `METHODS`."""
+    if method not in METHODS:
+        raise InputError(f"method must be one of {METHODS}, not {method!r}")
 
 
-def calibrate_readings(weighing: Weighing, reference: Array | None, method: str) -> Data:
-    """The data of a device that is taken to be as described, with the raw `reference`, (m,)."""
-    readings = weighing.readings
-    reference = None if reference is None else reference / weighing.target.currents
-    calibration = Calibration.of(readings, weighing.model, reference, method)
-    return weighing.data(calibration, weighing.reweighted(calibration.apply(readings.voltages)))
-
-
-def _ratios(empty: "Readings", model: Array, conductance: float) -> tuple[Mask, Array]:
-    """Where model(1)/empty is safe; and that ratio, or elsewhere `conductance`: (m,) each."""
-    size, scaled = np.abs(model), conductance * empty.voltages * np.sign(model)
-    safe = (size > near_zero(model)) & ~empty.on_driven
-    safe &= (scaled > size / _LARGEST_GAIN) & (scaled < size * _LARGEST_GAIN)
-    return safe, conductance * np.where(safe, size / np.where(safe, scaled, 1), 1)
+def _safe_ratios(empty: ReadingTable, uniform: Array, conductance: float) -> tuple[Mask, Array]:
+    """The readings, (m,), whose ratio u/v₀ is safe; and that ratio, or elsewhere `conductance`."""
+    size = np.abs(uniform)
+    measured = conductance * empty.voltages * np.sign(uniform)
+    is_safe = (size > near_zero(uniform)) & ~empty.on_driven
+    is_safe &= (measured > size / _LARGEST_GAIN) & (measured < size * _LARGEST_GAIN)
+    return is_safe, conductance * np.where(is_safe, size / np.where(is_safe, measured, 1), 1)

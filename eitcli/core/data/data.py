@@ -1,4 +1,4 @@
-"""Data that are ready to be fitted."""
+"""Data that are ready to be fitted: d = offset + factor∘(the raw values), in the model's units."""
 
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -11,22 +11,26 @@ from eitcli.core.data.observation import Observation
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Data:
-    """One measurement in the model's units, where the background is σ = 1.
+    """One measurement in the model's units, in which the background is σ = 1.
 
-    `calibrate` makes it, and an estimator takes it whole: `estimator.estimate(data)`.
+    `prepare` or `calibrate` makes it, and an estimator takes it whole: `estimator.estimate(data)`.
 
     Attributes:
         values: the calibrated data d, (m,).
-        observation: whitens them, and predicts them from a body's response.
-        noise: τ, the standard deviation of the whitened values; None if nothing reveals it.
-        inconsistency: τ as redundant readings show it; None if there are none.
-        calibration: F(1), (g,), as the data's own mesh or device gives it; None for the model's.
+        observation: the object that whitens d, and predicts it from a body's response.
+        noise: the standard deviation τ of the whitened values; None if nothing reveals it.
+        inconsistency: τ as redundant readings show it; None if no reading is redundant.
+        calibration: the response F(1), (g,), that the data's own mesh or device gives for σ = 1;
+            None if that is the model's.
         background: the conductivity that σ = 1 stands for, relative to the empty body.
-        rough_background: a first guess of what that should be, from the size of the values.
+        rough_background: a first guess of what `background` should be.
         unit: the conductivity of the empty body, in the unit that images are to have.
-        conductance: the empty body's σ × height, in the raw current over the raw voltage.
+        conductance: σ × height of the empty body, in the raw current over the raw voltage.
         method: how a reference was used: `difference`, `ratio` or `none`.
-        factor, offset, kept, magnitudes: take other raw values to these units; see `convert`.
+        factor: what the raw values were multiplied by, (m,) or one number.
+        offset: what was then added to them, (m,) or one number.
+        kept: the raw values that are used, as a mask over all of them.
+        magnitudes: whether the raw values lack their signs, so that `factor` gives them theirs.
     """
 
     values: Array
@@ -46,7 +50,7 @@ class Data:
 
     @property
     def scale(self) -> float:
-        """What takes the model's σ to the unit of the image."""
+        """The factor that takes the model's σ to the unit of the image."""
         return self.background * self.unit
 
     @property
@@ -55,9 +59,18 @@ class Data:
         return self.observation.whiten(self.values[None])[0]
 
     def convert(self, raw: Array) -> Array:
-        """offset + factor·raw, for other frames of the same device: (..., all) → (..., m)."""
+        """Calibrate further frames of the same device in the same way.
+
+        Args:
+            raw: the frames as they were read, (..., all the readings).
+
+        Returns:
+            Their values d in the model's units, (..., m).
+        """
         raw = raw[..., self.kept]
-        return self.offset + self.factor * (np.abs(raw) if self.magnitudes else raw)
+        if self.magnitudes:
+            raw = np.abs(raw)
+        return self.offset + self.factor * raw
 
     def relative_to(self, background: float) -> Self:
         """The data of σ/`background`, where `background` is relative to the empty body."""

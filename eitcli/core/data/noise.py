@@ -1,4 +1,9 @@
-"""The noise models by name. Each is relative to the data, and so to the background."""
+"""The noise models by name. Each is relative to the data, and so to the background.
+
+At the level ℓ, a device's value vₖ gets a normal error of standard deviation ℓ·rms(v) under the
+additive model, and ℓ·|vₖ| under the multiplicative one. The paper's own electrodes get its
+equations (37) and (38) instead.
+"""
 
 import typing
 from collections.abc import Callable, Iterable
@@ -23,18 +28,19 @@ class Noise(typing.Protocol):
 
     @property
     def variances(self) -> Array:
-        """(values,)."""
+        """The variance of each of the m values, (m,)."""
 
     def draw(self, seed: int, samples: Iterable[int]) -> Array:
-        """(S, values). Each depends on the seed and its sample's number alone."""
+        """The errors, (S, m), of the S numbered `samples`. Each is fixed by `seed` and number."""
 
 
 class Signal(NamedTuple):
-    """What noise is added to.
+    """The values that noise is added to.
 
     Attributes:
-        values: the data without it, or as near to that as is known.
-        background: the conductivity that they belong to.
+        acquisition: the device that measures them.
+        values: the values without noise, (m,), or as near to that as is known.
+        background: the conductivity along the wall of the body that gives them.
     """
 
     acquisition: Acquisition
@@ -47,7 +53,7 @@ class GaussianNoise:
     """Independent normal errors of mean zero.
 
     Attributes:
-        variances: of each of the m values, (m,).
+        variances: the variance of each of the m values, (m,).
     """
 
     variances: Array
@@ -59,19 +65,19 @@ class GaussianNoise:
 
 
 def additive(signal: Signal, level: float) -> Noise:
-    """The paper's equation (38); for a device, relative to the root mean square of its values."""
+    """Noise of one size on all values, at the `level` ℓ: the paper's equation (38)."""
     variances = np.full(len(signal.values), level**2 * np.mean(signal.values**2))
     return _on_the_kernel(AdditiveNoise, signal, level) or GaussianNoise(variances)
 
 
 def multiplicative(signal: Signal, level: float) -> Noise:
-    """The paper's equation (37); for a device, relative to each value."""
+    """Noise in proportion to each value, at the `level` ℓ: the paper's equation (37)."""
     variances = (level * signal.values) ** 2
     return _on_the_kernel(MultiplicativeNoise, signal, level) or GaussianNoise(variances)
 
 
 def _on_the_kernel(kind: Callable[..., NoiseModel], signal: Signal, level: float) -> Noise | None:
-    """The paper perturbs the kernel of Λ, which only the response of its electrodes lumps."""
+    """The paper's noise on the kernel of Λ; None unless the values are its electrodes' response."""
     model, protocol = signal.acquisition.model, signal.acquisition.protocol
     if protocol is not WHOLE_RESPONSE or not isinstance(model.electrodes, ContinuumElectrodes):
         return None
@@ -82,3 +88,19 @@ NOISE_MODELS: dict[str, Callable[[Signal, float], Noise]] = {
     "additive": additive,
     "multiplicative": multiplicative,
 }
+
+
+class StatedNoise(NamedTuple):
+    """A noise as a user states it, before the values that it is relative to are known.
+
+    Attributes:
+        model: the name of one of the `NOISE_MODELS`.
+        level: ℓ, as a fraction.
+    """
+
+    model: str
+    level: float
+
+    def on(self, signal: Signal) -> Noise:
+        """The noise that this model and level put on the `signal`."""
+        return NOISE_MODELS[self.model](signal, self.level)

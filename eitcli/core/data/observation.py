@@ -1,4 +1,12 @@
-"""What was observed of the response, and how much each observation counts."""
+"""What was observed of a body's response, and how much each observation counts.
+
+Every estimator minimises the same misfit,
+
+    ‖predict(vec Λ) − whiten(d)‖²,
+
+where d holds the calibrated data. In that space the noise is white. The shapes below have S samples
+of m data each, which are whitened to `size` numbers, and a response has g entries.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -10,10 +18,15 @@ from eitcli.core.arrays import Adjoint, Array
 
 
 class Observation(ABC):
-    """Takes data and predictions to one space of m numbers, in which the noise is white."""
+    """Takes data and responses to one space, in which the noise is white.
 
-    is_response: ClassVar[bool] = False  # whether the data are vec Λ itself
-    degree: ClassVar[int] = -1  # the data are proportional to this power of σ
+    Attributes:
+        is_response: whether the data are vec Λ itself.
+        degree: the power of σ that the data are proportional to.
+    """
+
+    is_response: ClassVar[bool] = False
+    degree: ClassVar[int] = -1
 
     @property
     @abstractmethod
@@ -22,14 +35,14 @@ class Observation(ABC):
 
     @property
     def least_alpha(self) -> float:
-        """The least weight at which a prior on s hides the ripples that such data leave."""
+        """The least α at which a prior on s hides the ripples that such data leave."""
         return 0.0
 
     def describes(self, data: Array, n: int) -> bool:
-        """Whether this could be one data vector of n electrodes."""
+        """Whether `data` could be one vector of this observation, for n electrodes."""
         return True
 
-    def of_sound_device(self) -> "Observation":
+    def without_device_errors(self) -> "Observation":
         """This observation, without its allowance for the errors of a device."""
         return self
 
@@ -38,33 +51,55 @@ class Observation(ABC):
         return self
 
     def implied_response(self, near: Array, data: Array) -> Array:
-        """The vec Λ that fits one data vector best. What it leaves open is taken from `near`."""
+        """The response vec Λ, (g,), that fits one vector of data best.
+
+        Args:
+            near: a response, (g,), which supplies whatever the data leave open.
+            data: d, (m,).
+        """
         return data
+
+    def misfit(self, response: Array, data: Array) -> float:
+        """The norm of the whitened residual that a `response`, (g,), leaves of `data`, (m,)."""
+        return float(np.linalg.norm(self.predict(response[None]) - self.whiten(data[None])))
 
     @abstractmethod
     def whiten(self, data: Array) -> Array:
-        """(S, data) → (S, m)."""
+        """The whitened values, (S, size), of `data`, (S, m)."""
 
     @abstractmethod
     def predict(self, response: Array) -> Array:
-        """vec Λ, (S, g) → (S, m)."""
+        """The whitened data, (S, size), that each `response` vec Λ, (S, g), would give."""
 
     @abstractmethod
     def chain(self, response: Array, jacobian: Array) -> Array:
-        """The Jacobian of `predict` from that of vec Λ: (S, g, p) → (S, m, p)."""
+        """The derivative of `predict` by p unknowns, (S, size, p).
+
+        Args:
+            response: vec Λ, (S, g), at which the derivative is taken.
+            jacobian: the derivative of vec Λ by those unknowns, (S, g, p).
+        """
 
     @abstractmethod
     def with_adjoint(self, response: Array) -> tuple[Array, Adjoint]:
-        """`predict`, and a function that applies its Jacobian's transpose: (S, m) → (S, g)."""
+        """The prediction of each `response`, (S, g), and the transpose of its derivative.
+
+        Returns:
+            The whitened data, (S, size), and a function from residuals, (S, size), to (S, g).
+        """
 
     @abstractmethod
     def response(self, data: Array) -> Array:
-        """The vec Λ that complete data fix: (S, data) → (S, g)."""
+        """The responses vec Λ, (S, g), that complete `data`, (S, m), fix."""
 
 
 @dataclass(frozen=True, eq=False)
 class ResponseObservation(Observation):
-    """Every entry of the response matrix, with `weights` (g,)."""
+    """The observation of every entry of the response matrix, as in the paper.
+
+    Attributes:
+        weights: the weight of each entry, (g,), or one weight for all, (1,).
+    """
 
     is_response: ClassVar[bool] = True
     degree: ClassVar[int] = 1
@@ -72,7 +107,11 @@ class ResponseObservation(Observation):
 
     @classmethod
     def with_variances(cls, variances: Array | None) -> Self:
-        """Weights √(C₁₁/C_kk), which make α relative to 1/C₁₁. Without variances, C ∝ I."""
+        """Weight entry k by √(C₁₁/Cₖₖ), which makes α relative to 1/C₁₁.
+
+        Args:
+            variances: the diagonal of C, (g,); None for equal weights.
+        """
         return cls(np.ones(1) if variances is None else np.sqrt(variances[0] / variances))
 
     @property

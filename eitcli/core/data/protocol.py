@@ -16,15 +16,25 @@ class Protocol(ABC):
 
     @abstractmethod
     def simulate(self, response: Array) -> Array:
-        """The values that a body with this response would give: (g,) → (m,)."""
+        """The values, (m,), that a body with the `response` vec Λ, (g,), would give."""
 
     @abstractmethod
     def derivative(self, response: Array, jacobian: Array) -> Array:
-        """The Jacobian of `simulate`, from that of the response: (g, p) → (m, p)."""
+        """The derivative of `simulate` by p unknowns, (m, p).
+
+        Args:
+            response: vec Λ, (g,), at which the derivative is taken.
+            jacobian: the derivative of vec Λ by those unknowns, (g, p).
+        """
 
     @abstractmethod
     def implied_response(self, near: Array, values: Array) -> Array:
-        """The response that fits the values best. What they leave open is taken from `near`."""
+        """The response vec Λ, (g,), that fits some values best.
+
+        Args:
+            near: a response, (g,), which supplies whatever the values leave open.
+            values: the measured values, (m,).
+        """
 
     @abstractmethod
     def calibrate(
@@ -34,13 +44,13 @@ class Protocol(ABC):
         reference: Array | None = None,
         variances: Array | None = None,
     ) -> Data:
-        """Raw values in the model's units, with the empty body for a background.
+        """Put raw values in the model's units, with the empty body for a background.
 
         Args:
-            values: (m,).
-            homogeneous: the model's F(1), (g,).
+            values: the values of the body, (m,).
+            homogeneous: the model's response F(1) of σ = 1, (g,).
             reference: the values of the empty body, (m,), if they were measured.
-            variances: of `values`, (m,), if they are known.
+            variances: the variances of `values`, (m,), if they are known.
         """
 
 
@@ -64,7 +74,7 @@ class WholeResponse(Protocol):
         variances: Array | None = None,
     ) -> Data:
         empty = homogeneous if reference is None else reference
-        # The largest entries are between neighbours, which see little but the wall.
+        # The largest fifth of the entries are between near electrodes, which see mostly the wall.
         near = np.abs(empty) >= np.quantile(np.abs(empty), 0.8)
         return Data(
             values=values,
@@ -91,11 +101,11 @@ class Acquisition:
     protocol: Protocol = WHOLE_RESPONSE
 
     def measure(self, sigma: Array) -> Array:
-        """The values, (m,), of σ on the cells, (cells,)."""
+        """The values, (m,), of the conductivity `sigma` on the cells, (cells,)."""
         return self.protocol.simulate(self.model.solve(sigma).data)
 
     def jacobian(self, sigma: Array) -> Array:
-        """The derivative of `measure` by σ, (m, cells)."""
+        """The derivative of `measure` by σ, (m, cells), at `sigma`, (cells,)."""
         solution = self.model.solve(sigma)
         return self.protocol.derivative(solution.data, solution.jacobian())
 

@@ -1,7 +1,15 @@
-"""Any set of readings, reduced to the independent numbers that it holds."""
+"""Any set of readings, reduced to the independent numbers that it holds.
+
+The readings are linear in the effective resistances ρ between the electrodes. With the weights w,
+
+    w∘v = Dρ + noise.
+
+Let Q be an orthonormal basis of the range of D. The whitened data are Qᵀ(w∘v). The rest of w∘v is
+the *inconsistency*, which no linear and reciprocal body could give, and so it reveals the noise.
+"""
 
 import copy
-from typing import TYPE_CHECKING, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import linalg, sparse
@@ -9,6 +17,7 @@ from scipy.linalg import lapack
 
 from eitcli.core.arrays import Adjoint, Array, Mask, dense, pairs, response_matrix, rough_product
 from eitcli.core.data.observation import Observation
+from eitcli.core.data.reading_table import ReadingTable
 from eitcli.core.data.resistances import (
     between_pairs,
     design_matrix,
@@ -18,177 +27,244 @@ from eitcli.core.data.resistances import (
 )
 from eitcli.errors import InputError
 
-if TYPE_CHECKING:  # which calibrate themselves through this module
-    from eitcli.core.data.readings import Readings
+# The least α of a prior on s, for each reading. Readings leave a network open in ways that its
+# image shows as ripples. That error is the model's, so more readings do not average it away. The
+# value is empirical.
+_LEAST_ALPHA_PER_READING = 5e-6
+# A pivot of DᵀD below this share of its largest entry is rounding, and ends its rank.
+_NEGLIGIBLE_PIVOT = 1e-12
+# A singular value of the contacts' effects below this share of the largest is rounding too.
+_NEGLIGIBLE_SINGULAR_VALUE = 1e-7
 
-# Readings leave a network open in ways that its image then shows as ripples. That error is the
-# model's, so more readings do not average it away.
-_ALPHA_PER_READING = 5e-6
-_NEGLIGIBLE = 1e-12
+
+class _ErrorWhitening(NamedTuple):
+    """Generalised least squares for k errors of a device, whose sizes are standard normal.
+
+    The inconsistency shows part of the errors, and that part is subtracted. The data are then
+    shrunk along the rest, until it and the noise together are white.
+
+    Attributes:
+        from_readings: takes weighted readings to the k sizes that they show, (k, readings).
+        effects: what those sizes add to the reduced data, (k, size).
+        directions: orthonormal rows that span the effects, (at most k, size).
+        shrinkage: the share that is taken off along each direction.
+    """
+
+    from_readings: Array
+    effects: Array
+    directions: Array
+    shrinkage: Array
+
+    @classmethod
+    def of(cls, reduced: Array, inconsistent: Array) -> Self:
+        """Make it from the errors' `reduced` part, (k, size), and `inconsistent` part, (k, m)."""
+        precision = np.eye(len(reduced)) + inconsistent @ inconsistent.T
+        root = linalg.cholesky(precision, lower=True)
+        effects = linalg.solve_triangular(root, reduced, lower=True)
+        from_readings = linalg.solve_triangular(root, inconsistent, lower=True)
+        _, singular_values, directions = np.linalg.svd(effects, full_matrices=False)
+        return cls(from_readings, effects, directions, 1 - 1 / np.hypot(1, singular_values))
+
+    def shrink(self, rows: Array) -> Array:
+        """Shrink each of the `rows`, (..., size), along the errors."""
+        return rows - (self.shrinkage * (rows @ self.directions.T)) @ self.directions
 
 
 class ReadingsObservation(Observation):
-    """Reciprocity and superposition make many readings redundant; what is left over is noise.
+    """The observation of m readings, many of which follow from the others by reciprocity.
 
     Args:
-        weights: (readings,) the inverse of each one's noise, up to a factor.
+        readings: the table of the readings, for a current of one.
+        weights: w, (m,), the inverse of each reading's noise up to a common factor.
         free_contacts: ignore whatever a resistance in series with each electrode could explain.
     """
 
-    def __init__(self, readings: "Readings", weights: Array, free_contacts: bool = False) -> None:
-        self.readings, self.weights = readings, weights
-        self._pairs = pairs(readings.electrode_count)
-        # With D the weighted design, pivoted Cholesky gives DᵀD = UᵀU for a U of full row rank. The
-        # columns of Q = D[:, pivots]·U[:, pivots]⁻¹ are then an orthonormal basis of all readings
-        # that a body could give. Squaring D is safe: it is rank-deficient, but not ill conditioned.
+    def __init__(self, readings: ReadingTable, weights: Array, free_contacts: bool = False) -> None:
+        self.readings = readings
+        self.weights = weights
         design = weights[:, None] * design_matrix(readings.drive, readings.sense)
-        design = sparse.csc_array(design) if sparse.issparse(design) else design
+        if sparse.issparse(design):
+            design = sparse.csc_array(design)
+        # Pivoted Cholesky gives DᵀD = UᵀU for a U of full row rank, and then Q is
+        # D[:, pivots]·U[:, pivots]⁻¹. Squaring D is safe: it lacks rank, but is well conditioned.
         normal = dense(design.T @ design)
-        factor, order, rank, _ = lapack.dpstrf(normal, tol=_NEGLIGIBLE * normal.max())
-        self._columns = design[:, order[:rank] - 1]
-        self._inverse = lapack.dtrtri(np.triu(factor[:rank, :rank]))[0] if rank else np.eye(0)
-        self._plain_map = np.triu(factor[:rank])[:, np.argsort(order)]
-        self._contacts = readings.drive * readings.sense
-        self._leave_free(free_contacts, None)
-
-    def _leave_free(self, contacts: bool, errors: Array | None) -> None:
-        self._map, self._informative, self._errors = self._plain_map, None, errors
-        if contacts and self.readings.on_driven.any():
-            effects = self._along_basis((self.weights[:, None] * self._contacts).T)
-            self._informative = linalg.null_space(effects, rcond=1e-7)
-            self._map = self._informative.T @ self._map
-        if errors is not None and len(errors):
-            # The inconsistency shows some of the errors. What it leaves open counts as noise.
-            seen, unseen = self._reduced(errors), self.inconsistency(errors)
-            root = linalg.cholesky(np.eye(len(errors)) + unseen @ unseen.T, lower=True)
-            self._hidden, self._shown = (
-                linalg.solve_triangular(root, rows, lower=True) for rows in (seen, unseen)
-            )
-            _, sizes, self._directions = np.linalg.svd(self._hidden, full_matrices=False)
-            self._discount = 1 - 1 / np.hypot(1, sizes)
-            self._map = self._discounted(self._map.T).T
+        factor, pivots, rank, _ = lapack.dpstrf(normal, tol=_NEGLIGIBLE_PIVOT * normal.max())
+        self._pivot_columns = design[:, pivots[:rank] - 1]
+        self._inverse_factor = (
+            lapack.dtrtri(np.triu(factor[:rank, :rank]))[0] if rank else np.eye(0)
+        )
+        self._factor = np.triu(factor[:rank])[:, np.argsort(pivots)]
+        self._set_allowances(free_contacts, None)
 
     @property
     def size(self) -> int:
-        return len(self._map)
+        """The number of whitened data."""
+        return len(self._from_resistances)
 
     @property
     def redundancy(self) -> int:
-        """How many of the readings follow from the others."""
-        return len(self.weights) - len(self._inverse)
+        """The number of readings that follow from the others."""
+        return len(self.weights) - len(self._inverse_factor)
 
     @property
     def is_complete(self) -> bool:
-        return len(self._map) == len(self._map.T)
+        whitened_count, resistance_count = self._from_resistances.shape
+        return bool(whitened_count == resistance_count)
 
     @property
     def least_alpha(self) -> float:
-        return _ALPHA_PER_READING * len(self.weights)
+        return _LEAST_ALPHA_PER_READING * len(self.weights)
 
     def describes(self, data: Array, n: int) -> bool:
         return np.shape(data) == self.weights.shape and n == self.readings.electrode_count
 
     def inconsistency(self, voltages: Array) -> Array:
-        """(..., readings): the weighted part that no reciprocal, linear body could give."""
+        """The weighted part of some `voltages`, (..., m), that no body could give, (..., m)."""
         weighted = self.weights * voltages
-        return weighted - (self._columns @ (self._inverse @ self._along_basis(weighted).T)).T
+        coordinates = self._inverse_factor @ self._along_basis(weighted).T
+        return weighted - (self._pivot_columns @ coordinates).T
 
-    def revealed_noise(self, voltages: Array) -> float | None:
-        """The whitened noise that the inconsistency of one frame shows, if it has redundancy."""
-        squares = np.sum(self.inconsistency(voltages) ** 2)
-        return float(np.sqrt(squares / self.redundancy)) if self.redundancy else None
+    def revealed_noise(self, voltages: Array) -> Array:
+        """The whitened noise, (...), that the inconsistency of each frame, (..., m), shows.
 
-    def of_sound_device(self) -> Self:
-        return self._leaving_free(self._informative is not None, None)
+        It is the root mean square over the redundant readings, and means nothing without any.
+        """
+        squares = np.sum(self.inconsistency(voltages) ** 2, axis=-1)
+        return np.sqrt(squares / max(self.redundancy, 1))
+
+    def without_device_errors(self) -> Self:
+        return self._with_allowances(self._has_free_contacts, None)
 
     def without_contacts(self) -> Self:
-        return self._leaving_free(True, self._errors)
+        return self._with_allowances(True, self._errors)
 
-    def plain(self) -> Self:
-        """This observation, with nothing left free."""
-        return self._leaving_free(False, None)
+    def without_allowances(self) -> Self:
+        """This observation, with neither free contacts nor errors of the device."""
+        return self._with_allowances(False, None)
 
-    def allowing(self, errors: Array) -> Self:
-        """This observation of a device with further errors, whose sizes are standard normal.
+    def with_device_errors(self, errors: Array) -> Self:
+        """This observation, allowing for k further errors whose sizes are standard normal.
 
         Args:
-            errors: (k, readings), what each would add to the readings, where the noise is one.
+            errors: what each error would add to the readings, (k, m), where the noise is one.
         """
-        both = errors if self._errors is None else np.vstack([self._errors, errors])
-        return self._leaving_free(self._informative is not None, both)
+        return self._with_allowances(self._has_free_contacts, self._joined_with(errors))
 
-    def allowing_roughly(self, errors: Array, body: Array, uniform: Array) -> "ReadingsObservation":
-        """`allowing`, for what errors do to the values of one `body`, (m,), in those of others.
+    def with_errors_of_another_body(
+        self, errors: Array, body: Array, uniform: Array
+    ) -> "ReadingsObservation":
+        """This observation, allowing for errors whose effects were found on another body.
 
-        The others are taken to differ from it about as the `uniform` one does.
+        An error's effect depends on the body. This observation's bodies are taken to differ from
+        that other one about as much as a uniform body does.
+
+        Args:
+            errors: what each error would add to the other body's readings, (k, m).
+            body: the readings of the other body, (m,).
+            uniform: the readings of σ = 1, (m,).
         """
         if not len(errors):
             return self
-        change, values = self.weights * (body - uniform), self.weights * body
-        errors = np.vstack([errors, errors * change * values / (values**2 + np.mean(change**2))])
-        share = np.linalg.norm(change) / np.linalg.norm(values)
-        weights = self.weights / np.hypot(1, share * self.weights * np.linalg.norm(errors, axis=0))
-        both = errors if self._errors is None else np.vstack([self._errors, errors])
-        free_contacts = self._informative is not None
-        return ReadingsObservation(self.readings, weights)._leaving_free(free_contacts, both)
+        values = self.weights * body
+        change = self.weights * (body - uniform)
+        # Each error gets a twin that is scaled by each reading's relative change.
+        twins = errors * change * values / (values**2 + np.mean(change**2))
+        errors = np.vstack([errors, twins])
+        # What even the twins miss counts as further noise on the readings that the errors touch.
+        relative_change = np.linalg.norm(change) / np.linalg.norm(values)
+        further_noise = relative_change * self.weights * np.linalg.norm(errors, axis=0)
+        reweighted = ReadingsObservation(self.readings, self.weights / np.hypot(1, further_noise))
+        return reweighted._with_allowances(self._has_free_contacts, self._joined_with(errors))
 
     def select(self, kept: Mask) -> "ReadingsObservation":
-        """This observation of only some of its readings."""
+        """This observation of only the readings that are `kept`, (m,)."""
         if kept.all():
             return self
-        free_contacts = self._informative is not None
-        part = ReadingsObservation(self.readings.select(kept), self.weights[kept], free_contacts)
-        return part if self._errors is None else part.allowing(self._errors[:, kept])
+        readings = self.readings.select(kept)
+        part = ReadingsObservation(readings, self.weights[kept], self._has_free_contacts)
+        return part if self._errors is None else part.with_device_errors(self._errors[:, kept])
 
     def implied_response(self, near: Array, data: Array) -> Array:
         return self.readings.implied_response(near, data)
 
     def whiten(self, data: Array) -> Array:
-        if self._errors is None or not len(self._errors):
-            return self._reduced(data)
-        shown = (self.weights * data) @ self._shown.T @ self._hidden
-        return self._discounted(self._reduced(data) - shown)
+        whitening = self._error_whitening
+        if whitening is None:
+            return self._reduce(data)
+        shown_errors = (self.weights * data) @ whitening.from_readings.T @ whitening.effects
+        return whitening.shrink(self._reduce(data) - shown_errors)
 
     def predict(self, response: Array) -> Array:
-        return effective_resistances(response) @ self._map.T
+        return effective_resistances(response) @ self._from_resistances.T
 
     def chain(self, response: Array, jacobian: Array) -> Array:
-        # Raising Λ_ij raises ρ_kl by the square of the voltage across ij when kl is driven.
-        (i, j), matrix = self._pairs, resistance_matrix(response)
-        driven = matrix.take(i, axis=1) - matrix.take(j, axis=1)
-        slope = driven.take(i, axis=2)
-        slope -= driven.take(j, axis=2)
-        np.square(slope, out=slope)
+        slope = self._resistances_by_response(response)
         if jacobian.shape[-1] < self.size:
-            return rough_product(self._map, rough_product(slope, jacobian))
-        return self._map @ slope @ jacobian
+            return rough_product(self._from_resistances, rough_product(slope, jacobian))
+        return self._from_resistances @ slope @ jacobian
 
     def with_adjoint(self, response: Array) -> tuple[Array, Adjoint]:
-        matrix = resistance_matrix(response)
+        resistances = resistance_matrix(response)
 
         def adjoint(residual: Array) -> Array:
-            return between_pairs(matrix @ response_matrix(-residual @ self._map) @ matrix)
+            by_resistances = response_matrix(-residual @ self._from_resistances)
+            return between_pairs(resistances @ by_resistances @ resistances)
 
-        return between_pairs(matrix) @ self._map.T, adjoint
+        return between_pairs(resistances) @ self._from_resistances.T, adjoint
 
     def response(self, data: Array) -> Array:
         if not self.is_complete:
             raise InputError("these readings do not fix the whole response, so they need α > 0")
-        return response_of_resistances(np.linalg.solve(self._map, self.whiten(data).T).T)
+        resistances = np.linalg.solve(self._from_resistances, self.whiten(data).T).T
+        return response_of_resistances(resistances)
 
-    def _leaving_free(self, contacts: bool, errors: Array | None) -> Self:
+    def _resistances_by_response(self, response: Array) -> Array:
+        """The derivative of ρ by vec Λ, (S, g, g), at each `response`, (S, g).
+
+        Raising Λᵢⱼ raises ρₖₗ by the square of the voltage across ij when kl is driven.
+        """
+        i, j = pairs(self.readings.electrode_count)
+        resistances = resistance_matrix(response)
+        potentials = resistances.take(i, axis=1) - resistances.take(j, axis=1)
+        voltages = potentials.take(i, axis=2)
+        voltages -= potentials.take(j, axis=2)
+        return np.square(voltages, out=voltages)
+
+    @property
+    def _has_free_contacts(self) -> bool:
+        return self._free_of_contacts is not None
+
+    def _joined_with(self, errors: Array) -> Array:
+        return errors if self._errors is None else np.vstack([self._errors, errors])
+
+    def _with_allowances(self, free_contacts: bool, errors: Array | None) -> Self:
         other = copy.copy(self)
-        other._leave_free(contacts, errors)
+        other._set_allowances(free_contacts, errors)
         return other
 
-    def _reduced(self, data: Array) -> Array:
-        along = self._along_basis(self.weights * data)
-        return along if self._informative is None else np.asarray(along @ self._informative)
+    def _set_allowances(self, free_contacts: bool, errors: Array | None) -> None:
+        """Work out the map from ρ to the whitened data, `_from_resistances`, (size, g)."""
+        self._errors = errors
+        self._from_resistances = self._factor
+        self._free_of_contacts: Array | None = None  # a basis of what no contact can change
+        self._error_whitening: _ErrorWhitening | None = None
+        if free_contacts and self.readings.on_driven.any():
+            contacts = self.readings.drive * self.readings.sense
+            effects = self._along_basis((self.weights[:, None] * contacts).T)
+            self._free_of_contacts = linalg.null_space(effects, rcond=_NEGLIGIBLE_SINGULAR_VALUE)
+            self._from_resistances = self._free_of_contacts.T @ self._from_resistances
+        if errors is not None and len(errors):
+            whitening = _ErrorWhitening.of(self._reduce(errors), self.inconsistency(errors))
+            self._error_whitening = whitening
+            self._from_resistances = whitening.shrink(self._from_resistances.T).T
 
-    def _discounted(self, rows: Array) -> Array:
-        """Shrunk along the device's errors, until they and the noise together are white."""
-        return rows - (self._discount * (rows @ self._directions.T)) @ self._directions
+    def _reduce(self, voltages: Array) -> Array:
+        """The independent numbers, (..., size), that some `voltages`, (..., m), hold."""
+        along = self._along_basis(self.weights * voltages)
+        if self._free_of_contacts is None:
+            return along
+        return np.asarray(along @ self._free_of_contacts)
 
     def _along_basis(self, weighted: Array) -> Array:
-        """weighted·Q: (..., readings) → (..., rank)."""
-        return weighted @ self._columns @ self._inverse
+        """The product of `weighted` readings, (..., m), with Q: (..., rank)."""
+        return weighted @ self._pivot_columns @ self._inverse_factor

@@ -1,62 +1,83 @@
-"""How much each reading counts."""
+"""The weight w of each reading, which is the inverse of its noise up to a common factor.
 
-from typing import TYPE_CHECKING
+Where the noise is unknown, w ∝ 1/√(u² + ū²). Here u is the reading of a uniform body, and ū is the
+median of |u|. Where the variance C is known, w ∝ 1/√C. The factor makes the mean of |w·u| one.
+"""
 
 import numpy as np
 
 from eitcli.core.arrays import Array
+from eitcli.core.data.reading_table import ReadingTable
 
-if TYPE_CHECKING:  # which calibrate themselves through this module
-    from eitcli.core.data.readings import Readings
-
-_UNUSUAL = 3.0  # a channel's variance over the median, beyond which it counts for less
+# A channel counts for less once its variance is this many times the median channel's. Chance alone
+# seldom gives a channel of a dozen readings so much.
+_UNUSUAL_VARIANCE = 3.0
+# Weighted readings are about one, so a smaller inconsistency than this is rounding.
 _ROUNDING = 1e-9
-_NEAR_ZERO = 0.2  # of the median reading
-_QUIETEST = 0.05  # of the median noise; a reading near zero is not exact for being so
+# A reading below this share of the median one is too small to divide by. It is a round figure.
+_NEAR_ZERO = 0.2
+# No reading's noise counts as less than this share of the median noise, since a reading near zero
+# is not exact for being small. It is a round figure.
+_LEAST_NOISE = 0.05
 
 
-def usual_size(model: Array) -> float:
-    """The median magnitude of these readings, kept above zero where most of them vanish."""
-    return float(np.median(np.abs(model)) + 1e-3 * np.abs(model).mean())
+def usual_size(values: Array) -> float:
+    """The median magnitude of some readings, (m,), kept above zero where most of them vanish."""
+    return float(np.median(np.abs(values)) + 1e-3 * np.abs(values).mean())
 
 
 def near_zero(values: Array) -> float:
-    """The magnitude below which one of these readings is too small to divide by."""
+    """The magnitude below which one of these readings, (m,), is too small to divide by."""
     return _NEAR_ZERO * float(np.median(np.abs(values)))
 
 
-def weights_by_size(model: Array) -> Array:
-    """For an unknown noise: errors grow with a reading's size, above a floor.
+def weights_by_size(uniform: Array) -> Array:
+    """The weights, (m,), for an unknown noise, from the readings of a `uniform` body, (m,)."""
+    return _normalized(1 / np.hypot(uniform, usual_size(uniform)), uniform)
+
+
+def weights_by_noise(uniform: Array, variances: Array) -> Array:
+    """The weights, (m,), for a known noise.
 
     Args:
-        model: the readings of σ = 1, whose weighted mean size is one.
+        uniform: the readings u of σ = 1, (m,).
+        variances: the variance C of each reading, (m,).
     """
-    return _normalized(1 / np.hypot(model, usual_size(model)), model)
+    floor = _LEAST_NOISE**2 * np.median(variances) + 1e-8 * variances.mean()
+    return _normalized(np.maximum(variances, floor) ** -0.5, uniform)
 
 
-def weights_by_noise(model: Array, variances: Array) -> Array:
-    """For a known noise, scaled in the same way."""
-    floor = _QUIETEST**2 * np.median(variances) + 1e-8 * variances.mean()
-    return _normalized(np.maximum(variances, floor) ** -0.5, model)
+def excess_noise(readings: ReadingTable, inconsistency: Array) -> Array:
+    """The factor, (m,), by which each reading's drive or sense channel is unusually noisy.
 
+    It is 1 for a reading whose channels are both as quiet as most.
 
-def excess_noise(readings: "Readings", inconsistency: Array) -> Array:
-    """(m,): how much noisier than usual each reading's drive or sense channel is; at least 1."""
+    Args:
+        readings: the table that says which readings share a channel.
+        inconsistency: the weighted part of each reading that no body could give, (m,).
+    """
     squares = np.where(np.abs(inconsistency) > _ROUNDING, inconsistency**2, 0)
     excess = np.ones(len(squares))
     for channel in readings.channels:
-        variance = np.bincount(channel, squares) / np.bincount(channel)
-        if usual := np.median(variance):
-            excess = np.maximum(excess, variance[channel] / (_UNUSUAL * usual))
+        variances = np.bincount(channel, squares) / np.bincount(channel)
+        usual = np.median(variances)
+        if usual:
+            excess = np.maximum(excess, variances[channel] / (_UNUSUAL_VARIANCE * usual))
     return np.sqrt(excess)
 
 
-def typical_ratio(readings: "Readings", model: Array) -> float:
-    """The median of voltage/model, over the readings that contact resistance does not touch."""
-    usable = ~readings.on_driven if (~readings.on_driven).any() else readings.on_driven
-    usable = usable & (np.abs(model) >= 0.5 * np.median(np.abs(model[usable]))) & (model != 0)
-    return float(np.median(readings.voltages[usable] / model[usable]))
+def typical_ratio(readings: ReadingTable, expected: Array) -> float:
+    """The median ratio of the voltages of `readings` to the `expected` ones, (m,).
+
+    It leaves out small readings, and those that a contact's resistance adds to.
+    """
+    usable = ~readings.on_driven
+    if not usable.any():
+        usable = readings.on_driven
+    is_large = np.abs(expected) >= 0.5 * np.median(np.abs(expected[usable]))
+    usable = usable & is_large & (expected != 0)
+    return float(np.median(readings.voltages[usable] / expected[usable]))
 
 
-def _normalized(weights: Array, model: Array) -> Array:
-    return weights / np.abs(weights * model).mean()
+def _normalized(weights: Array, uniform: Array) -> Array:
+    return weights / np.abs(weights * uniform).mean()

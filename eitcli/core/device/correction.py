@@ -1,4 +1,12 @@
-"""From a device's raw readings to the model and the data of that device as it really is."""
+"""What the fit of one frame does to a device's readings.
+
+With the notable errors x of that fit, the values d are corrected to
+
+    (d − Ox)/exp(Vx) − Zx,
+
+in the symbols of `FitState`, and the electrodes are moved to where they were found. The errors that
+are too small to correct, and the uncertainty of the others, count as further noise.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -8,219 +16,155 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from eitcli.core.arrays import Array
-from eitcli.core.data.calibration import Calibration, Weighing
-from eitcli.core.data.data import Data
-from eitcli.core.data.readings import Readings
-from eitcli.core.data.readings_observation import ReadingsObservation
-from eitcli.core.device.findings import Finding, findings_of, notable
-from eitcli.core.device.fitting import DECISIVE_OF_SHAPE, MOST_UNEXPLAINED, JointFit, fit, likelier
-from eitcli.core.device.solved import Described
-from eitcli.core.device.state import State
-from eitcli.core.device.tallness import height_called_for
-from eitcli.core.device.unknowns import KINDS, UNASKED
+from eitcli.core.device.findings import Finding, findings_of, notable_errors
+from eitcli.core.device.fitting import (
+    DECISIVE_IF_MIMICKED,
+    MOST_UNEXPLAINED,
+    JointFit,
+    fit_jointly,
+    likelier,
+)
+from eitcli.core.device.state import FitState
+from eitcli.core.device.unknowns import DEFAULT_KINDS, KINDS
+from eitcli.core.device.wrong_height import height_called_for
 from eitcli.core.forward.prism import PrismModel
 from eitcli.core.forward.solver import ForwardModel
 
-_EMPTY = 0.1  # the spread of ln σ over a body without objects
-
-
-class FittedDevice(NamedTuple):
-    """A device as its readings show it.
-
-    Attributes:
-        model: the body's mesh, with the electrodes where they were found.
-        data: the readings without the errors that were found. What stays unknown of those counts as
-            noise, so any estimator allows for it.
-        findings: those errors.
-        unexplained: what no body and no such errors account for, as a share of the readings: of the
-            reference if there is one, and otherwise of the target.
-        wrong_signs: the share of the same readings whose sign is not that of a uniform body.
-    """
-
-    model: ForwardModel
-    data: Data
-    findings: list[Finding]
-    unexplained: float
-    wrong_signs: float
+# A body counts as empty if its ln σ has a smaller standard deviation than this, a round figure.
+_EMPTY = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Correction:
-    """What one fit does to the readings. Errors too small to speak of are only allowed for."""
+    """The errors that are taken off a device's readings, and those that are only named.
+
+    In each constructor, `start` is a uniform body with the frame's values. Every kind of error is
+    looked for, and those of the given `kinds` are corrected.
+
+    Attributes:
+        fit: the fit, restricted to the errors that are corrected or allowed for.
+        findings: all the errors that are named.
+    """
 
     fit: JointFit
     findings: list[Finding]
 
     @classmethod
-    def of_reference(cls, start: State, kinds: Collection[str]) -> Self:
-        """Every kind of error is looked for, and these `kinds` are corrected.
+    def of_reference(cls, start: FitState, kinds: Collection[str]) -> Self:
+        """Find the lasting errors from a reference.
 
-        So is an offset, unless the reference holds objects that explain the readings without one.
+        An offset is corrected too, unless objects in the reference explain it without one.
         """
-        likeliest, used = _fits(start, kinds)
-        height = height_called_for(likeliest)
-        if np.std(likeliest.best.kappa) < _EMPTY:
-            used = likeliest
-        return cls._of(used, used, {*kinds, "offset"}, height)
+        fits = _fit_with_and_without_offset(start, kinds)
+        height = height_called_for(fits.likeliest)
+        is_empty = np.std(fits.likeliest.mode.kappa) < _EMPTY
+        chosen = fits.likeliest if is_empty else fits.usable
+        return cls._lasting(_Fits(chosen, chosen), {*kinds, "offset"}, height)
 
     @classmethod
-    def of_target(cls, start: State, kinds: Collection[str]) -> Self:
-        """Without a reference. A stated height stands, since a body's core looks like another."""
-        likeliest, used = _fits(start, kinds)
-        is_flat = not isinstance(start.device.wall.model, PrismModel)
-        return cls._of(likeliest, used, kinds, height_called_for(likeliest) if is_flat else None)
+    def of_target(cls, start: FitState, kinds: Collection[str]) -> Self:
+        """Find the lasting errors from the target, where there is no reference.
+
+        A stated height is not questioned, since a body's core looks like another height.
+        """
+        fits = _fit_with_and_without_offset(start, kinds)
+        is_flat = not isinstance(start.device.model, PrismModel)
+        return cls._lasting(fits, kinds, height_called_for(fits.likeliest) if is_flat else None)
 
     @classmethod
-    def of_changes(cls, start: State, kinds: Collection[str], unexplained_before: float) -> Self:
-        """Since an earlier frame, of which that share stayed unexplained."""
-        likeliest, used = _fits(start, kinds, unexplained_before)
-        return cls._of(likeliest, used, kinds, is_change=True)
+    def of_changes(cls, start: FitState, kinds: Collection[str], unexplained_before: float) -> Self:
+        """Find the errors that have arisen since an earlier frame.
+
+        Args:
+            unexplained_before: the share of that earlier frame which stayed unexplained.
+        """
+        fits = _fit_with_and_without_offset(start, kinds, unexplained_before)
+        findings = _marked(findings_of(fits.likeliest, is_change=True), kinds)
+        # A reference cancels the model's own error, so what looks like it now is a large object.
+        return cls(fits.usable.restricted_to(kinds), findings)
 
     @classmethod
-    def _of(
-        cls,
-        likeliest: JointFit,
-        used: JointFit,
-        kinds: Collection[str],
-        height: Finding | None = None,
-        is_change: bool = False,
-    ) -> Self:
-        found = [
-            f._replace(is_corrected=f.kind in kinds) for f in findings_of(likeliest, is_change)
-        ]
-        if height:  # which looks like an offset; taking that off would spoil a reference's ratio
-            kinds = set(kinds) - {"offset"}
-            found = [height, *(finding for finding in found if finding.kind != "offset")]
-        # A reference cancels the model's own error. What looks like it then is a large object's.
-        return cls(used.keeping(kinds if is_change else {*kinds, "model"}), found)
-
-    @cached_property
-    def applied(self) -> State:
-        best = self.fit.best
-        return replace(best, x=sum(notable(self.fit).values(), np.zeros(len(best.x))))
+    def _lasting(cls, fits: "_Fits", kinds: Collection[str], height: Finding | None) -> Self:
+        findings = _marked(findings_of(fits.likeliest), kinds)
+        applied = {*kinds, "model"}
+        if height:  # It looks like an offset, and taking that off would spoil a reference's ratio.
+            applied.discard("offset")
+            findings = [height, *(finding for finding in findings if finding.kind != "offset")]
+        return cls(fits.usable.restricted_to(applied), findings)
 
     @cached_property
     def model(self) -> ForwardModel:
-        """With the electrodes where they were found."""
-        return self.fit.at.device.wall.moved(self.applied.move)
+        """The forward model with the electrodes where they were found."""
+        device = self.fit.state.device
+        return device.wall.moved(device.move_of(self._applied.x))
 
     @property
-    def of_contacts(self) -> Array:
-        """What those add to the values without their gains, (m,)."""
-        return self.fit.contact_scale * self.fit.at.device.contacts @ self.applied.x
+    def contact_voltages(self) -> Array:
+        """Zx, (m,): what the corrected contacts add to the values without their gains."""
+        return self.fit.contact_scale * self.fit.state.device.contacts @ self._applied.x
 
     def undoing(self, values: Array) -> tuple[Array, Array]:
-        """The factor and the offset, (m,) each, that take the errors off these `values`."""
-        at, factor = self.fit.at, 1 / self.applied.gains
-        offsets = at.device.offsets_of(values) @ self.applied.x
-        return factor, factor * (at.known - offsets) - at.known - self.of_contacts
+        """The factor and the offset, (m,) each, that take the errors off a frame.
+
+        Args:
+            values: the frame, (m,), of which only the signs matter.
+        """
+        known_contacts = self.fit.state.known_contacts
+        factor = 1 / self._applied.gains
+        offsets = self.fit.state.device.offsets_of(values) @ self._applied.x
+        offset = factor * (known_contacts - offsets) - known_contacts - self.contact_voltages
+        return factor, offset
 
     @property
-    def body(self) -> Array:
-        """The values, (m,), that the fit's body alone gives."""
-        return self.fit.at.level * self.fit.at.solved.readings
+    def body_readings(self) -> Array:
+        """The values, (m,), that the fitted body would give without gains, contacts or offsets."""
+        return self.fit.state.level * self.fit.state.solution.readings
 
     @property
-    def doubt(self) -> Array:
-        """(k, m): what one standard deviation of each error does to the values, over the noise."""
+    def error_effects(self) -> Array:
+        """What one standard deviation of each of k errors adds to the values, (k, m), over τ."""
         posterior = self.fit.posterior
-        spreads = np.sqrt(posterior.chosen) / posterior.error
-        return (self.fit.at.jacobian * spreads).T[spreads > 0]
+        deviations = np.sqrt(posterior.group_variances) / posterior.error
+        return (self.fit.state.jacobian * deviations).T[deviations > 0]
+
+    @cached_property
+    def _applied(self) -> FitState:
+        """The fit's mode, with only its notable errors."""
+        mode = self.fit.mode
+        return replace(mode, x=sum(notable_errors(self.fit).values(), np.zeros(len(mode.x))))
 
 
-def _fits(
-    start: State, kinds: Collection[str], unexplained_before: float | None = None
-) -> tuple[JointFit, JointFit]:
-    """The likeliest fit, and the one to use, which has no offset unless that is in `kinds`."""
-    full = fit(start, KINDS, unexplained_before or 0)
-    found = {finding.kind for finding in findings_of(full)}
-    if "offset" not in found:
-        return full, full
-    rival = fit(start, UNASKED, unexplained_before or 0)  # a central object
-    if unexplained_before is None:
-        likeliest = likelier(full, rival)
-    else:  # a device seldom gains an offset between two frames
-        likeliest = likelier(rival, full, DECISIVE_OF_SHAPE)
-    if likeliest is full and "offset" not in kinds and rival.unexplained < MOST_UNEXPLAINED:
-        return full, rival.keeping(found | {"model"})
-    return likeliest, likeliest
+class _Fits(NamedTuple):
+    """The `likeliest` fit of a frame, and the `usable` one, which has only permitted errors."""
+
+    likeliest: JointFit
+    usable: JointFit
 
 
-def fit_readings(
-    model: ForwardModel,
-    weighing: Weighing,
-    reference: Array | None = None,
-    method: str = "auto",
-    kinds: Collection[str] = UNASKED,
-    with_changes: bool = True,
-) -> FittedDevice:
-    """The device is fitted to any reference first, and then what has changed since to the target.
+def _fit_with_and_without_offset(
+    start: FitState, kinds: Collection[str], unexplained_before: float | None = None
+) -> _Fits:
+    """Fit every kind of error. If that finds an offset, try a central object in its place.
 
     Args:
-        model: the device as it is described.
-        weighing: the target's readings.
-        reference: the raw voltages of the empty tank, (m,).
-        method: how the two are set against each other; see `Calibration`.
-        kinds: the errors to correct. See `Correction.of_reference` for an offset.
-        with_changes: false for a frame that stands for others, some of which are the reference.
+        start: a uniform body with the frame's values.
+        kinds: the kinds of error that may be corrected.
+        unexplained_before: the unexplained share of an earlier frame, if the errors are changes.
     """
-    weighing = replace(weighing, with_contacts=True)
-    readings, currents = weighing.readings, weighing.target.currents
-    device = Described(model, weighing.plain, currents)
-    first = readings if reference is None else readings.with_voltages(reference / currents)
-    calibration = Calibration.of(first, weighing.model, None, method)
-    start = State.first(device, calibration.apply(first.voltages))
-    if reference is None:
-        lasting = last = Correction.of_target(start, kinds)
-    else:
-        lasting = Correction.of_reference(start, kinds)
-        if lasting.model is not model:
-            device = Described(lasting.model, weighing.plain, currents)
-        calibration, known = _against_reference(weighing, first, lasting, method)
-        values = calibration.apply(readings.voltages)
-        start = State.first(device, calibration.liquid * values, calibration.liquid * known)
-        last = Correction.of_changes(start, kinds, lasting.fit.unexplained)
-    if not with_changes:
-        last = Correction(last.fit.keeping([]), [])
-
-    factor, offset = last.undoing(readings.voltages)
-    calibration = calibration.then(factor, offset / calibration.liquid)
-    observation = weighing.reweighted(calibration.apply(readings.voltages))
-    data = weighing.data(calibration, observation.allowing(last.doubt))
-    background = calibration.liquid * last.fit.background
-    noise = last.fit.posterior.error / background if data.noise is None else data.noise
-    return FittedDevice(
-        model=last.model,
-        data=replace(data, noise=noise, rough_background=background),
-        findings=last.findings if reference is None else lasting.findings + last.findings,
-        unexplained=lasting.fit.unexplained,
-        wrong_signs=float(np.mean(np.sign(first.voltages) != np.sign(weighing.model))),
-    )
+    with_offset = fit_jointly(start, KINDS, unexplained_before or 0)
+    found = {finding.kind for finding in findings_of(with_offset)}
+    if "offset" not in found:
+        return _Fits(with_offset, with_offset)
+    without_offset = fit_jointly(start, DEFAULT_KINDS, unexplained_before or 0)
+    if unexplained_before is None:
+        likeliest = likelier(with_offset, without_offset)
+    else:  # a device seldom gains an offset between two frames
+        likeliest = likelier(without_offset, with_offset, DECISIVE_IF_MIMICKED)
+    is_forbidden = likeliest is with_offset and "offset" not in kinds
+    if is_forbidden and without_offset.unexplained < MOST_UNEXPLAINED:
+        return _Fits(with_offset, without_offset.restricted_to(found | {"model"}))
+    return _Fits(likeliest, likeliest)
 
 
-def _against_reference(
-    weighing: Weighing, reference: Readings, lasting: Correction, method: str
-) -> tuple[Calibration, Array]:
-    """The target's calibration, once the reference's errors are off both.
-
-    Returns:
-        That, and what it takes off the values for contacts, (m,), on which a gain acts too.
-    """
-    readings = weighing.readings
-    raw = Calibration.of(readings, weighing.model, reference.voltages, method)
-    conductance = raw.conductance
-    factor, in_target = lasting.undoing(readings.voltages)
-    _, in_empty = lasting.undoing(reference.voltages)
-    target = readings.with_voltages(in_target / conductance + factor * readings.voltages)
-    empty = in_empty / conductance + factor * reference.voltages
-    uniform = readings.simulate(lasting.model.homogeneous.data)
-    calibration = Calibration.of(target, uniform, empty, raw.method)
-    known = calibration.factor * lasting.of_contacts / conductance
-    return calibration.after(factor, in_target / conductance), known
-
-
-def fit_changes(earlier: FittedDevice, data: Data, kinds: Collection[str] = UNASKED) -> Correction:
-    """What has changed in a device, by the `data` of another frame under the same calibration."""
-    assert isinstance(data.observation, ReadingsObservation)
-    device = Described(earlier.model, data.observation.plain(), np.ones(len(data.values)))
-    return Correction.of_changes(State.first(device, data.values), kinds, earlier.unexplained)
+def _marked(findings: list[Finding], corrected: Collection[str]) -> list[Finding]:
+    return [finding._replace(is_corrected=finding.kind in corrected) for finding in findings]

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from eitcli.core.arrays import Array
-from eitcli.core.data.calibration import Weighing
 from eitcli.core.data.data import Data
 from eitcli.core.data.readings import Readings
+from eitcli.core.data.weighted_readings import WeightedReadings
 from eitcli.core.data.weights import typical_ratio
-from eitcli.core.device.correction import fit_readings
 from eitcli.core.device.findings import Finding
-from eitcli.core.device.unknowns import KINDS, UNASKED
+from eitcli.core.device.fitted_device import fit_readings
+from eitcli.core.device.unknowns import DEFAULT_KINDS, KINDS
 from eitcli.core.estimators.background import checked, estimate_background
 from eitcli.core.estimators.setup import Setup
 from eitcli.core.forward.electrodes import CompleteElectrodes
@@ -47,7 +47,7 @@ def fit_device(
     values: Array,
     reference: Array | None = None,
     variances: Array | None = None,
-    kinds: Collection[str] = UNASKED,
+    kinds: Collection[str] = DEFAULT_KINDS,
 ) -> DeviceFit:
     """Like `calibrate`, for a device that may not be as it is described; see docs/devices.md.
 
@@ -69,12 +69,12 @@ def fit_device(
     if not set(kinds) <= set(KINDS):
         raise InputError(f"kinds must be a list of some of {list(KINDS)}, not {kinds!r}")
     reference, variances = checked(setup, readings, values, reference, variances)
-    weighing = Weighing(
+    weighing = WeightedReadings(
         readings.with_voltages(np.asarray(values)), setup.model.homogeneous.data, variances
     )
-    if typical_ratio(weighing.readings, weighing.model) < 0:
+    if typical_ratio(weighing.readings, weighing.uniform) < 0:
         raise InputError("the values have the wrong sign for their protocol; swap plus and minus")
-    found = fit_readings(setup.model, weighing, reference, kinds=kinds)
+    found = fit_readings(setup.model, weighing, reference, "auto", kinds)
     setup = Setup(found.model, setup.graph, supple=True)
     data = found.data.relative_to(estimate_background(setup, found.data))
     return DeviceFit(setup, data, found.findings, found.unexplained)

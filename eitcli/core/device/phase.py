@@ -1,4 +1,8 @@
-"""The phase of a body's admittivity, by one linear solve at the image of its conductivity."""
+"""The phase φ of a body's admittivity, by one linear solve at the image of its conductivity.
+
+To first order the imaginary part of the readings is Jφ, where J is their derivative by ln σ. That
+is the linear problem of the device's fit: φ takes the place of κ, and phases that of the gains.
+"""
 
 from dataclasses import replace
 from functools import cached_property
@@ -7,59 +11,64 @@ import numpy as np
 
 from eitcli.core.arrays import Array
 from eitcli.core.device.findings import NOTABLE
-from eitcli.core.device.fitting import DECISIVE_OF_SHAPE, spared
-from eitcli.core.device.solved import Described
-from eitcli.core.device.state import State
-from eitcli.core.device.variances import Posterior
+from eitcli.core.device.fitting import DECISIVE_IF_MIMICKED, pruned
+from eitcli.core.device.nominal import NominalDevice
+from eitcli.core.device.posterior import Posterior
+from eitcli.core.device.state import FitState
 
-LARGEST_PHASE = 0.6  # from the background's, in radians, up to which first order serves
+# First order serves while φ is within this many radians of the background's. The terms that it
+# leaves out, of relative size φ²/2, are then under a fifth.
+LARGEST_PHASE = 0.6
 
 
 class PhaseFit:
-    """φ is a constant and a field, and each channel, electrode and contact may add a phase.
+    """Fits φ as a constant and a smooth field. Each channel, electrode and contact may add a phase.
 
     Args:
+        device: the device with its electrodes where they were found.
         image: σ, (cells,), in the model's units.
-        imaginary: the readings' imaginary part, (m,), in those units too.
+        imaginary: the imaginary part of the readings, (m,), in those units too.
         like: the fit of another frame, whose variances are taken. Otherwise the evidence chooses.
     """
 
     def __init__(
-        self, device: Described, image: Array, imaginary: Array, like: "PhaseFit | None" = None
+        self, device: NominalDevice, image: Array, imaginary: Array, like: "PhaseFit | None" = None
     ) -> None:
-        sound = np.zeros(device.unknowns.size)
-        self._state = state = State(device, device.uniform.readings, np.log(image), sound)
-        linear = state.linear_problem(imaginary, np.zeros(device.observation.size))
+        no_errors = np.zeros(device.unknowns.size)
+        self._state = FitState(device, device.uniform.readings, np.log(image), no_errors)
+        problem = self._state.linear_problem(imaginary, np.zeros(device.observation.size))
         if like:
-            self._posterior: Posterior = replace(like._posterior, linear=linear)
+            self._posterior: Posterior = replace(like._posterior, problem=problem)
         else:
             groups = [g for g in device.unknowns.groups.values() if g.kind in ("gains", "contacts")]
-            self._posterior = spared(Posterior.first(linear, groups))
+            self._posterior = pruned(Posterior.likeliest(problem, groups))
 
     @cached_property
     def image(self) -> Array:
-        """φ in radians, (cells,). A common gain of the readings is the opposite phase."""
-        best = self._state.expected(self._posterior)
-        return best.kappa - np.log(best.level)
+        """The phase φ in radians, (cells,)."""
+        mode = self._state.mode_of(self._posterior)
+        return mode.kappa - np.log(mode.level)  # a phase that all readings share is minus φ
 
     @property
     def offset(self) -> float:
-        """One that explains the imaginary part decisively better, over a usual reading; or 0."""
-        device, posterior = self._state.device, self._posterior
-        group = device.unknowns.groups["offset"]
-        rival = posterior.with_groups([*posterior.groups, group])
-        if rival.cost > posterior.cost - DECISIVE_OF_SHAPE:
+        """The size, over a usual reading, of an offset that fits decisively better; or else 0."""
+        device, values, posterior = self._state.device, self._state.values, self._posterior
+        rival = posterior.with_groups([*posterior.groups, device.unknowns.groups["offset"]])
+        if rival.cost > posterior.cost - DECISIVE_IF_MIMICKED:
             return 0.0
-        added = device.offsets_of(self._state.values) @ self._state.expected(rival).x
-        size = np.sqrt(np.mean(added**2)) / np.median(np.abs(self._state.values))
+        added = device.offsets_of(values) @ self._state.mode_of(rival).x
+        size = np.sqrt(np.mean(added**2)) / np.median(np.abs(values))
         return float(size) if size > NOTABLE else 0.0
 
     @property
     def uncertainty(self) -> Array:
         """The posterior standard deviation of `image`, (cells,)."""
         posterior, device = self._posterior, self._state.device
-        rows = posterior.whitening()
-        level = rows @ posterior.linear.jacobian[:, device.unknowns.groups["level"].start]
-        fields = self._state.solved.fields_of(rows[:, : device.observation.size])
-        explained = np.sum((posterior.fields[0] * fields - level[:, None]) ** 2, axis=0)
-        return np.sqrt(np.maximum(1 + posterior.fields[0] * device.field.variance - explained, 0))
+        field_variance = posterior.body_variances[0]
+        prior = 1 + field_variance * device.field.variance  # the constant has a variance of one
+        # The covariance of φ in each cell with each whitened datum.
+        whitening = posterior.whitening()
+        of_constant = whitening @ posterior.problem.jacobian[:, device.unknowns.level_index]
+        of_field = self._state.solution.fields_of(whitening[:, : device.observation.size])
+        explained = np.sum((field_variance * of_field - of_constant[:, None]) ** 2, axis=0)
+        return np.sqrt(np.maximum(prior - explained, 0))

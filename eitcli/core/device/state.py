@@ -1,4 +1,12 @@
-"""The model of the readings, d = gains∘(F(κ, x) + contacts) + offset, at one guess."""
+"""The model of a faulty device's readings, at one guess of the body and of the errors.
+
+With κ = ln σ and the errors x, the m values are taken to be
+
+    d = exp(Vx)∘(F(κ, x) + Zx) + Ox + noise.
+
+F is the forward problem, with the electrodes' places and any height of x. The matrices V, Z and O
+give the gains, the contacts and the offsets; see `Unknowns` and `NominalDevice`.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,170 +15,194 @@ from typing import Self
 import numpy as np
 
 from eitcli.core.arrays import Array
-from eitcli.core.device.solved import Described, Solved
-from eitcli.core.device.variances import Linearized, Posterior
+from eitcli.core.device.nominal import NominalDevice
+from eitcli.core.device.posterior import LinearGaussianProblem, Posterior
+from eitcli.core.device.solution import DeviceSolution
 from eitcli.core.device.wall import LEAST_GAP
 
-_TRUST = 0.15  # of the present residual: a linearisation is believed no further
-_FASTEST_CLOSING = 0.6  # what a step leaves of a gap; the readings go as its logarithm
-_LEAST_NOISE = 1e-4  # of the readings; no mesh is better
+# A linearisation is trusted down to this share of the present residual, and what it predicts below
+# that counts as the model's error. The value was chosen on simulated devices.
+_TRUSTED_SHARE = 0.15
+# One step leaves at least this share of each gap between electrodes. The readings go as the gap's
+# logarithm, which is far from linear beyond that.
+_FASTEST_CLOSING = 0.6
+# The least noise, as a share of the readings. No mesh that a device is fitted on is better.
+_LEAST_NOISE = 1e-4
+# An eigenvalue below this share of the readings' squared norm is rounding.
+_NEGLIGIBLE_EIGENVALUE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class State:
-    """A guess at what gave the `values` d, (m,), which are in the model's units.
+class FitState:
+    """One guess at the body and the errors that gave some values.
 
     Attributes:
-        kappa: ln σ on the cells, (cells,).
-        x: the device's `Unknowns`, (p,).
-        known: (m,), what contacts that an earlier fit found have added to the values.
+        device: the device as it is described.
+        values: d, (m,), in the model's units.
+        kappa: κ = ln σ on the cells, (cells,).
+        x: the device's errors, (p,).
+        known_contacts: the part of d, (m,), that is due to contacts which an earlier fit found.
     """
 
-    device: Described
+    device: NominalDevice
     values: Array
     kappa: Array
     x: Array
-    known: Array | float = 0.0
+    known_contacts: Array | float = 0.0
 
     @classmethod
-    def first(cls, device: Described, values: Array, known: Array | float = 0.0) -> Self:
-        """A uniform body in a sound device, for `values` from which the `known` part was taken."""
-        return cls(
-            device, values + known, device.uniform.kappa, np.zeros(device.unknowns.size), known
-        )
+    def uniform(
+        cls, device: NominalDevice, values: Array, known_contacts: Array | float = 0.0
+    ) -> Self:
+        """The guess that a fit starts from: a uniform body in a sound device.
+
+        Args:
+            device: the device as it is described.
+            values: the values, (m,), from which `known_contacts` have been subtracted.
+            known_contacts: what contacts that an earlier fit found add to the values, (m,).
+        """
+        x = np.zeros(device.unknowns.size)
+        return cls(device, values + known_contacts, device.uniform.kappa, x, known_contacts)
 
     def towards(self, other: Self, share: float) -> Self:
+        """The guess that lies this `share` of the way to the `other` one."""
         kappa = self.kappa + share * (other.kappa - self.kappa)
         return replace(self, kappa=kappa, x=self.x + share * (other.x - self.x))
 
-    def expected(self, posterior: Posterior) -> Self:
-        """The mode of a `posterior` of this state's `linearized` problem."""
-        described, widening = self.device.gaps
-        least = np.maximum(_FASTEST_CLOSING * self.gaps, LEAST_GAP * described)
-        x, weights = posterior.mode(widening, least - described)
+    def mode_of(self, posterior: Posterior) -> Self:
+        """The likeliest guess under a `posterior` of the problem that is linearised here."""
+        gaps = self.device.gaps
+        least_gaps = np.maximum(_FASTEST_CLOSING * self.gaps, LEAST_GAP * gaps.nominal)
+        x, weights = posterior.constrained_mode(gaps.growth, least_gaps - gaps.nominal)
         weights = self._mean_gain * weights[: self.device.observation.size]
-        return replace(self, kappa=self.solved.body_of(weights, posterior.fields), x=x)
+        kappa = self.solution.posterior_mean(weights, posterior.body_variances)
+        return replace(self, kappa=kappa, x=x)
+
+    @cached_property
+    def solution(self) -> DeviceSolution:
+        """The forward problem F(κ, x), solved."""
+        return self.device.solve(self.kappa, self.x)
 
     @property
     def gaps(self) -> Array:
-        """Between the electrodes on the disk, (n,)."""
-        described, widening = self.device.gaps
-        return described + widening @ self.x
+        """The angles between neighbouring electrodes on the disk, (n,)."""
+        return self.device.gaps.nominal + self.device.gaps.growth @ self.x
 
-    @cached_property
-    def move(self) -> Array:
-        """Of the electrodes' edges, (2, n)."""
-        return (self.device.unknowns.moves @ self.x).reshape(2, -1)
+    @property
+    def log_stretch(self) -> float:
+        """The logarithm of the factor by which a prism is stretched."""
+        return self.device.log_stretch_of(self.x)
 
     @cached_property
     def gains(self) -> Array:
-        """(m,), with the level."""
+        """The gain of each reading, (m,), which includes the `level`."""
         return self.device.unit * np.exp(self.device.unknowns.gains @ self.x)
 
     @property
     def level(self) -> float:
         """The gain that all readings share."""
-        return float(np.exp(self.x[self.device.unknowns.groups["level"].start]))
-
-    @cached_property
-    def solved(self) -> Solved:
-        if self.kappa.any() or self.move.any() or self.growth:
-            return Solved(self.device, self.kappa, self.move, self.growth)
-        return self.device.uniform
+        return float(np.exp(self.x[self.device.unknowns.level_index]))
 
     @property
-    def growth(self) -> float:
-        """ln of the factor by which a prism is stretched."""
-        return float(self.x @ self.device.unknowns.of_kinds("height"))
-
-    @cached_property
-    def jacobian(self) -> Array:
-        """Of the readings by x, (m, p)."""
-        unknowns, solved = self.device.unknowns, self.solved
-        contacts = self.contacts @ self.x
-        by_gain = self._predicted[:, None] * unknowns.gains - np.outer(
-            contacts, unknowns.at_contacts
-        )
-        by_gain[:, unknowns.groups["level"].start] -= self.known / self.level
-        return self._mean_gain * (solved.by_shape + self.contacts + self._offsets + by_gain)
+    def driven_gain(self) -> float:
+        """The geometric mean gain of the readings on driven electrodes."""
+        return float(np.exp(self.device.unknowns.driven_gain @ self.x))
 
     @cached_property
     def contacts(self) -> Array:
-        """(m, p): what the contacts of x add to the readings, ahead of their gains."""
-        return self.device.contacts / self.contact_gain
+        """Z, (m, p): what the contacts of x add to the readings, before their gains.
 
-    @property
-    def contact_gain(self) -> float:
-        """The mean gain of the readings on driven electrodes, which x has in its contacts already.
-
-        Otherwise a common gain would reproduce large contacts, whatever their pattern.
+        The contacts of x have the `driven_gain` in them already. Otherwise a common gain could
+        stand in for large contacts, whatever their pattern.
         """
-        return float(np.exp(self.device.unknowns.at_contacts @ self.x))
+        return self.device.contacts / self.driven_gain
+
+    @cached_property
+    def jacobian(self) -> Array:
+        """The derivative of the values by x, (m, p), once their gains are made even."""
+        unknowns = self.device.unknowns
+        by_gains = self._before_gains[:, None] * unknowns.gains
+        by_gains -= np.outer(self.contacts @ self.x, unknowns.driven_gain)
+        by_gains[:, unknowns.level_index] -= self.known_contacts / self.level
+        by_geometry = self.device.by_geometry(self.solution)
+        return self._mean_gain * (by_geometry + self.contacts + self._offsets + by_gains)
 
     @property
-    def object_covariance(self) -> Array:
-        """A further part for the `fields` of the `linearized` problem."""
-        return self._mean_gain**2 * self.solved.object_covariance
+    def detail_covariance(self) -> Array:
+        """The covariance, (rank, rank), that sharp detail at the objects gives the values."""
+        return self._mean_gain**2 * self.solution.detail_covariance
 
     @cached_property
     def misfit(self) -> float:
         """The root mean square of the whitened residual."""
-        return float(np.sqrt(np.mean(self.device.observation.whiten(self._residual[None]) ** 2)))
+        return self._whitened_rms(self._residual)
 
     @property
-    def size(self) -> float:
-        """That of the whitened values."""
-        return float(np.sqrt(np.mean(self.device.observation.whiten(self.values[None]) ** 2)))
+    def data_size(self) -> float:
+        """The root mean square of the whitened values."""
+        return self._whitened_rms(self.values)
 
     @cached_property
-    def linearized(self) -> Linearized:
-        """The fit of the values, to first order about this state."""
-        of_body = self._mean_gain * self.solved.effects(self.kappa[None])[0]
-        linear = self.linear_problem(self._residual + self.jacobian @ self.x, of_body)
-        return linear._replace(least_error=max(_TRUST * self.misfit, _LEAST_NOISE) ** 2)
+    def linearized(self) -> LinearGaussianProblem:
+        """The fit of the values, to first order about this guess."""
+        of_body = self._mean_gain * self.solution.effects_of(self.kappa[None])[0]
+        problem = self.linear_problem(self._residual + self.jacobian @ self.x, of_body)
+        least_error = max(_TRUSTED_SHARE * self.misfit, _LEAST_NOISE)
+        return problem._replace(least_error=least_error**2)
 
-    def linear_problem(self, data: Array, whitened: Array) -> Linearized:
-        """Its rows are those that a body could give, and those of the rest that x can reach.
+    def linear_problem(self, readings: Array, whitened: Array) -> LinearGaussianProblem:
+        """The linear problem with this guess's derivatives, for data y that come in two parts.
+
+        Its first rows are those that a body could give. They are followed by the directions of the
+        inconsistency that gains and offsets can reach. The other directions hold noise alone.
 
         Args:
-            data, whitened: y, as the sum of readings, (m,), and of whitened ones, (rank,).
+            readings: the part of y that is given as readings, (m,).
+            whitened: the part of y that is whitened already, (rank,).
         """
         observation, unknowns = self.device.observation, self.device.unknowns
-        columns = np.vstack([self.jacobian.T, data])
-        seen = observation.whiten(columns)
-        seen[-1] += whitened
+        columns = np.vstack([self.jacobian.T, readings])  # the p columns of J, and then y
+        reciprocal = observation.whiten(columns)
+        reciprocal[-1] += whitened
 
         breaking = np.append(np.flatnonzero(unknowns.of_kinds("gains", "offset")), -1)
-        unseen = observation.inconsistency(columns[breaking])
-        sizes, vectors = np.linalg.eigh(unseen[:-1] @ unseen[:-1].T)
-        reached = sizes > 1e-9 * self._mean_gain**2 * len(self.values)
-        beyond = np.zeros((len(columns), reached.sum()))
-        beyond[breaking] = unseen @ unseen[:-1].T @ (vectors[:, reached] / np.sqrt(sizes[reached]))
-        columns = np.hstack([seen, beyond])
-        return Linearized(
+        inconsistent = observation.inconsistency(columns[breaking])
+        of_errors, of_data = inconsistent[:-1], inconsistent[-1]
+        eigenvalues, vectors = np.linalg.eigh(of_errors @ of_errors.T)
+        reached = eigenvalues > _NEGLIGIBLE_EIGENVALUE * self._mean_gain**2 * len(self.values)
+        to_orthonormal = vectors[:, reached] / np.sqrt(eigenvalues[reached])
+        unreciprocal = np.zeros((len(columns), reached.sum()))
+        unreciprocal[breaking] = inconsistent @ of_errors.T @ to_orthonormal
+
+        columns = np.hstack([reciprocal, unreciprocal])
+        return LinearGaussianProblem(
             data=columns[-1],
             jacobian=columns[:-1].T,
-            fixed=1.0 * unknowns.of_kinds("level", "height"),
-            fields=self._mean_gain**2 * self.solved.field_covariance[None],
-            spare=observation.redundancy - int(reached.sum()),
-            spare_squares=max(np.sum(unseen[-1] ** 2) - np.sum(beyond[-1] ** 2), 0),
+            fixed_variances=1.0 * unknowns.of_kinds("level", "height"),
+            body_covariances=self._mean_gain**2 * self.solution.field_covariance[None],
+            noise_rows=observation.redundancy - int(reached.sum()),
+            noise_squares=max(np.sum(of_data**2) - np.sum(unreciprocal[-1] ** 2), 0),
             least_noise=_LEAST_NOISE**2,
             least_error=_LEAST_NOISE**2,
         )
 
+    def _whitened_rms(self, values: Array) -> float:
+        return float(np.sqrt(np.mean(self.device.observation.whiten(values[None]) ** 2)))
+
     @cached_property
-    def _predicted(self) -> Array:
-        """The readings ahead of their gains."""
-        return self.solved.readings + self.contacts @ self.x + self.known / self.level
+    def _before_gains(self) -> Array:
+        """F(κ, x) + Zx, (m,), with the contacts that were known."""
+        return self.solution.readings + self.contacts @ self.x + self.known_contacts / self.level
 
     @cached_property
     def _residual(self) -> Array:
-        """With the gains made even, so that a body's readings keep their reciprocity."""
-        ahead_of_gains = self.values / self.gains - self._offsets @ self.x
-        return self._mean_gain * (ahead_of_gains - self._predicted)
+        """The residual, (m,), with the gains made even, so that a body's part stays reciprocal."""
+        measured = self.values / self.gains - self._offsets @ self.x
+        return self._mean_gain * (measured - self._before_gains)
 
     @cached_property
     def _offsets(self) -> Array:
+        """O, (m, p), as it acts before the gains."""
         return self.device.offsets_of(self.values) / self.gains[:, None]
 
     @cached_property

@@ -1,53 +1,28 @@
-"""All that may be wrong with a device, as one vector x, in groups that share a variance."""
+"""All that may be wrong with a device, as one vector x of p unknowns.
+
+The unknowns fall into groups, and those of a group are independent and Gaussian with one variance.
+The electrodes' edges move by Mx, and the logarithms of the readings' gains are Vx.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from eitcli.core.arrays import Array, Mask
-from eitcli.core.data.readings import Readings
+from eitcli.core.data.reading_table import ReadingTable
 from eitcli.core.device.wall import SlidingWall
 
-UNASKED = ("positions", "gains", "contacts")  # an offset looks too much like a central object
-KINDS = (*UNASKED, "offset")
+# An offset is corrected only on request, because it looks too much like a central object.
+DEFAULT_KINDS = ("positions", "gains", "contacts")
+KINDS = (*DEFAULT_KINDS, "offset")
 
-_LEAST_SHARING = 4  # readings to a channel, below which its gain is no different from noise
-
-
-class Group(NamedTuple):
-    """Unknowns with one variance.
-
-    Attributes:
-        name: that of their part of x.
-        start, stop: where in x they lie.
-        electrode: the one that it is about, if that stands out alone.
-    """
-
-    name: str
-    start: int
-    stop: int
-    electrode: int | None = None
-
-    @property
-    def entries(self) -> slice:
-        return slice(self.start, self.stop)
-
-    @property
-    def largest_variance(self) -> float:
-        """Physics bounds these errors. Beyond that, their shapes would stand in for the body's."""
-        return {"model": 1.0, "positions": 0.1}.get(self.kind, np.inf)
-
-    def alone(self, electrode: int) -> "Group":
-        """The unknown of one electrode, with a variance of its own."""
-        return Group(self.name, self.start + electrode, self.start + electrode + 1, electrode)
-
-    @property
-    def kind(self) -> str:
-        """Which of the `KINDS` of error it is; or `model`, if it cannot be told from the mesh's."""
-        return _KIND_OF.get(self.name, self.name)
-
-
-_KIND_OF = {
+# A channel needs this many readings on average, or its gain is no different from their noise.
+_LEAST_READINGS_PER_CHANNEL = 4
+# Physics bounds these variances: a shift of √0.1 radians is about the spacing of 16 electrodes, and
+# the model's own errors are scaled to be about one. Beyond that they would stand in for the body.
+_LARGEST_VARIANCES = {"positions": 0.1, "model": 1.0}
+# The kind of error of each group that is not a kind of its own.
+_KIND_OF_GROUP = {
     "outline": "positions",
     "channel_gains": "gains",
     "electrode_gains": "gains",
@@ -57,75 +32,145 @@ _KIND_OF = {
 }
 
 
-def channels_of(readings: Readings) -> list[Array]:
-    """Each reading's drive channel and its sense channel, (m, channels) each.
+class Group(NamedTuple):
+    """Unknowns that share one variance.
 
-    Drives are in order of their sources, and senses in that of their minus electrodes.
+    Attributes:
+        name: the name of their part of x; see `Unknowns`.
+        start, stop: the range of their indices in x.
+        electrode: the electrode, counted from 0, if the group is that one's unknown alone.
     """
-    both = []
-    for channel, patterns in zip(readings.channels, [readings.drive, -readings.sense], strict=True):
-        rows = np.unique(channel, return_index=True)[1]
-        rows = rows[np.lexsort((patterns[rows].argmin(axis=1), patterns[rows].argmax(axis=1)))]
-        both.append(1.0 * (channel[:, None] == channel[rows]))
-    return both
+
+    name: str
+    start: int
+    stop: int
+    electrode: int | None = None
+
+    @property
+    def entries(self) -> slice:
+        """The group's part of x."""
+        return slice(self.start, self.stop)
+
+    @property
+    def size(self) -> int:
+        """The number of its unknowns."""
+        return self.stop - self.start
+
+    @property
+    def kind(self) -> str:
+        """The kind of error, such as one of `KINDS`. The kind `model` resembles a mesh's error."""
+        return _KIND_OF_GROUP.get(self.name, self.name)
+
+    @property
+    def largest_variance(self) -> float:
+        """The most that the evidence may choose for the group's variance."""
+        return _LARGEST_VARIANCES.get(self.kind, np.inf)
+
+    def of_electrode(self, electrode: int) -> "Group":
+        """The unknown of one `electrode`, as a group with a variance of its own."""
+        return Group(self.name, self.start + electrode, self.start + electrode + 1, electrode)
 
 
 class Unknowns:
-    """The parts of x.
+    """The layout of x, and the matrices by which it moves electrodes and changes gains.
 
-    level: ln of a gain that all readings share, which is the body's mean resistivity.
-    positions: each electrode's shift on the disk.
-    outline: smooth shifts, (2/k)·cos kθ and sin kθ, such as another outline gives.
-    channel_gains: ln of each drive's gain, and then of each sense's. Reciprocity shows only how the
-        two differ, so they share a variance.
-    electrode_gains: ln of the gain of all the readings that involve each electrode.
-    series, shunting: each contact's impedance as a resistance in series, and all else that it does.
-    edges: the shunting, width and height of all electrodes at once, which is much as a mesh errs;
-        and a small change in a prism's height.
-    height: ln of the factor by which a prism is `stretched`, if that is to be found.
-    offset: one with the sign of each reading, and one that is the same for all.
+    The parts of x are:
+
+    - positions: each electrode's shift on the disk.
+    - outline: smooth shifts, (2/k)·cos kθ and (2/k)·sin kθ, such as another outline gives.
+    - level: ln of a gain that all readings share, which is the body's mean resistivity.
+    - electrode_gains: ln of the gain of all the readings that involve each electrode.
+    - channel_gains: ln of each drive's gain, and then of each sense's. Reciprocity shows only how
+      the two differ, so they share a variance.
+    - series: each contact's impedance, as a resistance in series.
+    - shunting: all else that each contact's impedance does.
+    - edges: the shunting, the width and the height of all electrodes at once, and a small change
+      in a prism's height. A mesh errs in much the same way.
+    - offset: one offset with the sign of each reading, and one that is the same for all.
+    - height: ln of the factor by which a prism is stretched, if its height is to be found.
+
+    Args:
+        wall: the n electrodes on their mesh.
+        readings: the table of the m readings.
+        with_height: whether x has the part `height`.
 
     Attributes:
-        groups: each of those, by its name.
-        moves: (2n, p), how x moves the electrodes' edges.
-        gains: (m, p), how it changes ln of each reading's gain.
-        at_contacts: (p,), the mean of that over the readings on driven electrodes.
+        size: p.
+        groups: each part of x, by its name.
+        moves: M, (2n, p), which takes x to the shifts of the electrodes' first and second edges.
+        gains: V, (m, p), which takes x to ln of each reading's gain.
+        driven_gain: the mean of V over the readings on driven electrodes, (p,).
     """
 
-    def __init__(self, wall: SlidingWall, readings: Readings, with_height: bool) -> None:
-        n, m = readings.electrode_count, len(readings.voltages)
-        waves = np.arange(2, (n + 1) // 2)
-        turns = np.exp(1j * np.outer(wall.electrodes.centers, waves)) * 2 / waves
-        shifts = {
-            "positions": np.diag(readings.involved.any(axis=0)),
-            "outline": np.hstack([turns.real, turns.imag]),
-        }
-        moves = {name: np.tile(columns, (2, 1)) for name, columns in shifts.items()}
-        gains = {"level": np.ones((m, 1)), "electrode_gains": 1.0 * readings.involved}
-        shared = [uses for uses in channels_of(readings) if len(uses.T) <= m / _LEAST_SHARING]
-        gains["channel_gains"] = np.hstack([np.empty((m, 0)), *shared])
-        counts = {name: part.shape[1] for name, part in (moves | gains).items()}
-        counts |= {"series": n, "shunting": n, "edges": 4, "offset": 2, "height": int(with_height)}
-        ends = np.cumsum(list(counts.values()))
-        self.size = int(ends[-1])
-        self.groups = {
-            name: Group(name, int(end - count), int(end))
-            for (name, count), end in zip(counts.items(), ends, strict=True)
-            if count
-        }
-        self.moves, self.gains = self.joined(moves), self.joined(gains)
-        driven = readings.on_driven if readings.on_driven.any() else slice(None)
-        self.at_contacts = self.gains[driven].mean(axis=0)
+    def __init__(self, wall: SlidingWall, readings: ReadingTable, with_height: bool) -> None:
+        moves = _moves_by_part(wall, readings)
+        gains = _gains_by_part(readings)
+        n = readings.electrode_count
+        sizes = {name: columns.shape[1] for name, columns in (moves | gains).items()}
+        sizes |= {"series": n, "shunting": n, "edges": 4, "offset": 2, "height": int(with_height)}
+        self.size = 0
+        self.groups: dict[str, Group] = {}
+        for name, size in sizes.items():
+            if size:
+                self.groups[name] = Group(name, self.size, self.size + size)
+                self.size += size
+        self.moves = self.matrix_of(moves)
+        self.gains = self.matrix_of(gains)
+        driven = self.gains[readings.on_driven] if readings.on_driven.any() else self.gains
+        self.driven_gain = driven.mean(axis=0)
+
+    @property
+    def level_index(self) -> int:
+        """The index of the unknown `level` in x."""
+        return self.groups["level"].start
 
     def of_kinds(self, *kinds: str) -> Mask:
-        """Which entries of x belong to these kinds of error, (p,)."""
-        return np.concatenate(
-            [[g.kind in kinds] * (g.stop - g.start) for g in self.groups.values()]
-        )
+        """The entries of x, (p,), that belong to these `kinds` of error."""
+        groups = self.groups.values()
+        return np.repeat([group.kind in kinds for group in groups], [g.size for g in groups])
 
-    def joined(self, columns: dict[str, Array]) -> Array:
-        """(rows, p) from the columns of some parts, with zeros for the others."""
-        whole = np.zeros((len(next(iter(columns.values()))), self.size))
+    def matrix_of(self, columns: dict[str, Array]) -> Array:
+        """A matrix, (rows, p), with the `columns` of some parts of x, and zeros for the others."""
+        rows = len(next(iter(columns.values())))
+        matrix = np.zeros((rows, self.size))
         for name in columns.keys() & self.groups.keys():
-            whole[:, self.groups[name].entries] = columns[name]
-        return whole
+            matrix[:, self.groups[name].entries] = columns[name]
+        return matrix
+
+
+def channel_membership(readings: ReadingTable) -> list[Array]:
+    """Two matrices, (m, channels), with a one for each reading's drive and for its sense.
+
+    Drives are in the order of their sources, and senses in that of their minus electrodes.
+    """
+    matrices = []
+    for channel, patterns in zip(readings.channels, [readings.drive, -readings.sense], strict=True):
+        examples = np.unique(channel, return_index=True)[1]
+        first_electrodes = patterns[examples].argmax(axis=1)
+        second_electrodes = patterns[examples].argmin(axis=1)
+        examples = examples[np.lexsort((second_electrodes, first_electrodes))]
+        matrices.append(1.0 * (channel[:, None] == channel[examples]))
+    return matrices
+
+
+def _moves_by_part(wall: SlidingWall, readings: ReadingTable) -> dict[str, Array]:
+    """The columns of M, (2n, unknowns), for each part of x that moves electrodes."""
+    wavenumbers = np.arange(2, (readings.electrode_count + 1) // 2)
+    waves = np.exp(1j * np.outer(wall.electrodes.centers, wavenumbers)) * 2 / wavenumbers
+    shifts = {
+        "positions": np.diag(readings.involved.any(axis=0)),
+        "outline": np.hstack([waves.real, waves.imag]),
+    }
+    return {name: np.tile(columns, (2, 1)) for name, columns in shifts.items()}
+
+
+def _gains_by_part(readings: ReadingTable) -> dict[str, Array]:
+    """The columns of V, (m, unknowns), for each part of x that changes gains."""
+    m = len(readings.voltages)
+    most_channels = m / _LEAST_READINGS_PER_CHANNEL
+    shared = [matrix for matrix in channel_membership(readings) if matrix.shape[1] <= most_channels]
+    return {
+        "level": np.ones((m, 1)),
+        "electrode_gains": 1.0 * readings.involved,
+        "channel_gains": np.hstack([np.empty((m, 0)), *shared]),
+    }
