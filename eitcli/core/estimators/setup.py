@@ -13,6 +13,7 @@ from eitcli.core.estimators.interpolation import hat_functions
 from eitcli.core.estimators.reference import reference_conductances
 from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.core.forward.electrodes import CompleteElectrodes
+from eitcli.core.forward.kernel_support import kernels_work
 from eitcli.core.forward.mesh import PolarMesh
 from eitcli.core.forward.prism import PrismModel
 from eitcli.core.forward.solver import ForwardModel
@@ -79,7 +80,12 @@ class Setup:
         return other
 
     def for_many_solves(self) -> Self:
-        """This set-up on the compiled kernels, which take half a second to load."""
+        """Return this set-up on the compiled kernels, which take half a second to load.
+
+        If they do not work with the installed Numba, this warns once and returns the set-up itself.
+        """
+        if not kernels_work():
+            return self
         from eitcli.core.estimators.compiled_network import CompiledNetworkSolver
 
         other = self.with_model(self.shared("compiled model", self.model.for_many_solves))

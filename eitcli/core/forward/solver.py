@@ -8,6 +8,7 @@ import numpy as np
 
 from eitcli.core.arrays import Array, vec
 from eitcli.core.forward.electrodes import Electrodes
+from eitcli.core.forward.kernel_support import kernels_work
 from eitcli.core.forward.mesh import PolarMesh
 from eitcli.core.forward.planes import PlaneSolver
 from eitcli.core.forward.solutions import Solution, Solutions
@@ -56,11 +57,17 @@ class ForwardModel:
         return vec(matrices + matrices.mT) / 2
 
     def for_many_solves(self) -> Self:
-        """A copy of this model that solves on the compiled kernels, which are slow to load."""
+        """Return a copy of this model that solves on the compiled kernels, which are slow to load.
+
+        The model itself is returned if the kernels cannot serve its electrodes, or do not work with
+        the installed Numba. The second case gives a warning, once.
+        """
+        terminals = self.electrodes.terminals(self.mesh)
+        if terminals is None or not kernels_work():
+            return self
         from eitcli.core.forward.compiled.planes import CompiledPlanes
 
-        terminals = self.electrodes.terminals(self.mesh)
-        if terminals is None or isinstance(self._planes, CompiledPlanes):
+        if isinstance(self._planes, CompiledPlanes):
             return self
         other = copy.copy(self)
         other._planes = CompiledPlanes(self.mesh, self.electrodes, terminals)

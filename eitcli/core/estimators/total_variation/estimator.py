@@ -23,6 +23,7 @@ from eitcli.core.estimators.settings import Settings
 from eitcli.core.estimators.total_variation.descent import Descent, Quadratic, near_wall
 from eitcli.core.estimators.total_variation.variation import Variation
 from eitcli.core.estimators.whole_image import WholeImageEstimator
+from eitcli.core.forward.kernel_support import kernels_work
 from eitcli.core.forward.rings import RingSweep
 from eitcli.core.optimization.status import Status
 from eitcli.errors import ComputationError, InputError
@@ -83,7 +84,10 @@ class TotalVariationEstimator(WholeImageEstimator):
         return self._descend(data, self._initial(data), None)[1].alpha
 
     def _near(self, data: Array, start: Array | None) -> RepeatedFits:
-        if self.settings.steps == 0 or not (alpha := self._fixed_alpha()):
+        if self.settings.steps == 0:
+            return super()._near(data, start)
+        alpha = self._fixed_alpha()
+        if not alpha or not kernels_work():
             return super()._near(data, start)
         from eitcli.core.estimators.total_variation.lockstep import Guide, Lockstep  # loads Numba
 
