@@ -10,15 +10,19 @@ from eitcli.core.networks.response import NetworkSolver
 
 
 class CompiledNetworkSolver(NetworkSolver):
+    """A `NetworkSolver` that factorises the network's Kirchhoff matrix for several γ at once."""
+
     def __init__(self, graph: Graph) -> None:
         super().__init__(graph)
-        self._nodes = nodes = len(graph.positions)
-        boundary_last = (np.arange(nodes) - graph.n) % nodes
-        self._circuit = Circuit(graph.edges.T, boundary_last, np.ones(nodes), graph.n)
+        self._node_count = len(graph.positions)
+        # A graph lists its boundary nodes first, but a circuit lists its terminals last.
+        boundary_last = (np.arange(self._node_count) - graph.n) % self._node_count
+        self._circuit = Circuit(graph.edges.T, boundary_last, np.ones(self._node_count), graph.n)
 
     def data(self, conductances: Array) -> Array:
-        return vec(self._circuit.drive(conductances)[0])
+        admittances, _ = self._circuit.drive(conductances)
+        return vec(admittances)
 
     def _potentials(self, conductances: Array) -> tuple[Array, Array]:
-        admittances, potentials = self._circuit.drive(conductances, self._nodes)
+        admittances, potentials = self._circuit.drive(conductances, self._node_count)
         return vec(admittances), from_lanes(potentials, len(conductances))

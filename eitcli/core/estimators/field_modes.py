@@ -1,7 +1,10 @@
-"""The network as a forward model that needs no PDE solve: F(κ) ≈ 𝔽(γ⁽¹⁾·exp(Sκ)).
+"""The network as a forward model that needs no solve of the differential equation:
 
-The paper's insight is that ln γ is almost linear in κ = ln σ, even at high contrast. S is its
-derivative at σ = 1. A Gaussian field κ = Φc then makes ln s = SΦc Gaussian too.
+    F(κ) ≈ 𝔽(γ⁽¹⁾·exp(Sκ)).
+
+The paper's insight is that the network's ln γ is almost linear in κ = ln σ, even at high contrast.
+S, (edges, cells), is its derivative at σ = 1, where the conductances are γ⁽¹⁾. A Gaussian field κ
+of covariance C then makes ln s = Sκ Gaussian too, with the covariance SCSᵀ.
 """
 
 from dataclasses import dataclass
@@ -15,24 +18,33 @@ from eitcli.core.estimators.gaussian_field import GaussianField
 from eitcli.core.estimators.setup import Setup
 from eitcli.core.networks.response import linearize_network, log_sensitivities
 
-_DAMPING = 1e-4  # of the network's pseudo-inverse, relative to its largest singular value
-_LEAST_VARIANCE = 1e-9  # of a mode that is kept, relative to the largest
-_MOST_MODES = 420  # no device's noise lets the data fix more
-_WAVENUMBER_PER_NODE = 2.0  # a network resolves this much next to the wall
+# The damping of the network's pseudo-inverse, relative to its largest singular value. It is a round
+# figure: less would match the data's Jacobian better, with wilder sensitivities.
+_DAMPING = 1e-4
+# A mode is dropped if its variance is below this share of the largest. It is a round figure, far
+# above the rounding of the eigenvalues, whose roots are divided by.
+_LEAST_VARIANCE = 1e-9
+# A limit on the cost of a fit, set by the judgement that no device's noise lets the data fix more.
+_MOST_MODES = 420
+# The wavenumber, in inverse radii for each boundary node, that a network is judged to resolve next
+# to the wall.
+_WAVENUMBER_PER_NODE = 2.0
+# More nodes resolve no more: this is the largest circular network in `TOPOLOGIES`.
+_MOST_RESOLVING_NODES = 29
 
 
 @dataclass(frozen=True, eq=False)
 class FieldModes:
     """The part of the field that a network can see, in p standard normal coordinates z.
 
-    With SCSᵀ = LLᵀ, the network has ln s = Lz, and the field's mean given that is κ = Bz.
+    With SCSᵀ = LLᵀ, the network has ln s = Lz, and the field's mean given z is κ = Bz.
 
     Attributes:
         to_network: L, (edges, p), whose columns are orthogonal.
         to_image: Bᵀ = L⁺SC, (p, cells).
-        from_image: L⁺S, (p, cells), the z of any κ.
-        remainder: (g, p), what the network leaves of the data's derivative by z.
-        unseen_variance: of κ given z, (cells,).
+        from_image: L⁺S, (p, cells), which takes any κ to its z.
+        remainder: R, (g, p), the part of the data's derivative by z that the network misses.
+        unseen_variance: the variance of κ that is left once z is known, (cells,).
     """
 
     to_network: Array
@@ -43,44 +55,56 @@ class FieldModes:
 
     @classmethod
     def of(cls, setup: Setup, correlation_length: float | None) -> Self:
-        model, graph = setup.model, setup.graph
+        """Find the modes of a Gaussian field that the network of `setup` can see.
+
+        Args:
+            setup: the forward model and its network.
+            correlation_length: the field's length in the body's unit, or None for the usual one.
+        """
+        model = setup.model
         field = GaussianField(
             model.mesh,
             correlation_length,
             turn=model.electrodes.turn,
-            least_wavenumber=_WAVENUMBER_PER_NODE * min(graph.n, 29),
+            least_wavenumber=_WAVENUMBER_PER_NODE * min(setup.graph.n, _MOST_RESOLVING_NODES),
         )
         jacobian = model.homogeneous.jacobian()
-        network_jacobian = linearize_network(graph, setup.reference)[1] * setup.reference
+        network_jacobian = linearize_network(setup.graph, setup.reference)[1] * setup.reference
         if setup.has_exact_sensitivities:
-            sensitivities = log_sensitivities(graph, setup.reference) @ jacobian
+            sensitivities = log_sensitivities(setup.graph, setup.reference) @ jacobian
         else:
-            sensitivities = _settled_sensitivities(setup, jacobian, network_jacobian)
-        root = field.analyze(sensitivities)
+            sensitivities = _regularized_sensitivities(setup, jacobian, network_jacobian)
+
+        root = field.analyze(sensitivities)  # SΦ, where C = ΦΦᵀ
         variances, vectors = _largest_eigenpairs(root @ root.T)
         count = min(np.sum(variances > _LEAST_VARIANCE * variances[-1]), _MOST_MODES)
-        spreads, vectors = np.sqrt(variances[::-1][:count]), vectors[:, ::-1][:, :count]
-        to_network = vectors * spreads
-        to_image = np.ascontiguousarray(field.synthesize((vectors / spreads).T @ root))
-        remainder = np.zeros((len(jacobian), count))
-        if not setup.has_exact_sensitivities:
+        deviations = np.sqrt(variances[::-1][:count])
+        vectors = vectors[:, ::-1][:, :count]
+        to_network = vectors * deviations
+        from_network = (vectors / deviations).T
+        to_image = np.ascontiguousarray(field.synthesize(from_network @ root))
+        from_image = rough_product(from_network, sensitivities)
+
+        if setup.has_exact_sensitivities:
+            remainder = np.zeros((len(jacobian), count))
+        else:
             remainder = jacobian @ to_image.T - network_jacobian @ to_network
-        unseen = field.variance - np.einsum("pc,pc->c", to_image, to_image)
-        from_image = rough_product((vectors / spreads).T, sensitivities)
-        return cls(to_network, to_image, from_image, remainder, unseen.clip(0))
+        unseen_variance = field.variance - np.einsum("pc,pc->c", to_image, to_image)
+        return cls(to_network, to_image, from_image, remainder, unseen_variance.clip(0))
 
     @property
     def size(self) -> int:
+        """The number of modes, p."""
         return len(self.to_image)
 
     @property
     def from_network(self) -> Array:
-        """L⁺, (p, edges)."""
+        """The pseudo-inverse L⁺, (p, edges), which takes ln s to z."""
         return (self.to_network / np.sum(self.to_network**2, axis=0)).T
 
 
 def _largest_eigenpairs(matrix: Array) -> tuple[Array, Array]:
-    """At least `_MOST_MODES` of them, by rising eigenvalue."""
+    """Return the largest `_MOST_MODES` eigenvalues or more, rising, and their eigenvectors."""
     size = len(matrix)
     if size < 3 * _MOST_MODES:
         return np.linalg.eigh(matrix)
@@ -88,11 +112,16 @@ def _largest_eigenpairs(matrix: Array) -> tuple[Array, Array]:
     return values, vectors
 
 
-def _settled_sensitivities(setup: Setup, jacobian: Array, network_jacobian: Array) -> Array:
-    """S, (edges, cells), where the data leave it open: S₀ + Jₙ⁺(J − JₙS₀).
+def _regularized_sensitivities(setup: Setup, jacobian: Array, network_jacobian: Array) -> Array:
+    """Return S = S₀ + Jₙ⁺(J − JₙS₀), (edges, cells), for a network whose data do not fix S.
 
     S₀ averages κ around each edge's point of the grid. The correction makes JₙS equal J, in
-    relative terms, as far as that takes no wild S.
+    relative terms, as far as the damping of Jₙ⁺ allows.
+
+    Args:
+        setup: the forward model and its network.
+        jacobian: J, the derivative of the data by κ at σ = 1, (g, cells).
+        network_jacobian: Jₙ, the derivative of the network's data by ln γ, (g, edges).
     """
     averages = setup.hat_functions.T * setup.model.mesh.area
     averages = sparse.diags_array(1 / np.maximum(averages.sum(axis=1), 1e-300)) @ averages
@@ -101,8 +130,8 @@ def _settled_sensitivities(setup: Setup, jacobian: Array, network_jacobian: Arra
     gram = relative @ relative.T
     gram[np.diag_indices_from(gram)] += _DAMPING**2 * np.linalg.norm(gram, 1)
     inverse = linalg.cho_solve(linalg.cho_factor(gram), relative).T
-    gap = jacobian - (averages.T @ network_jacobian.T).T
-    sensitivities = rough_product(inverse * scale, gap)  # `remainder` takes up its rounding
-    rows, columns = (entries := averages.tocoo()).coords
-    sensitivities[rows, columns] += entries.data
+    mismatch = jacobian - (averages.T @ network_jacobian.T).T
+    sensitivities = rough_product(inverse * scale, mismatch)  # `remainder` takes up its rounding
+    entries = averages.tocoo()
+    sensitivities[entries.row, entries.col] += entries.data
     return sensitivities

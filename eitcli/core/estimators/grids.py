@@ -1,4 +1,13 @@
-"""Where the parameters sit: the optimal grid, and the uniform grid that it is compared with."""
+"""Where the parameters sit: the optimal grid, and the uniform grid that it is compared with.
+
+The paper's equation (30) puts each edge of the network where its sensitivity density ∂ ln γ/∂σ
+peaks. The densities spike at the electrodes' edges, where their literal maxima would pile up. So
+the point of an edge is taken to be
+
+    argmax ∂ ln γ/∂σ(x) · √(1 − |x|²),
+
+over the points x of the unit disk.
+"""
 
 from functools import cache
 
@@ -7,16 +16,22 @@ import numpy as np
 from eitcli.core.arrays import Array, Indices, wrap_angle
 from eitcli.core.forward.mesh import PolarMesh
 
-# The sensitivities spike at electrode edges, where their literal maxima would pile up.
-# Both optimal grids therefore maximise density·√(1 − r²).
+# A tilt of the densities that decides between twin maxima. It is a round figure, far above rounding
+# and far below any real difference.
+_TILT = 1e-7
 
 
 def optimal_grid(mesh: PolarMesh, densities: Array, turn: float = 0.0) -> Array:
-    """(edges, 2): where each sensitivity density, (edges, cells), peaks: equation (30).
+    """Return the point at which each edge's faded sensitivity density peaks, (edges, 2).
 
-    Of twin maxima, the one towards the angle `turn` is taken, so that rounding does not choose.
+    Args:
+        mesh: the cells, on the unit disk.
+        densities: the density ∂ ln γ/∂σ of each edge, (edges, cells).
+        turn: an angle in radians. Of twin maxima the one towards it is taken, so that rounding does
+            not choose.
     """
-    fade = np.sqrt(1 - mesh.r**2) * (1 + 1e-7 * (mesh.x * np.cos(turn) + mesh.y * np.sin(turn)))
+    tilt = 1 + _TILT * (mesh.x * np.cos(turn) + mesh.y * np.sin(turn))
+    fade = np.sqrt(1 - mesh.r**2) * tilt
     points = []
     for density in densities:
         score = (density * fade).reshape(mesh.shape)
@@ -24,17 +39,25 @@ def optimal_grid(mesh: PolarMesh, densities: Array, turn: float = 0.0) -> Array:
         near = (sector + np.arange(-1, 2)) % mesh.shape[1]
         turns = wrap_angle(mesh.cell_angles[near] - mesh.cell_angles[sector])
         angle = mesh.cell_angles[sector] + _peak(turns, score[ring, near])
-        points.append(_peak(mesh.cell_radii, score[:, sector]) * np.exp(1j * angle))
+        radius = _peak(mesh.cell_radii, score[:, sector])
+        points.append(radius * np.exp(1j * angle))
     return _cartesian(np.array(points))
 
 
 def layered_optimal_grid(
     mesh: PolarMesh, slope: Array, jacobian: Array, layers: Indices, centers: Array
 ) -> Array:
-    """`optimal_grid` for a circular graph, whose edges can have twin maxima.
+    """Return the optimal grid, (edges, 2), of a circular graph, whose edges can have twin maxima.
 
-    Each point lies on its edge's own ray, and the edges of one layer share a radius. So of the
-    sensitivities, `slope` @ `jacobian`, only the cells along the rays are formed.
+    Each point lies on its edge's own ray, and the edges of one layer share a radius. So the
+    sensitivities `slope` @ `jacobian` are formed only for the cells along the rays.
+
+    Args:
+        mesh: the cells, on the unit disk.
+        slope: the derivative of ln γ by the data, (edges, g).
+        jacobian: the derivative of the data by σ, (g, cells).
+        layers: the layer of each edge, counted from the centre, (edges,).
+        centers: the angle of each electrode, (n,).
     """
 
     @cache
@@ -57,39 +80,53 @@ def layered_optimal_grid(
 
 
 def finite_volume_grid(reference: Array, layers: Indices, centers: Array) -> Array:
-    """A grid for complete electrodes and spare edges, where deep sensitivities are unreliable.
+    """Return a grid, (edges, 2), for a circular graph whose deep sensitivities are unreliable.
 
-    In finite volumes, a ring that stands for the annulus a < r < b has γ = ln(b/a)·n/2π. So
-    γ⁽¹⁾ gives the annuli: a ring's points go in the middle, and radial edges on the borders.
+    In finite volumes, a ring that stands for the annulus a < r < b has γ = ln(b/a)·n/2π. So γ⁽¹⁾
+    gives the annuli: a ring's points go in the middle, and radial edges on the borders.
+
+    Args:
+        reference: the conductances γ⁽¹⁾ of a flat body, (edges,).
+        layers: the layer of each edge, counted from the centre, (edges,). Odd layers are rings.
+        centers: the angle of each electrode, (n,).
     """
-    step, outer, points = 2 * np.pi / len(centers), 1.0, []
+    spacing = 2 * np.pi / len(centers)
+    outer = 1.0
+    points = []
     for layer in np.unique(layers)[::-1]:
-        radius = min(outer, 1 - step**2 / 8)
         if layer % 2:
-            inner = outer * np.exp(-step * np.exp(np.log(reference[layers == layer]).mean()))
-            radius, outer = (inner + outer) / 2, inner
+            geometric_mean = np.exp(np.log(reference[layers == layer]).mean())
+            inner = outer * np.exp(-spacing * geometric_mean)
+            radius = (inner + outer) / 2
+            outer = inner
+        else:
+            radius = min(outer, 1 - spacing**2 / 8)
         points.append(radius * np.exp(1j * _rays(layer, centers)))
     return _cartesian(np.concatenate(points[::-1]))
 
 
 def uniform_grid(n: int, stagger: float = 0.5, turn: float = 0.0) -> Array:
-    """n(n−1)/2 points on evenly spaced rings, every other ring turned by `stagger` steps.
+    """Return g = n(n − 1)/2 points on evenly spaced rings of the unit disk, (g, 2).
 
-    The first point of the first ring lies at the angle `turn`.
+    Args:
+        n: the number of electrodes.
+        stagger: how far every other ring is turned, as a share of the step between its points.
+        turn: the angle of the first point of the first ring, in radians.
     """
-    rings, per_ring = n // 2, n if n % 2 else n - 1
+    rings = n // 2
+    per_ring = n if n % 2 else n - 1
     ring = np.arange(rings)[:, None]
     angles = turn + 2 * np.pi * (np.arange(per_ring) + stagger * (ring % 2)) / per_ring
     return _cartesian(((ring + 1) / rings * np.exp(1j * angles)).ravel())
 
 
 def _rays(layer: int, centers: Array) -> Array:
-    """Radial edges point at the electrodes; the edges of a ring lie between them."""
+    """Return the angles of a layer's edges: at the electrodes if radial, else between them."""
     return centers + layer % 2 * wrap_angle(np.roll(centers, -1) - centers) / 2
 
 
 def _peak(positions: Array, values: Array) -> float:
-    """Where `values` is largest, refined between samples by a parabola."""
+    """Return the position at which `values` is largest, refined between samples by a parabola."""
     top = int(values.argmax())
     if not 0 < top < len(values) - 1:
         return float(positions[top])

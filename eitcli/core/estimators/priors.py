@@ -1,4 +1,8 @@
-"""The priors on s by name. Each is a penalty ‖p(s)‖², as in the paper's equations (42) to (44)."""
+"""The priors on the p parameters s, by name, as in the paper's equations (42) to (44).
+
+Each is a penalty R(s) = ‖r(s)‖², so that its k residuals r can join those of the data in one
+least-squares problem. 𝒮(s) is the image of the parameters, and S counts the samples of a stack.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
@@ -9,16 +13,18 @@ from eitcli.core.arrays import Array
 from eitcli.core.estimators.gaussian_field import covariance_at
 from eitcli.core.forward.mesh import PolarMesh
 
-# Takes s, (S, p), to p(s), (S, k), and its Jacobian, (S, k, p).
+# A penalty takes s, (S, p), to the residuals r(s), (S, k), and their Jacobian, (S, k, p).
 Penalty: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
 
 class Geometry(NamedTuple):
-    """What a prior may ask about the parameters.
+    """The facts about the parameters that a prior may use. The costly ones come as functions.
 
     Attributes:
-        points: gives where each sits, (p, 2).
-        basis: gives the change in the image that each makes, (cells, p).
+        mesh: the cells of the image.
+        points: a function that gives where each parameter sits, (p, 2).
+        basis: a function that gives the change in the image that each parameter makes, (cells, p).
+        correlation_length: the field's length in the body's unit, or None for the usual one.
     """
 
     mesh: PolarMesh
@@ -28,28 +34,51 @@ class Geometry(NamedTuple):
 
 
 def _bounds_alone(_: Geometry) -> Penalty:
-    return lambda s: (s[:, :0], np.empty((len(s), 0, s.shape[1])))
+    """Return the penalty with no residuals, which leaves s to its bounds."""
+
+    def penalty(s: Array) -> tuple[Array, Array]:
+        samples, parameters = s.shape
+        return np.empty((samples, 0)), np.empty((samples, 0, parameters))
+
+    return penalty
 
 
 def _gaussian_on_conductivity(geometry: Geometry) -> Penalty:
-    """‖𝒮(s) − 1‖² in L²(Ω), with 𝒮 linearised about s = 1 where it is not linear."""
-    basis, area = geometry.basis(), geometry.mesh.area / geometry.mesh.radius**2
+    """Return the penalty ‖𝒮(s) − 1‖² in L²(Ω), with 𝒮 linearised about s = 1."""
+    basis = geometry.basis()
+    area = geometry.mesh.area / geometry.mesh.radius**2
     eigenvalues, vectors = np.linalg.eigh((basis.T * area) @ basis)
-    root = np.sqrt(eigenvalues.clip(1e-12 * eigenvalues[-1]))[:, None] * vectors.T
-    return lambda s: ((root @ (s - 1)[..., None])[..., 0], np.tile(root, (len(s), 1, 1)))
+    eigenvalues = eigenvalues.clip(1e-12 * eigenvalues[-1])  # rounding can make them negative
+    root = np.sqrt(eigenvalues)[:, None] * vectors.T
+
+    def penalty(s: Array) -> tuple[Array, Array]:
+        residuals = (root @ (s - 1)[..., None])[..., 0]
+        return residuals, np.tile(root, (len(s), 1, 1))
+
+    return penalty
 
 
 def _gaussian_on_log_parameters(_: Geometry) -> Penalty:
-    """‖ln s‖²."""
-    return lambda s: (np.log(s), np.eye(s.shape[1]) / s[:, None])
+    """Return the penalty ‖ln s‖²."""
+
+    def penalty(s: Array) -> tuple[Array, Array]:
+        return np.log(s), np.eye(s.shape[1]) / s[:, None]
+
+    return penalty
 
 
 def _field_at_points(geometry: Geometry) -> Penalty:
-    """(ln s)ᵀC⁻¹(ln s), where C is the Gaussian field's covariance between the points."""
+    """Return the penalty (ln s)ᵀC⁻¹(ln s), for the field's covariance C between the points."""
     covariance = covariance_at(geometry.mesh, geometry.points(), geometry.correlation_length)
     eigenvalues, vectors = np.linalg.eigh(covariance)
-    root = vectors.T / np.sqrt(eigenvalues.clip(1e-9 * eigenvalues[-1]))[:, None]
-    return lambda s: ((root @ np.log(s)[..., None])[..., 0], root / s[:, None])
+    eigenvalues = eigenvalues.clip(1e-9 * eigenvalues[-1])  # close points make C nearly singular
+    root = vectors.T / np.sqrt(eigenvalues)[:, None]
+
+    def penalty(s: Array) -> tuple[Array, Array]:
+        residuals = (root @ np.log(s)[..., None])[..., 0]
+        return residuals, root / s[:, None]
+
+    return penalty
 
 
 PRIORS: dict[str, Callable[[Geometry], Penalty]] = {

@@ -21,7 +21,8 @@ from eitcli.core.networks.graphs import Graph
 from eitcli.core.networks.response import NetworkSolver, log_sensitivities
 from eitcli.errors import InputError
 
-_MOST_TO_PEEL_A_DEVICE = 21  # beyond it, narrow electrodes leave the deep layers to rounding
+# With more complete electrodes than this, their narrowness leaves the deep layers to rounding.
+_MOST_TO_PEEL_A_DEVICE = 21
 
 _Part = TypeVar("_Part")
 
@@ -30,12 +31,16 @@ class Setup:
     """A forward model paired with the graph of its reduced model. Parts are made on first use.
 
     Args:
-        model: the mesh and its n electrodes.
-        graph: a network with n boundary nodes.
-        symmetric: interpolate between points on one circle by a fan about its centre, and not by a
-            Delaunay triangulation.
-        supple: if the electrodes are uneven, let the resistors of one layer of γ⁽¹⁾ differ early in
-            its fit. `fit_device` sets this.
+        model: the forward model, with its mesh and its n electrodes.
+        graph: the graph of a network with n boundary nodes.
+        symmetric: whether to interpolate between points on one circle by a fan about its centre,
+            and not by a Delaunay triangulation, which is lopsided.
+        supple: whether, if the electrodes are uneven, the resistors of one layer of γ⁽¹⁾ may differ
+            from early in its fit. Uniform layers that are pressed to fit such electrodes can
+            diverge. `fit_device` sets this.
+
+    Attributes:
+        network: the solver of the network's forward map 𝔽.
     """
 
     def __init__(
@@ -48,17 +53,18 @@ class Setup:
         self.model = model
         self.graph = graph
         self.network = NetworkSolver(graph)
-        self._symmetric, self._supple = symmetric, supple
+        self._symmetric = symmetric
+        self._supple = supple
         self._shared: dict[Hashable, Any] = {}
 
     @classmethod
     def standard(cls, topology: str, n: int, mesh: PolarMesh | None = None) -> Self:
-        """One of the paper's set-ups, with its continuum electrodes.
+        """Make one of the paper's set-ups, with its continuum electrodes.
 
         Args:
             topology: `circular`, `pyramidal` or `two-sided`.
             n: the number of electrodes.
-            mesh: by default one that resolves them.
+            mesh: the mesh to solve on. The default is one that resolves the electrodes.
         """
         if topology not in TOPOLOGIES:
             raise InputError(f"topology must be one of {list(TOPOLOGIES)}, not {topology!r}")
@@ -68,13 +74,18 @@ class Setup:
 
     @classmethod
     def for_device(cls, electrodes: CompleteElectrodes, mesh: PolarMesh | None = None) -> Self:
-        """The circular network for `electrodes` all round a body, by default on a fitted `mesh`."""
-        kind, n = TOPOLOGIES["circular"], electrodes.count
-        mesh = mesh or electrodes.fitted_mesh(*kind.device_mesh_size(n))
-        return cls(ForwardModel(mesh, electrodes), kind.graph(n))
+        """Make the set-up of a real device, with a circular network.
+
+        Args:
+            electrodes: the device's electrodes, which go all round the body.
+            mesh: the mesh to solve on. The default is one that is fitted to the electrodes.
+        """
+        circular = TOPOLOGIES["circular"]
+        mesh = mesh or electrodes.fitted_mesh(*circular.device_mesh_size(electrodes.count))
+        return cls(ForwardModel(mesh, electrodes), circular.graph(electrodes.count))
 
     def with_model(self, model: ForwardModel) -> Self:
-        """This set-up, with the parts made so far, on a `model` that computes the same map."""
+        """Return a copy, with the parts made so far, on a `model` that computes the same map."""
         other = copy.copy(self)
         other.model = model
         return other
@@ -98,7 +109,7 @@ class Setup:
         return self._reference_of(self.model.homogeneous.data)
 
     def reference_for(self, homogeneous: Array) -> Array:
-        """γ⁽¹⁾, (edges,), for the F(1), (g,), that another mesh or a device gives."""
+        """Return γ⁽¹⁾, (edges,), for the response F(1), (g,), of another mesh or of a device."""
         if np.array_equal(homogeneous, self.model.homogeneous.data):
             return self.reference
         return self._reference_of(homogeneous)
@@ -111,9 +122,12 @@ class Setup:
     @property
     def peels(self) -> bool:
         """Whether γ⁽¹⁾ is peeled from F(1); otherwise it is fitted."""
-        large = self.graph.layers is not None and self.graph.n > _MOST_TO_PEEL_A_DEVICE
-        is_tall = self.graph.layers is not None and isinstance(self.model, PrismModel)
-        return self.graph.critical and not (large and self._has_gaps) and not is_tall
+        if not self.graph.critical:
+            return False
+        if self.graph.layers is None:  # only a circular graph can be fitted
+            return True
+        is_large_device = self.graph.n > _MOST_TO_PEEL_A_DEVICE and self._has_gaps
+        return not is_large_device and not isinstance(self.model, PrismModel)
 
     @property
     def has_exact_sensitivities(self) -> bool:
@@ -121,13 +135,18 @@ class Setup:
         return self.graph.critical and not self._has_gaps
 
     def shared(self, key: Hashable, make: Callable[[], _Part]) -> _Part:
-        """A part that several estimators may need, which `make` makes once for each `key`."""
+        """Return a part that several estimators may need, making it only once.
+
+        Args:
+            key: the name under which the part is kept.
+            make: the function that makes it, if nothing is kept under `key` yet.
+        """
         if key not in self._shared:
             self._shared[key] = make()
         return self._shared[key]
 
     def sensitivities(self) -> Array:
-        """Equation (31): the densities of D_σ ln γ at σ = 1, (edges, cells), of integral one."""
+        """Return the densities (31) of D_σ ln γ at σ = 1, (edges, cells), each of integral one."""
         slope = log_sensitivities(self.graph, self.reference)
         densities: Array = slope @ self.model.homogeneous.jacobian()
         densities /= self.model.mesh.area
@@ -141,7 +160,8 @@ class Setup:
     @cached_property
     def disk_points(self) -> Array:
         """The optimal grid on the disk, where it is found and where images are interpolated."""
-        mesh, layers = self.model.mesh.disk, self.graph.layers
+        mesh = self.model.mesh.disk
+        layers = self.graph.layers
         if layers is None:
             densities = self.sensitivities() * (self.model.mesh.area / mesh.area)
             return optimal_grid(mesh, densities, self.model.electrodes.turn)
@@ -153,11 +173,11 @@ class Setup:
 
     @cached_property
     def hat_functions(self) -> Sparse:
-        """Linear interpolation from the optimal grid to the cells, (cells, edges)."""
+        """The matrix that interpolates from the optimal grid to the cells, (cells, edges)."""
         return self.hat_functions_on(self.disk_points)
 
     def hat_functions_on(self, points: Array) -> Sparse:
-        """Linear interpolation from any `points` of the disk, (p, 2) → (cells, p)."""
+        """Return the matrix, (cells, p), that interpolates from `points` of the disk, (p, 2)."""
         return hat_functions(points, self.model, self._symmetric)
 
     @cached_property

@@ -11,12 +11,13 @@ from eitcli.core.networks.graphs import Graph, circular_graph, pyramidal_graph, 
 
 @dataclass(frozen=True)
 class Topology:
-    """Angles here are in degrees.
+    """A family of graphs, with the part of the wall that its electrodes cover.
 
     Attributes:
-        sizes: the n whose graphs are critical and within reach of double precision.
-        arcs: how many accessible arcs there are, evenly spaced; none for the whole boundary.
-        arc: the default length of one.
+        graph: the function that makes the graph for n electrodes.
+        sizes: the values of n whose graphs are critical and within reach of double precision.
+        arcs: the number of accessible arcs, which are evenly spaced; 0 for the whole boundary.
+        arc: the default length of one arc, in degrees.
     """
 
     graph: Callable[[int], Graph]
@@ -27,22 +28,39 @@ class Topology:
     def electrodes(
         self, n: int, fill: float = 0.9, arc: float | None = None, arc_center: float = 90.0
     ) -> ContinuumElectrodes:
+        """Place the paper's continuum electrodes.
+
+        Args:
+            n: the number of electrodes.
+            fill: the share of the spacing that each one covers.
+            arc: the length of each accessible arc in degrees, or None for the default.
+            arc_center: the middle of the first arc, in degrees.
+        """
         if not self.arcs:
             return ContinuumElectrodes.around(n, fill)
         middles = np.radians(arc_center + 360 * np.arange(self.arcs) / self.arcs)
         return ContinuumElectrodes.on_arcs(n, list(middles), np.radians(arc or self.arc), fill)
 
     def mesh_size(self, n: int) -> tuple[int, int]:
-        """Angular nodes and rings that resolve n electrodes."""
+        """Return the numbers of angular nodes and of rings that resolve n continuum electrodes."""
         if self.arcs:
-            return max(200, 25 * n), 50 if n <= 10 else 100
-        return 100 if n <= 12 else 10 * n, 50 if n <= 15 else 100
+            angular = max(200, 25 * n)
+            radial = 50 if n <= 10 else 100
+        else:
+            angular = 100 if n <= 12 else 10 * n
+            radial = 50 if n <= 15 else 100
+        return angular, radial
 
     def device_mesh_size(self, n: int) -> tuple[int, int]:
-        """`mesh_size` for complete electrodes. Whole cells for each keep a device symmetric."""
-        return n * max(12 if self.arcs else 4, round(128 / n)), 28
+        """Return the numbers of angular nodes and of rings for n complete electrodes.
+
+        The mesh is near 128 × 28. A whole number of cells for each electrode keeps it symmetric.
+        """
+        fewest_per_electrode = 12 if self.arcs else 4
+        return n * max(fewest_per_electrode, round(128 / n)), 28
 
 
+# With 200 nodes round the wall, the arcs hold 83 and 104 of them in all, as in the paper.
 TOPOLOGIES = {
     "circular": Topology(circular_graph, range(3, 30, 2)),
     "pyramidal": Topology(pyramidal_graph, range(3, 17), arcs=1, arc=149.4),
