@@ -17,9 +17,24 @@ from typing import Any
 import eitcli
 
 _PACKAGE = Path(eitcli.__file__).parent
-_LIBRARIES = ["numpy", "scipy", "numba", "h5py", "pydantic", "pyyaml", "typer", "matplotlib"]
+# Every dependency in pyproject.toml, by the name that pip knows it by.
+_LIBRARIES = [
+    "numpy",
+    "scipy",
+    "numba",
+    "llvmlite",
+    "shapely",
+    "threadpoolctl",
+    "h5py",
+    "pillow",
+    "python-calamine",
+    "pydantic",
+    "pyyaml",
+    "typer",
+    "rich",
+    "matplotlib",
+]
 _ONLY_PRESENTING = {"cli", "plots", "tables"}  # every other package can change a result
-_version = cache(metadata.version)
 _JOB_VARIABLES = ["SLURM_JOB_ID", "PBS_JOBID", "LSB_JOBID", "JOB_ID"]
 
 
@@ -51,6 +66,15 @@ def source_digest() -> str:
         if path.relative_to(_PACKAGE).parts[0] not in _ONLY_PRESENTING:
             digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
+
+
+@cache
+def _version(library: str) -> str:
+    """Return a library's version, or "not installed", since a run may not have needed it."""
+    try:
+        return metadata.version(library)
+    except metadata.PackageNotFoundError:
+        return "not installed"
 
 
 @cache
