@@ -1,18 +1,22 @@
 """The tutorial and the page of symptoms show what they say that they do."""
 
+import re
 import subprocess
 
 import numpy as np
 import pytest
+import yaml
 from matplotlib.path import Path
 
+from eitcli.files.trees import assign
 from eitcli.store import read_result
-from testbed import manual
+from testbed import manual, public_data
 from testbed.faults import error_of
 from testbed.symptoms import BODY, SYMPTOMS
 from tests.shell import ROOT
 
 PAGE = ROOT / "docs/tutorial.md"
+LEVELS, STUDY = ["0.1%", "1%"], {"kind": "montecarlo", "samples": 32}
 pytestmark = pytest.mark.slow
 
 
@@ -58,9 +62,42 @@ def test_the_tutorial_diagnoses_and_corrects_its_device(shell):
 
     quiet, noisy = (read_result(f"results/study/level-{level}pct.h5") for level in ("0.1", "1"))
     assert quiet.summary["true_bias"] < 0.15
+    # The page says "less than twice". The next two tests check that so slow a growth is right.
     assert 1.2 < noisy.summary["rel_std"] / quiet.summary["rel_std"] < 2
     assert noisy.summary["alpha"] / quiet.summary["alpha"] == pytest.approx(100, rel=0.3)
     assert noisy.summary["true_bias"] > quiet.summary["true_bias"]
+
+
+def spec_at(level):
+    """Return the spec of the tutorial's phantom, with this level of noise."""
+    text = re.search(r"phantom.yaml <<END\n(.*?)END", manual.shell_script(PAGE), re.DOTALL)[1]
+    return assign(yaml.safe_load(text), "noise.level", level)
+
+
+def spread(result, std):
+    return np.sqrt(np.sum(result["mesh/area"] * std**2))
+
+
+@pytest.mark.parametrize("chosen_at", LEVELS)
+def test_under_one_alpha_ten_times_the_noise_gives_ten_times_the_spread(quietly, chosen_at):
+    """The law is exact for a linear estimator. Sharpening and ln σ make this one nearly linear."""
+    alpha = quietly(spec_at(chosen_at)).summary["alpha"]
+    keys = STUDY | {"estimator": {"prior": "field", "alpha": alpha}}
+    quiet, noisy = (quietly(spec_at(level) | keys).summary["rel_std"] for level in LEVELS)
+    assert noisy / quiet == pytest.approx(10, rel=0.2)
+
+
+@pytest.mark.parametrize("level", LEVELS)
+def test_the_spread_of_the_study_is_that_of_separate_inversions(quietly, level):
+    """Each inversion has noise that the study did not draw, and chooses its own α."""
+    study = quietly(spec_at(level) | STUDY)
+    seeds = range(1, 1 + STUDY["samples"])
+    images = [quietly(spec_at(level) | {"seed": seed})["conductivity/estimate"] for seed in seeds]
+    expected = spread(study, np.std(images, axis=0, ddof=1))
+    # Both spreads have about the study's sampling error.
+    error_of_ratio = np.sqrt(2) * study.summary["rel_std_error"] / study.summary["rel_std"]
+    found = spread(study, study["conductivity/std"])
+    assert found == pytest.approx(expected, rel=3 * error_of_ratio)
 
 
 @pytest.mark.parametrize("name", SYMPTOMS)
@@ -68,3 +105,14 @@ def test_each_symptom_has_its_verdict_and_goes_with_its_remedy(tmp_path, name):
     wrong, mended = SYMPTOMS[name].images(tmp_path)
     assert (wrong.summary["verdict"], mended.summary["verdict"]) == (SYMPTOMS[name].verdict, "good")
     assert error_of(mended, BODY) < min(0.5, error_of(wrong, BODY) / 1.5)
+
+
+@pytest.mark.skipif(not public_data.DATA.is_dir(), reason="EITCLI_DATA names no measured data")
+def test_the_advised_alpha_removes_most_of_the_false_conductor_from_a_chest(quietly):
+    """Air only lowers σ, so any rise in the image of a breath is false."""
+    (example,) = manual.blocks(ROOT / "docs/symptoms.md", "text")
+    spec = yaml.safe_load(example)
+    spec["data"]["file"] = str(public_data.DATA / "recordings" / spec["data"]["file"])
+    result = quietly(spec)
+    change = result["mesh/area"] * np.log(result["conductivity/estimate"])
+    assert change[change > 0].sum() < 0.1 * np.abs(change).sum()

@@ -44,13 +44,22 @@ ESTIMATORS = {
     "optimal-grid": {"parametrization": "optimal-grid"},
     "grid-field": {"parametrization": "optimal-grid", "prior": "field"},
     "uniform-grid": {"parametrization": "uniform-grid"},
+    "level-set": {"parametrization": "level-set"},
 }
 # The most error in ln σ, over the object's own: with electrodes all round, and on arcs.
 ERRORS = dict.fromkeys(ESTIMATORS, (0.8, 0.9))
 ERRORS |= dict.fromkeys(["ln-s", "sigma", "paper"], (0.55, 0.8))
-ERRORS |= dict.fromkeys(["field", "total-variation"], (0.5, 0.5))
-COMBINATIONS = list(itertools.product(DEVICES, ESTIMATORS))
-every_combination = pytest.mark.parametrize(("device", "estimator"), COMBINATIONS)
+ERRORS |= dict.fromkeys(["field", "total-variation", "level-set"], (0.5, 0.5))
+# A combination's place in this list is the seed of its body, so new combinations go at the end.
+COMBINATIONS = list(itertools.product(DEVICES, [e for e in ESTIMATORS if e != "level-set"]))
+COMBINATIONS += itertools.product(DEVICES, ["level-set"])
+every_combination = pytest.mark.parametrize(
+    ("device", "estimator"),
+    [
+        pytest.param(device, estimator, marks=pytest.mark.slow if estimator == "level-set" else ())
+        for device, estimator in COMBINATIONS
+    ],
+)
 
 
 def spec_of(device, estimator, scale=1.0, turn=0.0):
@@ -107,6 +116,7 @@ def test_every_study_runs_and_scales_with_the_conductivity(quietly, device, esti
         (key,) = (key for key in one.summary if key.endswith(figure))
         assert 0 < scaled.summary[key] == pytest.approx(one.summary[key], rel=1e-3)
         assert not one.summary["failed"]
+    # For level sets this study runs the field prior instead, and it may warn of that.
     linear = quietly(study_of("linearized-study", spec_of(device, estimator)))
     (name,) = linear.members("parametrizations")
     sampled, exact = (linear[f"parametrizations/{name}/{k}"] for k in ("std", "unconstrained_std"))

@@ -21,6 +21,7 @@ SOUND = Device()
 NORMAL = np.random.default_rng(5).standard_normal((4, 16))
 FIFTH = np.arange(16) == 4
 SQUARE = np.array([1 - 0.75j, 1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) * np.sqrt(np.pi) / 2
+OVAL = faults.random_outline(np.random.default_rng(4))
 
 
 def noisy(device, body, seed=0):
@@ -43,8 +44,12 @@ def image(quietly, tmp_path_factory):
 
 
 def assert_as_good_as(result, sound):
-    """A sharp image shows the noise of a reference, or an outline that is slightly off, far more
-    than a smooth one. So the smooth images are compared, and sharpening must not undo that."""
+    """Compare the default images, which are sharpened, and are what a user sees."""
+    assert error_of(result, BODY) < 1.1 * error_of(sound, BODY)
+
+
+def assert_smooth_image_as_good_as(result, sound):
+    """Compare the images without sharpening, and check that sharpening does not undo that."""
     smooth = [error_of(unsharpened(one), BODY) for one in (result, sound)]
     assert result.summary["verdict"] == "good"
     assert max(error_of(result, BODY), smooth[0]) < 1.1 * smooth[1]
@@ -56,7 +61,16 @@ def unsharpened(result):
 
 
 def assert_as_good_as_sound(result, image):
-    assert_as_good_as(result, image(sound_readings(BODY)))
+    """Compare a faulty device's images with those of a sound device.
+
+    A reference adds noise of its own, which shows in a sharpened image. So for the default image,
+    the sound device has a reference if the faulty one has.
+    """
+    sound = image(sound_readings(BODY))
+    assert_smooth_image_as_good_as(result, sound)
+    if "reference" in result.settings["data"]:
+        sound = image(sound_readings(BODY), sound_readings(WATER))
+    assert_as_good_as(result, sound)
 
 
 @pytest.mark.parametrize("with_reference", [False, True])
@@ -196,10 +210,11 @@ def test_readings_with_the_wrong_labels_are_doubtful_despite_a_reference(image, 
     assert "a sign that no plausible device gives" in image(*frames).summary["warnings"]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("with_reference", [False, True])
-@pytest.mark.parametrize("outline", [SQUARE, faults.random_outline(np.random.default_rng(4))])
-def test_an_outline_is_found_from_the_readings(quietly, image, outline, with_reference):
+def with_stated_outline(image, outline, with_reference):
+    """Image a body of this outline, with the outline and the electrodes' places stated.
+
+    Returns that result, the spec that takes the same readings for a disk's, and the true places.
+    """
     device = replace(SOUND, outline=outline, width=3)
     frames = noisy(device, BODY), noisy(device, WATER, 1) if with_reference else None
     places = device.tank().positions
@@ -207,6 +222,14 @@ def test_an_outline_is_found_from_the_readings(quietly, image, outline, with_ref
     stated = image(*frames, device=device, **keys)
     bearing = {"first_angle": float(np.angle(outline[0], deg=True))}
     as_disk = {"data": stated.settings["data"], "electrodes": device.keys()["electrodes"] | bearing}
+    return stated, as_disk, places
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("with_reference", [False, True])
+@pytest.mark.parametrize("outline", [SQUARE, OVAL], ids=["square", "oval"])
+def test_an_outline_is_found_from_the_readings(quietly, image, outline, with_reference):
+    stated, as_disk, places = with_stated_outline(image, outline, with_reference)
     on_disk = quietly(as_disk)
     assert "this body is not round" in on_disk.summary["warnings"]
     found = quietly(as_disk | advice_of(on_disk))
@@ -215,8 +238,33 @@ def test_an_outline_is_found_from_the_readings(quietly, image, outline, with_ref
     turn = np.angle(np.vdot(ours, true))  # which only the bearing of electrode 1 fixes
     assert abs(turn) < 0.03
     assert np.abs(ours * np.exp(1j * turn) - true).max() < 0.05
-    assert_as_good_as(found, stated)
+    assert_smooth_image_as_good_as(found, stated)
     assert found["mesh/area"].sum() == pytest.approx(np.pi, rel=1e-3)
+
+
+def spoilt_by_round_corners(found, stated):
+    reason = (
+        f"the error is {found} on the found outline and {stated} on the true one: a square is "
+        "found with rounded corners, and the sharpened image is sensitive to that"
+    )
+    return pytest.mark.xfail(strict=True, raises=AssertionError, reason=reason)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("outline", "with_reference"),
+    [
+        pytest.param(SQUARE, False, id="square", marks=spoilt_by_round_corners(0.343, 0.292)),
+        pytest.param(
+            SQUARE, True, id="square-reference", marks=spoilt_by_round_corners(0.326, 0.241)
+        ),
+        pytest.param(OVAL, False, id="oval"),
+        pytest.param(OVAL, True, id="oval-reference"),
+    ],
+)
+def test_the_default_image_is_as_good_on_a_found_outline(quietly, image, outline, with_reference):
+    stated, as_disk, _ = with_stated_outline(image, outline, with_reference)
+    assert_as_good_as(quietly(as_disk | {"domain": {"shape": "auto"}}), stated)
 
 
 def test_a_recording_whose_electrodes_move_with_it(quietly, tmp_path):

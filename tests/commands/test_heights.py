@@ -118,10 +118,8 @@ def test_every_estimator_images_a_prism_about_as_well_as_a_flat_body(quietly, tm
 
     flat = Device(width=TALL.width)
     frames = noisy(flat.read(BODY)), noisy(flat.read(WATER), 1)
-    # Level sets are so exact that the cells dominate: a shift by a sixth of one errs this much.
-    of_cells = np.sqrt(4 * 0.25 * 0.006 / (np.pi * 0.25**2))
     tall = error(TALL, map(readings_of, (BODY, WATER)))
-    assert tall < faults.WRONG * max(error(flat, frames), of_cells)
+    assert tall < faults.WRONG * error(flat, frames)
 
 
 @pytest.mark.slow
