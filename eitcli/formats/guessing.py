@@ -113,10 +113,8 @@ def _candidates(view: View, request: Request) -> Iterator[Ordering]:
     for n in [request.count] if request.count else range(4, limits.ELECTRODES + 1):
         if view.arrangement.drives in (None, n):
             for scheme in _schemes(n, view.length, request.protocol):
-                if (
-                    scheme.could_have(n, view.length)
-                    and len(table := scheme.table(n)) == view.length
-                ):
+                table = scheme.table(n)
+                if len(table) == view.length:
                     yield Ordering(view, Hypothesis(n, table), scheme, magnitudes)
 
 
@@ -128,18 +126,27 @@ def _schemes(n: int, length: int, stated: dict[str, Any]) -> Iterator[Scheme]:
     most = stated.get("neighbours", MOST_NEIGHBOURS if 3 * length > n**2 else 0)
     if 2 * length % n or not n * (n - 8 * most - 4) / 2 <= length <= n**2:
         return
-    bands = [(False, k) for k in range(most + 1)]
+    # A band of k neighbours leaves out at least 2k + 2 readings of each drive.
+    bands = [(False, k) for k in range(most + 1) if n * (n - 2 * k - 2) >= length]
     if stated.get("driven") and not stated.get("neighbours"):
         bands = []
     # A drive beyond the opposite electrode gives the readings of a nearer one on a turned ring.
     drives, senses = options("drive_skip", range(n // 2)), options("sense_skip", range(n - 1))
     orders = options("order", ["fixed", "rotating"])
-    for drive, sense, order, band in product(drives, senses, orders, [*bands, (True, 0)]):
-        for reciprocal in options("reciprocal", [True, False] if sense == drive else [True]):
-            if not stated.get("two_wire"):
-                yield Scheme(drive, sense, order, *band, reciprocal)
-    if stated.get("two_wire", not stated):
-        yield Scheme(driven=True, two_wire=True)
+    if not stated.get("two_wire"):
+        for drive, sense in product(drives, senses):
+            reciprocals = options("reciprocal", [True, False] if sense == drive else [True])
+            # The order does not change the length, so one test serves both orders.
+            schemes = (
+                Scheme(drive, sense, "fixed", *band, reciprocal)
+                for band, reciprocal in product([*bands, (True, 0)], reciprocals)
+            )
+            fitting = [scheme for scheme in schemes if scheme.could_have(n, length)]
+            for order, scheme in product(orders, fitting):
+                yield replace(scheme, order=order)
+    two_wire = Scheme(driven=True, two_wire=True)
+    if stated.get("two_wire", not stated) and two_wire.could_have(n, length):
+        yield two_wire
 
 
 def _stated_keys(request: Request) -> dict[str, Any]:

@@ -131,15 +131,19 @@ class Ordering:
     @cached_property
     def rough_score(self) -> float:
         """Of the start of one frame, and without what reciprocity shows."""
-        start = Hypothesis(self.hypothesis.n, self.hypothesis.table[:_FIRST_VALUES])
+        if self.view.length <= _FIRST_VALUES:  # `score` then reuses what this works out
+            start, magnitudes = self.hypothesis, self.magnitudes
+        else:
+            start = Hypothesis(self.hypothesis.n, self.hypothesis.table[:_FIRST_VALUES])
+            magnitudes = self._lacks_signs(start)
         frame = self.view.samples[[len(self.view.samples) // 2], :_FIRST_VALUES]
-        frame = start.with_signs(frame) if self._lacks_signs(start) else frame
-        return start.surprise(frame, self.view.size, reciprocity=False) + self._prior(start)
+        frame = start.with_signs(frame) if magnitudes else frame
+        return start.surprise(frame, self.view.size, reciprocity=False) + self._prior(magnitudes)
 
     @cached_property
     def score(self) -> float:
         first = self.hypothesis.surprise(self.samples, self.view.size, reciprocity=True)
-        return self.view.rest + first + self._prior(self.hypothesis)
+        return self.view.rest + first + self._prior(self.magnitudes)
 
     def is_same_as(self, other: Self) -> bool:
         """Whether every value is the same reading, but for its sign and a turn of the ring."""
@@ -165,12 +169,12 @@ class Ordering:
         backward = self.scheme and 2 * self.scheme.sense_skip >= hypothesis.n
         return not backward and signs_are_lost(values[taken], hypothesis.model[taken])
 
-    def _prior(self, hypothesis: Hypothesis) -> float:
-        view, scheme, n = self.view, self.scheme or Scheme(), hypothesis.n
+    def _prior(self, magnitudes: bool) -> float:
+        view, scheme, n = self.view, self.scheme or Scheme(), self.hypothesis.n
         unusual = [
             n not in USUAL_COUNTS,
             view.arrangement.layout == "drive-columns",
-            self._lacks_signs(hypothesis),
+            magnitudes,
             scheme.drive_skip > 0,
             scheme.sense_skip not in (0, scheme.drive_skip),
             2 * scheme.sense_skip >= n,

@@ -67,7 +67,10 @@ class Scheme:
         if self.two_wire:
             return 2 * length == n * (n - 1)
         whole = n * (n - len(self._left_out(n)))
-        fits = length == whole or (not self.reciprocal and 2 * length in (whole, whole + n))
+        halved = not self.reciprocal and 2 * length in (whole, whole + n)
+        # With equal skips every reading has its reciprocal, so dropping those shortens the table.
+        loses_some = not self.reciprocal and self.drive_skip == self.sense_skip
+        fits = halved or (length == whole and not loses_some)
         return fits and max(self.drive_skip, self.sense_skip) < n - 1
 
     def _left_out(self, n: int) -> list[int]:
