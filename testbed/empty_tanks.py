@@ -33,8 +33,8 @@ def misfit_of_empty(name, height=None):
     )
     job = resolve(Source(Path("spec"), spec), "invert")
     readings = job.dataset.readings.with_voltages(job.dataset.values)
-    weighted = WeightedReadings(readings, job.model.homogeneous.data)
-    device = NominalDevice(job.model, weighted.observation, readings.currents)
+    weighted = WeightedReadings(readings, job.device.model.homogeneous.data)
+    device = NominalDevice(job.device.model, weighted.observation, readings.currents)
     values = Calibration.absolute(weighted.readings, weighted.uniform).apply(
         weighted.readings.voltages
     )

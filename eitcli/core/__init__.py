@@ -8,8 +8,7 @@ from eitcli.core.data.noise import GaussianNoise
 from eitcli.core.data.protocol import WHOLE_RESPONSE, Acquisition
 from eitcli.core.data.readings import Readings
 from eitcli.core.data.schemes import skip_protocol
-from eitcli.core.device.front import DeviceFit, fit_device
-from eitcli.core.estimators.background import calibrate, estimate_background
+from eitcli.core.estimators.background import estimate_background
 from eitcli.core.estimators.estimate import Estimate, EstimateFailed
 from eitcli.core.estimators.estimator import Estimator
 from eitcli.core.estimators.field import FieldEstimator
@@ -30,6 +29,10 @@ from eitcli.core.networks.graphs import circular_graph, pyramidal_graph, two_sid
 from eitcli.core.networks.peeling import peel
 from eitcli.core.networks.response import network_data
 from eitcli.core.optimization.status import Status
+from eitcli.core.preparation.concern import Concern
+from eitcli.core.preparation.from_arrays import DeviceFit, calibrate, fit_device, prepare
+from eitcli.core.preparation.prepared import Prepared
+from eitcli.core.preparation.verdict import Verdict, judge
 
 __all__ = [
     "PHANTOMS",
@@ -37,6 +40,7 @@ __all__ = [
     "Acquisition",
     "AdditiveNoise",
     "CompleteElectrodes",
+    "Concern",
     "ContinuumElectrodes",
     "Data",
     "DeviceFit",
@@ -53,6 +57,7 @@ __all__ = [
     "NetworkEstimator",
     "OptimalGridEstimator",
     "PolarMesh",
+    "Prepared",
     "PrismModel",
     "Readings",
     "ReadingsCalibrator",
@@ -62,12 +67,15 @@ __all__ = [
     "Status",
     "TotalVariationEstimator",
     "UniformGridEstimator",
+    "Verdict",
     "calibrate",
     "circular_graph",
     "estimate_background",
     "fit_device",
+    "judge",
     "network_data",
     "peel",
+    "prepare",
     "pyramidal_graph",
     "response_matrix",
     "segment",

@@ -1,70 +1,155 @@
-"""What to do about a fit that failed. Each remedy is a key that this job would accept and use."""
+"""Remedies in the terms of a spec. Each one names keys that this very job would accept and use.
+
+The core says what is wrong, with a remedy that suits any program. Here that remedy is made exact.
+"""
 
 from collections.abc import Iterator
 
+from eitcli.core.device.unknowns import KINDS
 from eitcli.core.optimization.status import Status
+from eitcli.core.preparation.assessment import DeviceAssessment
+from eitcli.core.preparation.concern import Concern
+from eitcli.core.preparation.inspection import numbered
+from eitcli.core.preparation.prepared import Prepared
 from eitcli.files.trees import lookup
 from eitcli.spec.job import Job
 
-_CAUSES = {
+_CAUSES_OF_FAILURE = {
     Status.NOT_CONVERGED: "the fit did not converge",
     Status.NO_POSITIVE_NETWORK: "no positive network fits data this noisy without a prior",
     Status.IMAGE_FAILED: "the image diverged, for noise or a high contrast",
 }
+# The remedies that are the same for every job, by the kind of concern.
+_FIXED_REMEDIES = {
+    "background": "use `estimator.background: auto`",
+    "height": "state `domain.height`, which is `infinite` for a trunk or a limb; or if you do not "
+    "know it, set `domain.height: auto`",
+    "height without a reference": "state `domain.height` if you know it",
+    "outline": "set `domain: {shape: auto}`, or state the outline and the electrodes' places",
+    "rough scale": "state `domain.height`, or give `domain.radius` and `domain.unit`",
+    "stated height": "check `domain.height` and `electrodes.elevation`, in the body's lengths",
+    "unexplained readings": "use a reference, in which their errors cancel, or check `domain`, "
+    "whose `shape` and `height` may be `auto`",
+}
+_FEWEST_ELECTRODES = 5  # the smallest network that a spec takes
+_LEAST_ITERATIONS = 300  # the paper's limit for the network
+_MOST_ITERATIONS = 100_000  # the most that a spec takes
 
 
 def failure(job: Job, status: Status) -> str:
-    """Why there is no image, and what to try."""
-    longer = more_iterations(job) if status == Status.NOT_CONVERGED else []
-    return f"{_CAUSES[status]}; {try_these(*more_weight(job), *longer, *other_prior(job, 'field'))}"
+    """Say why a fit that ended with this `status` gave no image, and what to try."""
+    remedies = list(_more_weight(job))
+    if status == Status.NOT_CONVERGED:
+        remedies += _more_iterations(job)
+    remedies += _other_prior(job, "field")
+    cause = _CAUSES_OF_FAILURE.get(status, "the estimator gave no image")
+    return f"{cause}; {_try_these(*remedies)}"
 
 
-def try_these(*remedies: str) -> str:
+def with_remedy(job: Job, prepared: Prepared, concern: Concern) -> str:
+    """A `concern` about the job's `prepared` data, or about their image, as a sentence."""
+    return str(concern._replace(remedy=_remedy(job, prepared, concern)))
+
+
+def _remedy(job: Job, prepared: Prepared, concern: Concern) -> str:
+    match concern.kind:
+        case "suspect electrodes":
+            return _dropping_the_suspects(job, prepared)
+        case "uncorrected error":
+            return _fitting_more_errors(job, prepared)
+        case "offset":
+            return f"only if it is an offset, {_fitting_more_errors(job, prepared)}"
+        case "stopped early":
+            return _try_these(
+                *_wider_bounds(job),
+                *_more_steps(job),
+                *_more_iterations(job),
+                *_other_prior(job, "field"),
+            )
+        case "misfit":
+            return _try_these(*_closer_fit(job))
+        case "noise":
+            return _try_these(*_more_weight(job))
+        case kind:
+            return _FIXED_REMEDIES.get(kind, concern.remedy)
+
+
+def _try_these(*remedies: str) -> str:
     return f"try {', or '.join(remedies)}" if remedies else "check the data"
 
 
-def more_weight(job: Job) -> Iterator[str]:
+def _dropping_the_suspects(job: Job, prepared: Prepared) -> str:
+    assert prepared.inspection
+    already_dropped = job.spec.data.drop_electrodes if job.spec.data else []
+    dropped = sorted(numbered(prepared.inspection.suspects) + already_dropped)
+    return f"try data.drop_electrodes: {dropped}"
+
+
+def _fitting_more_errors(job: Job, prepared: Prepared) -> str:
+    wanted = set(job.device.corrected_errors)
+    wanted.update(finding.kind for finding in DeviceAssessment(prepared).uncorrected)
+    kinds = ", ".join(kind for kind in KINDS if kind in wanted)
+    return f"set `device: {{fit: [{kinds}]}}`"
+
+
+def _closer_fit(job: Job) -> Iterator[str]:
+    """Ways to an image that explains more of the data."""
+    if "materials" in job.resolved["estimator"]:
+        yield "other `estimator.materials`, or none"
+    yield from _wider_bounds(job)
+    if job.dataset:
+        yield "checking the electrodes, the protocol and the outline"
+    yield from _chosen_weight(job)
+    yield from _other_prior(job, "total-variation")
+    yield from _more_steps(job)
+
+
+def _more_weight(job: Job) -> Iterator[str]:
     """Ways to regularise more."""
-    keys, stored = job.estimator, job.resolved["estimator"]
+    keys = job.method.keys
     if job.spec.kind == "lcurve":
         yield "larger `alphas`"
     elif keys.alpha != "auto":
-        yield from chosen_weight(job)
-    elif "prior" in stored:
+        yield from _chosen_weight(job)
+    elif "prior" in job.resolved["estimator"]:
         yield f"a larger `estimator.alpha`, with `estimator.prior: {keys.prior}`"
-    if not (job.dataset or job.spec.protocol or job.spec.electrodes.positions) and job.n > 5:
-        yield f"`network.n: {job.n - 2}`"
+    is_count_fixed = job.dataset or job.spec.protocol or job.spec.electrodes.positions
+    if not is_count_fixed and job.device.n > _FEWEST_ELECTRODES:
+        yield f"`network.n: {job.device.n - 2}`"
 
 
-def chosen_weight(job: Job) -> Iterator[str]:
-    """Letting the data choose α, if they do not already."""
-    keys = job.estimator
-    if keys.prior == "bounds" or keys.description()[2] == "layer-peeling":
+def _chosen_weight(job: Job) -> Iterator[str]:
+    """The way to let the data choose α, unless they already do."""
+    keys = job.method.keys
+    if keys.prior == "bounds" or keys.solver_name == "layer-peeling":
         section = f"parametrization: {keys.parametrization}, prior: paper, alpha: auto"
         yield f"`estimator: {{{section}}}` alone"
+    elif keys.alpha != "auto" and keys.parametrization == "network":
+        yield f"`estimator.alpha: auto` with `estimator.prior: {keys.prior}`"
     elif keys.alpha != "auto":
-        prior = f" with `estimator.prior: {keys.prior}`" * (keys.parametrization == "network")
-        yield f"`estimator.alpha: auto`{prior}"
+        yield "`estimator.alpha: auto`"
 
 
-def more_iterations(job: Job) -> Iterator[str]:
-    """Under total variation they limit only its start."""
-    limit = job.estimator.settings().get("max_iterations")
-    if limit and job.estimator.prior != "total-variation":
-        yield f"`estimator.max_iterations: {min(max(10 * limit, 300), 100_000)}`"
+def _more_iterations(job: Job) -> Iterator[str]:
+    keys = job.method.keys
+    limit = keys.settings().get("max_iterations")
+    if limit and keys.prior != "total-variation":  # There the limit concerns only the start.
+        higher = min(max(10 * limit, _LEAST_ITERATIONS), _MOST_ITERATIONS)
+        yield f"`estimator.max_iterations: {higher}`"
 
 
-def wider_bounds(job: Job) -> Iterator[str]:
+def _wider_bounds(job: Job) -> Iterator[str]:
     if lookup(job.resolved, "estimator.lower") or lookup(job.resolved, "estimator.upper"):
         yield "widening `estimator.lower` and `estimator.upper`"
 
 
-def more_steps(job: Job) -> Iterator[str]:
+def _more_steps(job: Job) -> Iterator[str]:
     if lookup(job.resolved, "estimator.steps") not in (None, "converge"):
         yield "`estimator.steps: converge`"
 
 
-def other_prior(job: Job, prior: str) -> Iterator[str]:
-    """A whole section, so that no key of the present estimator stands in its way."""
-    if job.estimator.description()[:2] != ("network", prior):
+def _other_prior(job: Job, prior: str) -> Iterator[str]:
+    """The network under this `prior`, as a whole section, so that no old key stands in its way."""
+    keys = job.method.keys
+    if (keys.parametrization, keys.prior_name) != ("network", prior):
         yield f"`estimator: {{prior: {prior}}}` alone"

@@ -3,40 +3,48 @@
 import numpy as np
 
 from eitcli.core.arrays import response_matrix
-from eitcli.experiments.device_report import drawn_arrays
+from eitcli.experiments.device_report import drawn_error_arrays
 from eitcli.experiments.layout import images, make_result, within
-from eitcli.experiments.simulation import as_read, noiseless
 from eitcli.spec.job import Job
 from eitcli.store import Result
 
 
 def forward(job: Job) -> Result:
-    clean, empty = noiseless(job)
-    dataset = as_read(job, clean, empty)
+    """Simulate one frame of the job's body in its device."""
+    device, body, simulation = job.device, job.body, job.simulation
+    mesh = device.model.mesh
+    noiseless = simulation.noiseless()
+    dataset = simulation.with_noise(noiseless)
     values = dataset.frames[0]
-    arrays = images(job, "conductivity", true=job.sample_truth(job.model.mesh)) | drawn_arrays(job)
-    if phase := job.true_phase:
-        arrays |= images(job, "conductivity", true_phase=phase(job.model.mesh.x, job.model.mesh.y))
+
+    arrays = images(mesh, "conductivity", true=body.on(mesh)) | drawn_error_arrays(simulation)
+    if body.phase:
+        arrays |= images(mesh, "conductivity", true_phase=body.phase(mesh.x, mesh.y))
         arrays["readings/imaginary"] = values.imag
-    if readings := dataset.readings:
+    if dataset.readings:
+        # These are the currents that give the same voltages if the conductivity is in S/m.
+        currents = dataset.readings.currents * (device.length_unit or 1)
         arrays |= within(
             "readings",
-            electrodes=job.quadruples + 1,
-            current=readings.currents * (job.length_unit or 1),  # that gives these volts in S/m
+            electrodes=device.quadruples + 1,
+            current=currents,
             voltage=values.real,
-            clean=clean.real,
+            clean=noiseless.values.real,
             empty=dataset.empty,
         )
+    noisy_response = device.protocol.implied_response(simulation.clean_response, values.real)
     arrays |= within(
         "data",
-        response=response_matrix(job.protocol.implied_response(job.clean_response, values.real)),
-        clean=response_matrix(job.clean_response),
-        homogeneous=response_matrix(job.model.homogeneous.data),
+        response=response_matrix(noisy_response),
+        clean=response_matrix(simulation.clean_response),
+        homogeneous=response_matrix(device.model.homogeneous.data),
     )
     if dataset.variances is not None:
         arrays["data/variances"] = dataset.variances
+
+    noise = np.linalg.norm(values - noiseless.values)
     summary = {
-        "data_count": len(clean),
-        "relative_noise": np.linalg.norm(values - clean) / np.linalg.norm(clean),
+        "data_count": len(values),
+        "relative_noise": noise / np.linalg.norm(noiseless.values),
     }
     return make_result(job, arrays, summary)

@@ -11,19 +11,21 @@ from eitcli.store import Result
 
 
 def grid(job: Job) -> Result:
-    setup, data = job.setup, job.model.homogeneous.data
+    """Find the network of σ = 1 in the job's device, and where each of its edges sits."""
+    setup = job.device.setup()
+    mesh, response = setup.model.mesh, setup.model.homogeneous.data
     densities = setup.sensitivities()
-    arrays = network_arrays(setup, setup.reference) | images(
-        job, "network", sensitivities=densities
-    )
-    arrays["data/response"] = response_matrix(data)
-    fitted, jacobian = linearize_network(job.graph, setup.reference)
+    arrays = network_arrays(setup, setup.reference)
+    arrays |= images(mesh, "network", sensitivities=densities)
+    arrays["data/response"] = response_matrix(response)
+
+    fitted, jacobian = linearize_network(setup.graph, setup.reference)
     summary = {
         "edges": len(setup.reference),
-        "misfit": np.linalg.norm(fitted - data) / np.linalg.norm(data),
+        "misfit": np.linalg.norm(fitted - response) / np.linalg.norm(response),
         "condition_number": np.linalg.cond(jacobian * setup.reference),
         "closest_points": pdist(setup.points).min(),
     }
-    if job.graph.critical:
-        summary["sensitivity_integral_error"] = np.abs(densities @ job.model.mesh.area - 1).max()
+    if setup.graph.critical:  # Each density then integrates to one.
+        summary["sensitivity_integral_error"] = np.abs(densities @ mesh.area - 1).max()
     return make_result(job, arrays, summary)

@@ -7,86 +7,119 @@ import numpy as np
 from eitcli.core.arrays import Array
 from eitcli.core.estimators.background import wall_level
 from eitcli.core.estimators.estimate import Estimate
+from eitcli.core.forward.mesh import PolarMesh
 from eitcli.core.images import scores
 from eitcli.core.images.objects import ImageObject, centroid, counts_of, objects_in
 from eitcli.core.images.segmentation import background_level, segment, true_labels
+from eitcli.core.preparation.prepared import Prepared
 from eitcli.experiments.layout import Arrays, Summary, images, within
 from eitcli.spec.job import Job
+from eitcli.spec.regions import region_areas
+
+# The fields of an `Estimate` that are stored beside its image, if it has them.
+_OPTIONAL_IMAGES = "initial", "std", "uncertainty", "probabilities"
 
 
 class ImageReport:
-    def __init__(self, job: Job, estimate: Estimate) -> None:
-        self._job, self._estimate, self._mesh = job, estimate, job.model.mesh
-        self._has_labels = job.spec.segment or estimate.labels is not None
-        self._truth = job.sample_truth(self._mesh) if job.truth else None
+    """The arrays and the figures of an `estimate` that was made of the job's `prepared` data."""
+
+    def __init__(self, job: Job, prepared: Prepared, estimate: Estimate) -> None:
+        self._job = job
+        self._prepared = prepared
+        self._estimate = estimate
+        self._mesh = prepared.model.mesh
+        self._stores_labels = job.spec.segment or estimate.labels is not None
+        self._truth = job.body.on(self._mesh) if job.body.conductivity else None
+
+    def arrays(self) -> Arrays:
+        """The image, all else that the estimator gave on the cells, and any truth."""
+        flat = {"estimate": self._estimate.image}
+        for name in _OPTIONAL_IMAGES:
+            image = getattr(self._estimate, name)
+            if image is not None:
+                flat[name] = image
+        if self._truth is not None:
+            flat["true"] = self._truth
+        arrays = images(self._mesh, "conductivity", **flat)
+        if self._stores_labels:
+            arrays |= images(self._mesh, "conductivity", labels=self._labels)
+            arrays |= _object_table(self._objects)
+        return arrays
+
+    def summary(self) -> Summary:
+        """The image's range, its mean in each region, its objects, and any scores."""
+        model, image = self._prepared.model, self._estimate.image
+        summary: Summary = {
+            "minimum": image.min(),
+            "maximum": image.max(),
+            "background": wall_level(model, image),
+            "prior_background": self._prepared.data.scale,
+        }
+        for name, areas in region_areas(self._job.spec.regions, model).items():
+            summary[f"mean_{name}"] = image @ areas / areas.sum()
+        if self._stores_labels:
+            summary |= counts_of(self._objects)
+        if self._estimate.materials is not None:
+            summary["materials"] = self._estimate.materials.tolist()
+        if self._truth is not None:
+            summary |= self._scores(self._truth)
+        return summary
 
     @cached_property
     def _labels(self) -> Array:
-        """The estimator's own, if it has any. The scores need them even if none are stored."""
+        """The estimator's own labels, or else those of a segmentation of its image."""
         labels = self._estimate.labels
         return segment(self._mesh, self._estimate.image) if labels is None else labels
 
     @cached_property
     def _objects(self) -> list[ImageObject]:
+        """The objects in the image, the largest first."""
         objects = self._estimate.objects
         if objects is None:
             objects = objects_in(self._mesh, self._labels, self._estimate.image)
         return sorted(objects, key=lambda one: -one.area)
 
-    def arrays(self) -> Arrays:
-        job, estimate = self._job, self._estimate
-        names = "initial", "std", "uncertainty", "probabilities"
-        flat = {name: image for name in names if (image := getattr(estimate, name)) is not None}
-        if self._truth is not None:
-            flat["true"] = self._truth
-        arrays = images(job, "conductivity", estimate=estimate.image, **flat)
-        if self._has_labels:
-            arrays |= images(job, "conductivity", labels=self._labels) | _table(self._objects)
-        return arrays
-
-    def summary(self, prior_background: float) -> Summary:
-        job, image = self._job, self._estimate.image
-        summary: Summary = {
-            "minimum": image.min(),
-            "maximum": image.max(),
-            "background": wall_level(job.model, image),
-            "prior_background": prior_background,
-        }
-        summary |= {f"mean_{name}": image @ a / a.sum() for name, a in job.regions.items()}
-        if self._has_labels:
-            summary |= counts_of(self._objects)
-        if self._estimate.materials is not None:
-            summary["materials"] = self._estimate.materials.tolist()
-        return summary | ({} if self._truth is None else self._scores(self._truth))
-
     def _scores(self, truth: Array) -> Summary:
-        mesh, image = self._mesh, self._estimate.image
-        summary: Summary = {
-            "initial_error": mesh.relative_error(self._estimate.initial, truth),
-            "error": mesh.relative_error(image, truth),
-            "log_error": scores.log_error(mesh, image, truth),
-        }
-        labels = true_labels(mesh, truth, self._job.drawing)
-        if objects := objects_in(mesh, labels, truth):
+        mesh, estimate = self._mesh, self._estimate
+        summary = Summary()
+        if estimate.initial is not None:
+            summary["initial_error"] = mesh.relative_error(estimate.initial, truth)
+        summary["error"] = mesh.relative_error(estimate.image, truth)
+        summary["log_error"] = scores.log_error(mesh, estimate.image, truth)
+
+        labels = true_labels(mesh, truth, self._job.body.drawing)
+        true_objects = objects_in(mesh, labels, truth)
+        if true_objects:
             summary["overlap_error"] = scores.overlap_error(mesh, self._labels, labels)
-        if (distance := scores.position_error(self._objects, objects)) is not None:
+        distance = scores.position_error(self._objects, true_objects)
+        if distance is not None:
             summary["position_error"] = distance
-        return summary | (self._figures_of_merit() if len(objects) == 1 else {})
+        if len(true_objects) == 1:
+            summary |= self._figures_of_merit()
+        return summary
 
     def _figures_of_merit(self) -> Summary:
-        """The target is taken on the cells that gave the data, which may not be the image's."""
-        job = self._job
-        mesh = self._mesh if job.dataset else job.data_acquisition.model.mesh
-        truth = job.sample_truth(mesh)
-        target = truth - (background := background_level(mesh, truth))
+        """GREIT's figures, if the body is one uniform target in a uniform background."""
+        mesh = self._mesh_of_the_data()
+        truth = self._job.body.on(mesh)
+        background = background_level(mesh, truth)
+        target = truth - background
         if len(np.unique(target)) != 2:
             return {}
-        place, change = centroid(mesh, target != 0), self._estimate.image - background
+        change = self._estimate.image - background
+        place = centroid(mesh, target != 0)
         figures = scores.figures_of_merit(self._mesh, change, place, float(target @ mesh.area))
         return {f"greit_{name}": value for name, value in figures.items()}
 
+    def _mesh_of_the_data(self) -> PolarMesh:
+        """The cells that the target filled when its data were simulated."""
+        size = self._job.device.data_mesh_size
+        if self._job.dataset or size is None:
+            return self._mesh
+        return self._prepared.model.electrodes.fitted_mesh(size.angular, size.radial)
 
-def _table(objects: list[ImageObject]) -> Arrays:
+
+def _object_table(objects: list[ImageObject]) -> Arrays:
     return within(
         "objects",
         label=np.array([one.label for one in objects], dtype=np.uint8),

@@ -9,100 +9,127 @@ from eitcli.core.estimators.setup import Setup
 from eitcli.core.forward.conductivity import Drawing
 from eitcli.core.forward.domain import MappedMesh
 from eitcli.core.forward.electrodes import Electrodes
+from eitcli.core.forward.mesh import PolarMesh
+from eitcli.core.forward.prism import PrismModel
+from eitcli.core.forward.solver import ForwardModel
 from eitcli.spec.job import Job
 from eitcli.store import Result
 
-Arrays: TypeAlias = dict[str, Array]
-Summary: TypeAlias = dict[str, Any]
+Arrays: TypeAlias = dict[str, Array]  # by their paths in the file
+Summary: TypeAlias = dict[str, Any]  # figures and words, in the order in which they are printed
 
 
-def make_result(job: Job, arrays: Arrays, summary: Summary) -> Result:
-    """Add the mesh, the electrodes and the estimator's name. `warnings` may be a list of them."""
-    mesh, electrodes = job.model.mesh, job.electrodes
-    geometry = images(job, "mesh", x=mesh.x, y=mesh.y, area=mesh.area) | {
-        "mesh/radii": mesh.radii,
-        "mesh/angles": mesh.angles,
-        "electrodes/centers": electrodes.centers,
-        "electrodes/width": np.array(electrodes.width),
-        "electrodes/arcs": np.reshape(electrodes.arcs, (-1, 2)),
-    }
-    if (functions := electrodes.prescribed_potentials(mesh)) is not None:
-        geometry["electrodes/angles"] = mesh.angles
-        geometry["electrodes/functions"] = functions
-    if isinstance(mesh, MappedMesh):
-        geometry |= _outline_arrays(mesh, electrodes)
-        summary = summary | {"map_accuracy": mesh.domain.map.accuracy}
-    if "conductivity/true" in arrays and job.drawing:
-        geometry |= _phantom_arrays(job.drawing)
-    heading: Summary = {"n": job.n}
-    if job.height:
-        heading["height"] = job.height.body
-    if "estimator" in job.resolved:
-        heading["estimator"] = _estimator_name(job)
-    plain = {key: _plain(value) for key, value in (heading | summary).items()}
-    if warnings := plain.pop("warnings", []):
-        plain["warnings"] = "\n".join(warnings)
-    return Result(job.spec.kind, geometry | arrays, plain, job.text)
+def make_result(
+    job: Job, arrays: Arrays, summary: Summary, model: ForwardModel | None = None
+) -> Result:
+    """Complete what an experiment found with the mesh, the electrodes and the estimator's name.
+
+    Args:
+        summary: its figures. `warnings` among them is a list of sentences.
+        model: the model on whose mesh the images lie, if the data showed another than the device's.
+    """
+    model = model or job.device.model
+    geometry = _model_arrays(model)
+    if "conductivity/true" in arrays and job.body.drawing:
+        geometry |= _phantom_arrays(job.body.drawing)
+
+    figures = _heading(job, model) | summary
+    if isinstance(model.mesh, MappedMesh):
+        figures["map_accuracy"] = model.mesh.domain.map.accuracy
+    warnings = figures.pop("warnings", [])
+    if warnings:
+        figures["warnings"] = "\n".join(warnings)
+    plain_figures = {key: _without_numpy(value) for key, value in figures.items()}
+    return Result(job.spec.kind, geometry | arrays, plain_figures, job.text)
 
 
-def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic | np.ndarray) else value
-
-
-def _estimator_name(job: Job) -> str:
-    linear = job.spec.kind == "linearized-study"
-    return "; ".join(
-        f"{parametrization}, {prior} prior, {'linearised' if linear else f'{solver} solver'}"
-        for parametrization, prior, solver in (
-            keys.description() for keys in job.estimators.values()
-        )
-    )
-
-
-def _outline_arrays(mesh: MappedMesh, electrodes: Electrodes) -> Arrays:
-    outline, conformal = mesh.domain.outline, mesh.domain.map
-    starts, ends = (
-        conformal.along_at(electrodes.centers + side * electrodes.widths) for side in (-0.5, 0.5)
-    )
-    places = {
-        "domain/outline": outline.point_at(conformal.along[:-1]),
-        "domain/corners": mesh.corners(),
-        "electrodes/positions": outline.point_at((starts + ends) / 2),
-    }
-    return {path: np.stack([z.real, z.imag], axis=-1) for path, z in places.items()} | {
-        "domain/angles": conformal.angles[:-1],
-        "electrodes/lengths": (ends - starts) * outline.perimeter / (2 * np.pi),
-    }
-
-
-def _phantom_arrays(drawing: Drawing) -> Arrays:
-    most = max(map(len, drawing.outlines))
-    corners = np.array([np.pad(z, (0, most - len(z)), "edge") for z in drawing.outlines])
-    outlines = np.stack([corners.real, corners.imag], axis=-1)
-    values, background = np.array(drawing.values, dtype=float), float(drawing.background)
-    return within("phantom", outlines=outlines, values=values, background=background)
-
-
-def images(job: Job, group: str, **flat: Array) -> Arrays:
-    """Each (..., cells) array as (..., rings, sectors)."""
-    shape = job.model.mesh.shape
-    return {f"{group}/{name}": a.reshape(*a.shape[:-1], *shape) for name, a in flat.items()}
+def images(mesh: PolarMesh, group: str, **flat: Array) -> Arrays:
+    """Put images of a `mesh` into a `group`, each from (..., cells) to (..., rings, sectors)."""
+    shaped = {name: image.reshape(*image.shape[:-1], *mesh.shape) for name, image in flat.items()}
+    return within(group, **shaped)
 
 
 def within(group: str, **arrays: Any) -> Arrays:
+    """The `arrays` under their paths in a `group`."""
     return {f"{group}/{name}": np.asarray(array) for name, array in arrays.items()}
 
 
 def network_arrays(setup: Setup, reference: Array) -> Arrays:
-    graph = setup.graph
+    """The graph of a set-up, its optimal grid, and the conductances γ⁽¹⁾ of its `reference`."""
     return within(
         "network",
-        edges=graph.edges,
-        positions=graph.positions,
+        edges=setup.graph.edges,
+        positions=setup.graph.positions,
         reference=reference,
         points=setup.points,
     )
 
 
 def summary_key(parametrization: str, figure: str) -> str:
+    """The summary's name for a `figure` of one of the estimators that a study compares."""
     return f"{parametrization.replace('-', '_')}_{figure}"
+
+
+def _heading(job: Job, model: ForwardModel) -> Summary:
+    heading: Summary = {"n": job.device.n}
+    if isinstance(model, PrismModel):
+        heading["height"] = model.height.body
+    if "estimator" in job.resolved:
+        is_linearized = job.spec.kind == "linearized-study"
+        titles = [method.keys.title(is_linearized) for method in job.methods.values()]
+        heading["estimator"] = "; ".join(titles)
+    return heading
+
+
+def _without_numpy(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic | np.ndarray) else value
+
+
+def _model_arrays(model: ForwardModel) -> Arrays:
+    mesh, electrodes = model.mesh, model.electrodes
+    arrays = images(mesh, "mesh", x=mesh.x, y=mesh.y, area=mesh.area)
+    arrays |= within("mesh", radii=mesh.radii, angles=mesh.angles)
+    arrays |= within(
+        "electrodes",
+        centers=electrodes.centers,
+        width=electrodes.width,
+        arcs=np.reshape(electrodes.arcs, (-1, 2)),
+    )
+    functions = electrodes.prescribed_potentials(mesh)
+    if functions is not None:
+        arrays |= within("electrodes", angles=mesh.angles, functions=functions)
+    if isinstance(mesh, MappedMesh):
+        arrays |= _outline_arrays(mesh, electrodes)
+    return arrays
+
+
+def _outline_arrays(mesh: MappedMesh, electrodes: Electrodes) -> Arrays:
+    """The outline of a body that is not a disk, and where its cells and its electrodes lie."""
+    outline, conformal = mesh.domain.outline, mesh.domain.map
+    # Places along the outline, which is 2π long.
+    starts = conformal.along_at(electrodes.centers - 0.5 * electrodes.widths)
+    ends = conformal.along_at(electrodes.centers + 0.5 * electrodes.widths)
+    return {
+        "domain/outline": _as_points(outline.point_at(conformal.along[:-1])),
+        "domain/corners": _as_points(mesh.corners()),
+        "electrodes/positions": _as_points(outline.point_at((starts + ends) / 2)),
+        "domain/angles": conformal.angles[:-1],
+        "electrodes/lengths": (ends - starts) * outline.perimeter / (2 * np.pi),
+    }
+
+
+def _phantom_arrays(drawing: Drawing) -> Arrays:
+    # Each outline repeats its last corner until it is as long as the longest.
+    longest = max(len(outline) for outline in drawing.outlines)
+    padded = [np.pad(outline, (0, longest - len(outline)), "edge") for outline in drawing.outlines]
+    return within(
+        "phantom",
+        outlines=_as_points(np.array(padded)),
+        values=np.array(drawing.values, dtype=float),
+        background=float(drawing.background),
+    )
+
+
+def _as_points(places: Array) -> Array:
+    """Complex `places` x + iy, (...), as pairs, (..., 2)."""
+    return np.stack([places.real, places.imag], axis=-1)

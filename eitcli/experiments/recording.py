@@ -9,226 +9,232 @@ from typing import NamedTuple
 import numpy as np
 
 from eitcli.core.arrays import Array, Indices, Mask
-from eitcli.core.data.data import Data
-from eitcli.core.data.readings_observation import ReadingsObservation
-from eitcli.core.device.findings import Finding
-from eitcli.core.device.fitted_device import FittedDevice, fit_changes
 from eitcli.core.estimators.estimate import Estimate, EstimateFailed
 from eitcli.core.estimators.estimator import RepeatedFits
 from eitcli.core.optimization.status import Status, usable
+from eitcli.core.preparation.inspection import numbered
+from eitcli.core.preparation.prepared import Prepared
+from eitcli.core.preparation.residuals import residuals_of
 from eitcli.errors import InputError
-from eitcli.experiments.frame_survey import FrameSurvey
-from eitcli.experiments.inspection import inspect
+from eitcli.experiments.frame_calibration import FrameCalibration
 from eitcli.experiments.invert import describe
-from eitcli.experiments.layout import make_result, within
+from eitcli.experiments.layout import Arrays, make_result, within
 from eitcli.experiments.phase import PhaseImager
-from eitcli.experiments.preparation import Prepared, prepare
 from eitcli.experiments.study import Study
 from eitcli.experiments.tally import Tally
-from eitcli.experiments.verdict import allowance, residuals_of
 from eitcli.files.notes import listed
 from eitcli.files.spool import blocks, collect, part_of, take
 from eitcli.spec.job import Job
+from eitcli.spec.regions import region_areas
 from eitcli.store import Result
 
-_CANDIDATES, _OUTLYING = 4, 30.0
-_WORTH_COMPILING = 1000  # frames of 16 electrodes; the work of one grows as n³
-_MOST_LOST = 0.25  # of the frames
+# Loading the compiled kernels pays from about 1000 frames of 16 electrodes, and the work of one
+# frame grows as n³.
+_WORTH_COMPILING = 1000 * 16**3
+
+# The rest are round figures.
+_KEY_CANDIDATES = 4  # the furthest frames, one of which is the key frame
+_OUTLYING_ALPHA = 30.0  # a frame that needs so many times the next one's α fits no body
+_MOST_LOST = 0.25  # the share of the frames that may lack an image in a good result
+_CACHED_FITS = 8  # one for each set of readings that frames have; few recordings have more
 
 
 class _Frame(NamedTuple):
+    """One frame: its `row` in the recording, its `prepared` data and its `estimate`."""
+
     row: int
-    data: Data
+    prepared: Prepared
     estimate: Estimate
 
 
-def _means(images: Array, areas: Array) -> Array:
-    """(frames, k): of each image over each part, whose `areas` of the cells are (k, cells)."""
-    return np.vstack([block @ areas.T for _, block in blocks(images)]) / areas.sum(axis=1)
-
-
 class Recording(Study):
-    """Each frame is a sample. The sound one that is furthest from the reference chooses α."""
+    """Each frame is a sample.
+
+    The key frame is the sound one that is furthest from the reference. It chooses α, and it is the
+    frame that the summary describes.
+    """
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         assert job.dataset
-        self._dataset = dataset = job.dataset
-        usual = dataset.medoid() if job.corrected_errors else dataset
-        self.job, self._typical, self._report, self._device = prepare(job, usual)
-        job = self.job
-        observation = self._typical.observation
-        assert isinstance(observation, ReadingsObservation)
-        self._observation = observation
-        self._uniform = observation.readings.simulate(job.model.homogeneous.data)
-        self._survey = FrameSurvey(dataset, self._typical, self._uniform)
-        self._take_noise_from_a_frame()
-        self._device = self._device and self._allow_for_changes(self._device)
-        is_long = len(dataset.frames) * job.n**3 >= _WORTH_COMPILING * 16**3
-        self._estimator = job.estimator.build(job.compiled_setup if is_long else job.setup)
-        self._key, self._data, self._estimate = self._key_frame()
-        self._fits = lru_cache(8)(self._fits_of)
+        self._dataset = job.dataset
+        self._calibration = FrameCalibration(job.device, job.method, job.dataset)
+        self._survey = self._calibration.survey
+        setup = self._calibration.typical.setup
+        self._mesh = setup.model.mesh
+        if job.frame_count * job.device.n**3 >= _WORTH_COMPILING:
+            setup = setup.for_many_solves()
+        self._estimator = job.method.keys.build(setup)
+        self._key = self._choose_key_frame()
+        self._fits_with = lru_cache(_CACHED_FITS)(self._make_fits)
         self._phase = None
-        if dataset.phases:
+        if job.dataset.phases:
             self._phase = PhaseImager(
-                job, self._typical, dataset.phases, self._key, self._estimate.image
+                self._calibration.typical,
+                job.dataset.phases,
+                self._key.row,
+                self._key.estimate.image,
             )
 
     def tally(self, samples: Indices) -> Tally:
-        status = np.full(len(samples), Status.BAD_DATA)
-        images = np.full((len(samples), self.job.model.mesh.size), np.nan, np.float32)
-        values = self._typical.convert(np.vstack(list(take(self._dataset.frames, samples))))
-        taken = np.isfinite(values)
-        for kept in {row.tobytes(): row for row in taken}.values():
-            rows = np.flatnonzero((taken == kept).all(axis=1))
-            if fits := self._fits(kept.tobytes()):
-                parameters, status[rows], _ = fits.fit(values[rows][:, kept] - fits.data)
-                if (fitted := usable(status[rows])).any():
-                    made, outcome = fits.estimator.images_with_status(parameters[fitted])
-                    images[rows[fitted]] = self._data.scale * made
-                    status[rows[fitted]] = np.maximum(status[rows[fitted]], outcome)
-        if self._phase:  # each row then holds both images
-            phases = np.full_like(images, np.nan)
+        frames = np.vstack(list(take(self._dataset.frames, samples)))
+        sigmas, status = self._image_frames(self._calibration.typical.data.convert(frames))
+        if self._phase:  # Each row then holds both images, side by side.
+            phases = np.full_like(sigmas, np.nan)
             for row in np.flatnonzero(usable(status)):
-                phases[row] = self._phase.image(samples[row], images[row].astype(float))
-            images = np.hstack([images, phases])
-        return Tally(
-            {}, {"frames": np.column_stack([samples, status])[status != Status.OK]}, images
-        )
+                phases[row] = self._phase.image(samples[row], sigmas[row].astype(float))
+            sigmas = np.hstack([sigmas, phases])
+        not_ok = np.column_stack([samples, status])[status != Status.OK]
+        return Tally({}, {"frames": not_ok}, sigmas)
 
     def finish(self, tally: Tally) -> Result:
         assert tally.images is not None
-        job, numbers, estimate = self.job, self._dataset.numbers, self._estimate
-        frames, *phases = self._split(tally.images)
-        status = np.zeros(len(numbers), dtype=int)
-        np.put(status, *tally.failures["frames"].T)
-        status[(status == Status.OK) & self._survey.left_out.any(axis=1)] = Status.INCOMPLETE
-        if (shown := usable(status))[self._key]:
-            estimate = replace(estimate, image=np.array(frames[self._key], dtype=float))
-        doubts = list(self._doubts(estimate, frames, shown))
-        arrays, summary = describe(
-            Prepared(job, self._data, self._report, self._device), estimate, self._phase, doubts
-        )
-        summary["warnings"] += self._survey.faults(status)
-        faulty = (1 + np.flatnonzero(self._survey.left_out.any(axis=0))).tolist()
+        key = self._key
+        sigmas, phases = self._split(tally.images)
+        status = self._status_of_frames(tally)
+        has_image = usable(status)
+
+        estimate = key.estimate
+        if has_image[key.row]:  # The result shows the key frame just as it is among the others.
+            estimate = replace(estimate, image=np.array(sigmas[key.row], dtype=float))
+        doubts = list(self._doubts_of_the_other_frames(estimate, sigmas, has_image))
+        arrays, summary = describe(self.job, key.prepared, estimate, self._phase, doubts)
+
+        faulty = numbered(np.flatnonzero(self._survey.left_out.any(axis=0)).tolist())
         summary["suspect_electrodes"] = sorted({*summary["suspect_electrodes"], *faulty})
-        summary |= {
-            "frames": len(numbers),
-            "bad_frames": np.sum(~shown),
-            "frame": numbers[self._key],
-        }
+        summary["warnings"] += self._survey.faults(status)
+        summary["frames"] = len(status)
+        summary["bad_frames"] = np.sum(~has_image)
+        summary["frame"] = self._dataset.numbers[key.row]
+        arrays |= self._frame_arrays(sigmas, phases, status)
+        return make_result(self.job, arrays, summary, key.prepared.model)
 
-        areas = np.array([job.model.mesh.area, *job.regions.values()])
-        means = _means(frames, areas)
-        arrays |= within("frames", numbers=numbers, status=status, mean=means[:, 0])
-        arrays |= within("frames/regions", **dict(zip(job.regions, means.T[1:], strict=True)))
-        if self._dataset.times is not None:
-            arrays["frames/time"] = self._dataset.times
-        if self._survey.left_out.any():
-            arrays["frames/left_out"] = self._survey.left_out
-        arrays["conductivity/frames"] = frames.reshape(-1, *job.model.mesh.shape)
-        for phase in phases:
-            arrays["conductivity/phase_frames"] = phase.reshape(-1, *job.model.mesh.shape)
-            arrays["frames/mean_phase"] = _means(phase, areas[:1])[:, 0]
-        return make_result(job, arrays, summary)
-
-    def _split(self, images: Array) -> list[Array]:
-        """The frames' conductivities, and their phases if they have any."""
-        if not self._phase:
-            return [images]
-        return [collect(np.hsplit(b, 2)[part] for _, b in blocks(images)) for part in (0, 1)]
-
-    def _take_noise_from_a_frame(self) -> None:
-        """The typical frame may be a median, or part of the reference, and so have less noise."""
-        dataset, job = self._dataset, self.job
-        errors = self._survey.errors[dataset.is_whole]
-        noise = max(self._typical.noise or 0, float(np.median(errors)))
-        self._typical = replace(self._typical, noise=noise)
-        usual = np.flatnonzero(dataset.is_whole)[np.argsort(errors)[len(errors) // 2]]
-        one = replace(dataset, frames=part_of(dataset.frames, [usual]))
-        found = inspect(one, job.model.homogeneous.data, job.spec.data)[1]
-        found["estimated_noise"] = (
-            self._survey.errors[usual] if self._observation.redundancy else noise
-        )
-        for figure in {"reciprocity_error", "estimated_noise"} & found.keys() & self._report.keys():
-            self._report[figure] = found[figure]
-
-    def _allow_for_changes(self, device: FittedDevice) -> FittedDevice:
-        """What has changed in the device in a few telling frames is left free in all of them."""
-        found: dict[tuple[str, int | None], Finding] = {}
-        for row in self._survey.worth_probing():
-            values = self._typical.convert(part_of(self._dataset.frames, row))
-            frame = replace(self._typical, values=values)
-            changes = fit_changes(device, frame, self.job.corrected_errors)
-            # What an error does to a reading depends on the body, which differs between frames.
-            self._observation = self._observation.with_errors_of_another_body(
-                changes.error_effects, changes.body_readings, self._uniform
-            )
-            for one in changes.findings:
-                if abs(one.size) > abs(found.get((one.name, one.electrode), one).size) - 1e-12:
-                    found[one.name, one.electrode] = one._replace(
-                        frame=int(self._dataset.numbers[row])
-                    )
-        return device._replace(findings=[*device.findings, *found.values()])
-
-    def _key_frame(self) -> _Frame:
-        """The furthest one, unless it needs a far larger α than the next, and so fits no body."""
-        furthest = self._survey.furthest()[:_CANDIDATES]
-        key = self._estimated(int(furthest[0]))
-        if self.job.estimator.alpha != "auto":
+    def _choose_key_frame(self) -> _Frame:
+        """The furthest frame, unless it needs a far larger α than the next, and so fits no body."""
+        furthest, *others = self._survey.furthest()[:_KEY_CANDIDATES].tolist()
+        key = self._estimate_frame(furthest)
+        if not (self.job.method.chooses_alpha and key.estimate.has_alpha):
             return key
         with suppress(EstimateFailed):
-            for other in map(self._estimated, furthest[1:].tolist()):
-                if key.estimate.alpha < _OUTLYING * other.estimate.alpha:
+            for other in map(self._estimate_frame, others):
+                if key.estimate.alpha < _OUTLYING_ALPHA * other.estimate.alpha:
                     break
                 key = other
         return key
 
-    def _estimated(self, row: int) -> _Frame:
-        """From the readings that this frame has."""
-        values = self._typical.convert(part_of(self._dataset.frames, row))
-        data = self._with(values[kept := np.isfinite(values)], kept)
-        return _Frame(row, data, self._estimator.estimate(data, self.job.estimator.alpha == "auto"))
+    def _estimate_frame(self, row: int) -> _Frame:
+        """Invert one frame in full, from the readings that it has."""
+        values = self._calibration.values_of(row)
+        data = self._calibration.data_of(values, np.isfinite(values))
+        estimate = self._estimator.estimate(data, self.job.method.chooses_alpha)
+        return _Frame(row, replace(self._calibration.typical, data=data), estimate)
 
-    def _with(self, values: Array, kept: Mask) -> Data:
-        return replace(self._typical, values=values, observation=self._observation.select(kept))
+    def _make_fits(self, present_bytes: bytes) -> RepeatedFits | None:
+        """The fits of frames that have the readings of a mask, which is in bytes to be cached.
 
-    def _fits_of(self, readings: bytes) -> RepeatedFits | None:
-        """For the frames that have these; None if they are too few for the estimator."""
-        if not (kept := np.frombuffer(readings, bool)).any():
+        There are none if those readings are too few for the estimator.
+        """
+        present = np.frombuffer(present_bytes, bool)
+        if not present.any():
             return None
-        usual = self._typical.convert(self._dataset.mean)[kept]
-        data = self._with(usual, kept)
+        mean_values = self._calibration.typical.data.convert(self._dataset.mean)
+        data = self._calibration.data_of(mean_values, present)
         try:
-            return self._estimator.for_data(data).with_alpha(self._estimate.alpha).series(usual)
+            estimator = self._estimator.for_data(data).with_alpha(self._key.estimate.alpha)
+            return estimator.series(data.values)
         except InputError:
-            if kept.all():
+            if present.all():
                 raise
             return None
 
-    def _doubts(self, key: Estimate, images: Array, shown: Mask) -> Iterator[str]:
-        """About the other frames. Those of a long recording are sampled, the likeliest first."""
-        if (lost := np.mean(~shown)) > _MOST_LOST:
+    def _image_frames(self, values: Array) -> tuple[Array, Array]:
+        """The images, (S, cells), and the status of S frames, whose `values` may hold NaN."""
+        sigmas = np.full((len(values), self._mesh.size), np.nan, np.float32)
+        status = np.full(len(values), Status.BAD_DATA)
+        present = np.isfinite(values)
+        distinct_masks = {mask.tobytes(): mask for mask in present}
+        for mask_bytes, mask in distinct_masks.items():
+            fits = self._fits_with(mask_bytes)
+            if fits is None:
+                continue
+            rows = np.flatnonzero((present == mask).all(axis=1))
+            fit = fits.fit(values[rows][:, mask] - fits.data)
+            status[rows] = fit.status
+            is_fitted = usable(fit.status)
+            if is_fitted.any():
+                fitted = rows[is_fitted]
+                made, image_status = fits.estimator.images_with_status(fit.parameters[is_fitted])
+                sigmas[fitted] = self._key.prepared.data.scale * made
+                status[fitted] = np.maximum(status[fitted], image_status)
+        return sigmas, status
+
+    def _split(self, rows: Array) -> tuple[Array, Array | None]:
+        """The frames' conductivities and any phases, from the `rows` that `tally` gave."""
+        if not self._phase:
+            return rows, None
+        cells = self._mesh.size
+        sigmas = collect(block[:, :cells] for _, block in blocks(rows))
+        phases = collect(block[:, cells:] for _, block in blocks(rows))
+        return sigmas, phases
+
+    def _status_of_frames(self, tally: Tally) -> Array:
+        status = np.full(self.job.frame_count, Status.OK.value)
+        rows, not_ok = tally.failures["frames"].T
+        status[rows] = not_ok
+        lacks_an_electrode = self._survey.left_out.any(axis=1)
+        status[(status == Status.OK) & lacks_an_electrode] = Status.INCOMPLETE
+        return status
+
+    def _frame_arrays(self, sigmas: Array, phases: Array | None, status: Array) -> Arrays:
+        """Every frame's image and status, and its mean over the body and over each region."""
+        dataset, mesh = self._dataset, self._mesh
+        regions = region_areas(self.job.spec.regions, self._key.prepared.model)
+        body_mean, *region_means = _means(sigmas, np.array([mesh.area, *regions.values()])).T
+        arrays = within("frames", numbers=dataset.numbers, status=status, mean=body_mean)
+        arrays |= within("frames/regions", **dict(zip(regions, region_means, strict=True)))
+        if dataset.times is not None:
+            arrays["frames/time"] = dataset.times
+        if self._survey.left_out.any():
+            arrays["frames/left_out"] = self._survey.left_out
+        # These may lie on disk, so they are only reshaped.
+        arrays["conductivity/frames"] = sigmas.reshape(-1, *mesh.shape)
+        if phases is not None:
+            arrays["conductivity/phase_frames"] = phases.reshape(-1, *mesh.shape)
+            arrays["frames/mean_phase"] = _means(phases, mesh.area[None])[:, 0]
+        return arrays
+
+    def _doubts_of_the_other_frames(
+        self, key_estimate: Estimate, sigmas: Array, has_image: Mask
+    ) -> Iterator[str]:
+        """The frames of a long recording are only sampled, the likeliest to be wrong first."""
+        lost = np.mean(~has_image)
+        if lost > _MOST_LOST:
             yield (
                 f"{lost:.0%} of the frames have no image; check the order of the readings and the "
                 "device, or choose some with `data.frames`"
             )
-        judged = self._survey.worth_judging(shown)
-        estimator = self._estimator.for_data(self._data)
-        allowed = allowance(self.job, residuals_of(self._data, estimator, key))
-        unexplained = []
-        for row in judged[judged != self._key]:
-            values = self._typical.convert(part_of(self._dataset.frames, row))
-            kept = np.isfinite(values)
-            fits = self._fits(kept.tobytes())
-            assert fits
-            response = fits.estimator.response_of(
-                part_of(images, row).astype(float) / self._data.scale
-            )
-            if fits.estimator.misfit(response, values[kept]) > allowed:
-                unexplained.append(self._dataset.numbers[row])
+        allowed = residuals_of(self._key.prepared, key_estimate.image).allowed
+        unexplained = [
+            self._dataset.numbers[row]
+            for row in self._survey.worth_judging(has_image)
+            if row != self._key.row and self._misfit(row, part_of(sigmas, row)) > allowed
+        ]
         if unexplained:
             yield (
                 f"the images of {listed('frame', unexplained)} do not explain their data; look at "
                 "each alone, with `data.frames`"
             )
+
+    def _misfit(self, row: int, image: Array) -> float:
+        """The norm of the whitened residual that an `image` leaves of the frame in this `row`."""
+        values = self._calibration.values_of(row)
+        present = np.isfinite(values)
+        fits = self._fits_with(present.tobytes())
+        assert fits
+        response = fits.estimator.response_of(image.astype(float) / self._key.prepared.data.scale)
+        return fits.estimator.misfit(response, values[present])
+
+
+def _means(frames: Array, areas: Array) -> Array:
+    """Each image's mean over k parts, (frames, k), whose `areas` in the cells are (k, cells)."""
+    return np.vstack([block @ areas.T for _, block in blocks(frames)]) / areas.sum(axis=1)

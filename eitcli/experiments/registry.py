@@ -1,4 +1,4 @@
-"""The experiments by the `kind` of their spec."""
+"""The experiments, by the `kind` of their spec."""
 
 from collections.abc import Callable
 
@@ -27,7 +27,9 @@ _STUDIES: dict[str, type[Study]] = {
 
 
 def study_class(job: Job) -> type[Study] | None:
-    """None for a job that is a single run."""
-    if job.spec.kind == "montecarlo" and job.inverts_each_sample:
+    """The kind of study that a `job` asks for; None if it is a single run."""
+    if job.spec.kind == "montecarlo" and job.device.has_errors:
         return Tolerances
-    return Recording if job.frame_count > 1 else _STUDIES.get(job.spec.kind)
+    if job.frame_count > 1:
+        return Recording
+    return _STUDIES.get(job.spec.kind)

@@ -9,20 +9,20 @@ from eitcli.store import Result
 
 
 class Study(ABC):
-    """Constructing one does the work that all its samples share."""
+    """Constructing a study does the work that all its samples share."""
 
     def __init__(self, job: Job) -> None:
         self.job = job
 
     @staticmethod
     def chunk_size(job: Job) -> int:
-        """Samples that are computed together. It fixes the rounding, so only the job sets it."""
-        return min(keys.estimator.stack_size for keys in job.estimators.values())
+        """How many samples go together. That fixes the rounding, so only the job sets it."""
+        return min(method.keys.estimator.stack_size for method in job.methods.values())
 
     @abstractmethod
     def tally(self, samples: Indices) -> Tally:
-        """Compute the numbered samples."""
+        """Compute the `samples` of these numbers, which are counted from 0."""
 
     @abstractmethod
     def finish(self, tally: Tally) -> Result:
-        """The result, from the tally of all samples."""
+        """Make the result from the `tally` of all the samples."""

@@ -9,17 +9,21 @@ from eitcli.core.arrays import Array, Indices
 from eitcli.core.optimization.status import usable
 from eitcli.core.statistics.moments import Moments
 
-IMAGE_GROUPS = 8  # for sampling errors; each group of an image costs two images of memory
+# The groups of samples whose scatter gives a sampling error. That error is itself uncertain by
+# 1/√(2·(groups − 1)). Images get few groups, since each one costs two images of memory.
+IMAGE_GROUPS = 8
 PARAMETER_GROUPS = 32
 
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """Running moments by name, and for each estimator the rows (sample, status) that failed.
+    """The running sums of some samples.
 
     Attributes:
-        images: one for each sample, (S, cells), for a study that keeps them all. The runner moves
-            them to disk, so merging leaves them out.
+        moments: the moments of each random array, by its name.
+        failures: for each estimator, a row (sample, status) for each sample that failed.
+        images: an image of each sample, (S, cells), for a study that keeps them all. The runner
+            moves them to disk, so `merge` leaves them out.
     """
 
     moments: dict[str, Moments]
@@ -27,6 +31,7 @@ class Tally:
     images: Array | None = None
 
     def merge(self, later: Self) -> Self:
+        """The tally of these samples and of the `later` ones."""
         return type(self)(
             {name: part.merge(later.moments[name]) for name, part in self.moments.items()},
             {name: np.vstack([rows, later.failures[name]]) for name, rows in self.failures.items()},
@@ -34,5 +39,6 @@ class Tally:
 
 
 def failed_rows(samples: Indices, status: Array) -> Array:
+    """A row (sample, status) for each of the `samples` whose `status` gives no image."""
     failed = ~usable(status)
     return np.column_stack([samples[failed], status[failed]])

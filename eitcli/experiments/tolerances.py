@@ -4,69 +4,70 @@ from dataclasses import replace
 
 import numpy as np
 
-from eitcli.core.arrays import Array, Indices, response_matrix
+from eitcli.core.arrays import Array, Indices
 from eitcli.core.estimators.estimate import EstimateFailed
 from eitcli.core.forward.mesh import PolarMesh
 from eitcli.core.optimization.status import Status, usable
 from eitcli.core.statistics.moments import Moments
 from eitcli.errors import ComputationError
-from eitcli.experiments.invert import inverted
-from eitcli.experiments.layout import make_result, within
+from eitcli.experiments.layout import make_result
 from eitcli.experiments.montecarlo import MonteCarlo
-from eitcli.experiments.noise_study import with_error
-from eitcli.experiments.simulation import simulate
+from eitcli.experiments.noise_study import mean_of, with_error
 from eitcli.experiments.tally import IMAGE_GROUPS, PARAMETER_GROUPS, Tally, failed_rows
-from eitcli.spec.device import DeviceSection
 from eitcli.spec.job import Job
 from eitcli.store import Result
 
 
 class Tolerances(MonteCarlo):
-    """Its noiseless image is that of the sound device."""
+    """The study of a device's errors. Its noiseless image is that of the device without any."""
 
     def __init__(self, job: Job) -> None:
-        super().__init__(replace(job, spec=job.spec.model_copy(update={"device": DeviceSection()})))
-        self.job = job
+        super().__init__(job, replace(job.simulation, device=job.device.without_errors()))
 
     @staticmethod
     def chunk_size(job: Job) -> int:
-        return 2
+        return 2  # The samples share no work, and small chunks keep all the workers busy.
 
     def tally(self, samples: Indices) -> Tally:
-        (sigmas, status), mesh = self._drawn_images(samples), self.job.model.mesh
-        truth, made = self.job.sample_truth(mesh), samples[usable(status)]
+        sigmas, status = self._drawn_images(samples)
+        imaged = samples[usable(status)]
+        truth = self.job.body.on(self.mesh)
+        errors = self.mesh.norm(sigmas - truth) / self.mesh.norm(truth)
         moments = {
-            "image": Moments.of(sigmas, made, IMAGE_GROUPS),
-            "error": Moments.of(
-                mesh.norm(sigmas - truth) / mesh.norm(truth), made, PARAMETER_GROUPS
-            ),
+            "image": Moments.of(sigmas, imaged, IMAGE_GROUPS),
+            "error": Moments.of(errors, imaged, PARAMETER_GROUPS),
         }
         return Tally(moments, {"draws": failed_rows(samples, status)})
 
     def finish(self, tally: Tally) -> Result:
-        job, failed = self.job, tally.failures["draws"]
-        arrays, figures = self._image_statistics(tally.moments["image"])
-        arrays |= within("failures", samples=failed[:, 0], status=failed[:, 1])
-        arrays["data/clean"] = response_matrix(job.clean_response)
-        summary = self._failure_summary([(failed, job.spec.samples)])
-        summary |= with_error("true_distance", tally.moments["error"], lambda mean, _: mean)
-        return make_result(job, arrays, summary | figures)
+        arrays, summary = self._describe_draws(tally)
+        arrays |= self._image_arrays(tally.moments["image"])
+        summary |= with_error("true_distance", tally.moments["error"], mean_of)
+        summary |= self._image_summary(tally.moments["image"])
+        return make_result(self.job, arrays, summary)
 
     def _drawn_images(self, samples: Indices) -> tuple[Array, Array]:
-        sigmas, status, mesh = [], np.zeros(len(samples), dtype=int), self.job.model.mesh
+        sigmas = []
+        status = np.full(len(samples), Status.OK.value)
         for row, sample in enumerate(samples.tolist()):
             try:
-                prepared, estimate = inverted(self.job, simulate(self.job, sample))
-            except (EstimateFailed, ComputationError) as failure:
-                status[row] = getattr(failure, "status", Status.IMAGE_FAILED)
-            else:
-                sigmas.append(_resampled(estimate.image, prepared.job.model.mesh, mesh))
-        return np.reshape(sigmas, (-1, mesh.size)), status
+                sigmas.append(self._image_of(sample))
+            except EstimateFailed as failure:
+                status[row] = failure.status
+            except ComputationError:
+                status[row] = Status.IMAGE_FAILED
+        return np.reshape(sigmas, (-1, self.mesh.size)), status
+
+    def _image_of(self, sample: int) -> Array:
+        job = self.job
+        prepared = job.method.prepare(job.device, job.simulation.dataset(sample))
+        return _resampled(job.method.estimate(prepared).image, prepared.model.mesh, self.mesh)
 
 
 def _resampled(image: Array, moved: PolarMesh, mesh: PolarMesh) -> Array:
-    """An image on a mesh whose sectors have `moved`, on the `mesh` itself."""
-    angles, rings = mesh.cell_angles, image.reshape(mesh.shape)
-    return np.ravel(
-        [np.interp(angles, moved.cell_angles, ring, period=2 * np.pi) for ring in rings]
-    )
+    """Take an `image` from a mesh whose sectors have `moved` with the electrodes to the `mesh`."""
+    rings = [
+        np.interp(mesh.cell_angles, moved.cell_angles, ring, period=2 * np.pi)
+        for ring in image.reshape(mesh.shape)
+    ]
+    return np.ravel(rings)

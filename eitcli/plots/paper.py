@@ -115,7 +115,8 @@ def image_statistics(results: Sequence[Result]) -> Figure:
     figure, axes = sheet(len(results), 3, 3.0, 2.5)
     setups = len({_setup(result) for result in results}) > 1
     for row, result in zip(axes, results, strict=True):
-        studies.image_statistics(row, result)
+        bias_name = "paper_bias" if "conductivity/paper_bias" in result else "bias"
+        studies.image_statistics(row, result, bias_name)
         row_label(row[0], f"{_setup(result)}, {_phantom(result)}" if setups else _phantom(result))
         place = {"transform": row[1].transAxes, "ha": "center", "va": "top", "in_layout": False}
         # Beside a wide body the colour bars are the taller, and the note must clear them.

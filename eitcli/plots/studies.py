@@ -40,6 +40,8 @@ def log_stds(panels: Sequence[Axes], chosen: Sequence[tuple[Result, str, str]]) 
 
 def condition_numbers(axes: Axes, result: Result) -> None:
     for name in ["fine-grid", *parametrizations(result)]:
+        if f"condition/{name}" not in result:  # An estimator without parameters has none.
+            continue
         values, label = result[f"condition/{name}"], name.replace("-", " ")
         axes.semilogy(result["condition/n"], values, "o-", ms=3, c=COLORS.get(name), label=label)
     axes.set(xlabel="boundary nodes n", ylabel="condition number")
@@ -56,8 +58,8 @@ def parameter_statistics(panels: Sequence[Axes], result: Result, bound: str = "c
         body.on_grid(axes, result, values, scale)
 
 
-def image_statistics(panels: Sequence[Axes], result: Result) -> None:
-    mean, bias = result["conductivity/mean"], result["conductivity/bias"]
+def image_statistics(panels: Sequence[Axes], result: Result, bias_name: str = "bias") -> None:
+    mean, bias = result["conductivity/mean"], result[f"conductivity/{bias_name}"]
     spread, truth = 100 * result["conductivity/rel_std"], result["conductivity/true"]
     scales = [
         Scale.beside([truth], [mean]),

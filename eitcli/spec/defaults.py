@@ -49,7 +49,7 @@ def electrode_model(electrodes: Tree) -> str:
 def _electrodes(job: Job) -> Tree:
     given, topology = job.spec.model_dump(exclude_unset=True), TOPOLOGIES[job.spec.network.topology]
     electrodes = given.get("electrodes", {})
-    model = electrode_model(({"height": None} if job.height else {}) | electrodes)
+    model = electrode_model(({"height": None} if job.device.height else {}) | electrodes)
     is_device = ELECTRODE_MODELS[model].reads_voltages
     papers_count = 10 if topology.arcs else 11
     n = electrode_count(given) or lookup(given, "network.n") or (16 if is_device else papers_count)
@@ -58,7 +58,7 @@ def _electrodes(job: Job) -> Tree:
             message = f"has {len(values)} values for {n} electrodes"
             require(len(values) == n, f"electrodes.{key}", message)
     if isinstance(positions := job.spec.electrodes.positions, list):
-        spacing = math.degrees(least_spacing(along_wall(positions, job.domain)))
+        spacing = math.degrees(least_spacing(along_wall(positions, job.device.domain)))
         width = max(0.01, round(spacing / 2, 4))
     else:
         accessible = topology.arcs * electrodes.get("arc", topology.arc) if topology.arcs else 360
@@ -71,7 +71,7 @@ def _device(job: Job) -> Tree:
     is_measured = job.dataset and not job.dataset.simulated
     fit = "auto" if is_measured or job.spec.device.errors else "none"
     return {"device": {"fit": fit}} | (
-        {"electrodes": {"height": job.height.electrodes}} if job.height else {}
+        {"electrodes": {"height": job.device.height.electrodes}} if job.device.height else {}
     )
 
 
@@ -81,7 +81,9 @@ def _study(job: Job) -> Tree:
         compared.append("optimal-grid")
         if not TOPOLOGIES[spec.network.topology].arcs:
             compared.append("uniform-grid")
-    sizes = [job.n] if spec.protocol or job.n < 4 else sorted(range(job.n, 3, -2))
+    sizes = (
+        [job.device.n] if spec.protocol or job.device.n < 4 else sorted(range(job.device.n, 3, -2))
+    )
     defaults: Tree = {"parametrizations": compared, "condition_sizes": sizes}
     if spec.kind == "lcurve":
         defaults["samples"] = 100
@@ -103,7 +105,7 @@ def _estimator(job: Job) -> Tree:
 
 
 def _alphas(job: Job) -> Tree:
-    noise = job.noise.level if job.noise else 0
+    noise = job.device.noise.level if job.device.noise else 0
     curves = estimators_of(job.spec) if job.spec.kind in COMPARING else {}
     return {"alphas": {name: keys.alphas(noise) for name, keys in curves.items()}}
 
@@ -111,12 +113,12 @@ def _alphas(job: Job) -> Tree:
 def _meshes(job: Job) -> Tree:
     spec, topology = job.spec, TOPOLOGIES[job.spec.network.topology]
     model = ELECTRODE_MODELS[spec.electrodes.model]
-    angular, radial = model.mesh_size(topology, job.n)
+    angular, radial = model.mesh_size(topology, job.device.n)
     smooth = all(keys.is_smooth for keys in estimators_of(spec).values())
     if model.coarse_mesh_size and smooth and not topology.arcs:
-        angular, radial = model.coarse_mesh_size(job.n)
+        angular, radial = model.coarse_mesh_size(job.device.n)
     if not model.reads_voltages and (spec.domain or spec.electrodes.positions):
-        narrowest = job.electrodes.widths.min()  # their mesh is even, so this one decides
+        narrowest = job.device.electrodes.widths.min()  # their mesh is even, so this one decides
         angular = int(np.clip(2 * np.pi * _NODES_PER_ELECTRODE / narrowest, angular, 1000))
     mesh = {"angular": angular, "radial": radial} | spec.mesh.model_dump(exclude_unset=True)
     return {"mesh": mesh} | ({"data_mesh": mesh} if spec.data_mesh else {})

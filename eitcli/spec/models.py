@@ -15,7 +15,7 @@ from eitcli.files.arrays import PARTS
 from eitcli.formats.arrangement import LAYOUTS, PAIRS
 from eitcli.formats.registry import FORMATS
 from eitcli.spec.body_models import ConductivitySection, DomainSection, ElectrodesSection
-from eitcli.spec.device import DeviceSection
+from eitcli.spec.device_models import DeviceSection
 from eitcli.spec.estimators.section import PARAMETRIZATION, EstimatorSection
 from eitcli.spec.regions import Regions
 from eitcli.spec.section import COUNT, Section

@@ -9,13 +9,15 @@ from pydantic import ValidationError
 from eitcli.core.arrays import Array
 from eitcli.core.forward.domain import Domain
 from eitcli.core.forward.mesh import PolarMesh
+from eitcli.core.forward.solver import ForwardModel
 from eitcli.spec.bodies import build_shape
 from eitcli.spec.body_models import ShapeSection
-from eitcli.spec.problems import require
+from eitcli.spec.problems import blame, require
 from eitcli.spec.values import Name, Value, shown
 
 _SETS = Name(["quadrants", "halves", "layers"])
-_MOST, _LAYERS = 100, 4
+_MOST = 100
+_LAYERS = 4
 
 
 class Regions(Value):
@@ -46,12 +48,16 @@ def _parsed(name: str, shape: Any) -> dict[str, Any]:
         raise ValueError(f"{name}: {cause}") from None
 
 
-def region_areas(keys: Any, mesh: PolarMesh, domain: Domain) -> dict[str, Array]:
-    """For each region, the area that it has of each cell."""
+def region_areas(keys: Any, model: ForwardModel) -> dict[str, Array]:
+    """For each region of a spec's `regions`, the area that it has of each cell of the `model`."""
+    mesh = model.mesh
+    if not keys:
+        return {}
     if isinstance(keys, str):
-        shares = _shares(keys, mesh, domain)
+        shares = _shares(keys, mesh, model.electrodes.domain)
     else:
-        shapes = {name: build_shape(ShapeSection(**shape)) for name, shape in keys.items()}
+        with blame("regions"):
+            shapes = {name: build_shape(ShapeSection(**shape)) for name, shape in keys.items()}
         shares = {name: shape.contains(mesh.x, mesh.y) for name, shape in shapes.items()}
     for name, share in shares.items():
         require(
@@ -61,7 +67,7 @@ def region_areas(keys: Any, mesh: PolarMesh, domain: Domain) -> dict[str, Array]
 
 
 def _shares(kind: str, mesh: PolarMesh, domain: Domain) -> dict[str, Array]:
-    """They part the box round the body, as it is drawn. A cell on a border is shared."""
+    """The share of each cell in each part of the box round the body. A border splits its cells."""
     left, right, bottom, top = domain.box
 
     def beyond(places: Array, border: float) -> Array:

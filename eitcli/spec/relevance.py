@@ -4,7 +4,7 @@ from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.formats.registry import FORMATS
 from eitcli.spec.body_models import ElectrodesSection
 from eitcli.spec.electrode_models import ELECTRODE_MODELS
-from eitcli.spec.estimators.choice import LINEAR_KEYS, estimators_of, given_keys
+from eitcli.spec.estimators.choice import estimators_of, given_keys, linear_keys
 from eitcli.spec.estimators.section import every_key
 from eitcli.spec.models import DataSection, ProtocolSection, Spec
 
@@ -113,7 +113,7 @@ def _estimator(spec: Spec) -> dict[str, str]:
     if spec.protocol and (spec.noise or spec.data):
         used.add("weights")
     if spec.kind == "linearized-study":
-        used = (used & LINEAR_KEYS) | {"lower", "upper"}
+        used = (used & linear_keys()) | {"lower", "upper"}
     if spec.kind == "lcurve":
         used -= {"parametrization", "alpha"}
         if "solver" not in given_keys(spec):  # it cannot peel

@@ -14,6 +14,7 @@ from eitcli.spec.estimators.choice import given_keys
 from eitcli.spec.job import Job
 from eitcli.spec.models import STUDIES, MeshSection, Spec
 from eitcli.spec.problems import blame, require
+from eitcli.spec.regions import region_areas
 from eitcli.spec.relevance import has_a_device, used_by
 
 
@@ -21,7 +22,7 @@ def check(job: Job) -> None:
     spec = job.spec
     _check_subject(spec)
     _check_inclusions(job)
-    if job.true_phase and "conductivity" in used_by(spec.kind):
+    if "conductivity" in used_by(spec.kind) and job.body.phase:
         require(spec.kind not in STUDIES, "conductivity", "a study takes no phase; remove it")
         require(
             has_a_device(spec), "conductivity", "a phase needs readings from complete electrodes"
@@ -32,25 +33,24 @@ def check(job: Job) -> None:
     if spec.data_mesh:
         _check_mesh(job, "data_mesh", spec.data_mesh)
     _check_device(job)
-    if "regions" in used_by(spec.kind) and not job.finds_outline:
-        _ = job.regions
+    if spec.regions and "regions" in used_by(spec.kind):
+        _check_regions(job)
     if spec.kind in STUDIES:
         _check_study(job)
     if "estimator" in used_by(spec.kind) and spec.kind != "lcurve":
-        for keys in job.estimators.values():
-            keys.check(job.facts)
+        for method in job.methods.values():
+            method.keys.check(job.facts)
 
 
 def cautions(job: Job) -> Iterator[str]:
     """What is allowed, but unlikely to be meant."""
-    if job.height and job.height.body < SMALL_ELECTRODES * job.domain.radius:
+    if job.device.height and job.device.height.body < SMALL_ELECTRODES * job.device.domain.radius:
         yield "domain.height is under a twentieth of the body's radius; give both in one unit"
     keys = job.spec.conductivity
     if not keys or "conductivity" not in used_by(job.spec.kind):
         return
-    _ = job.truth  # which names a polygon that crosses itself
     for number, shape in enumerate(keys.inclusions or [], 1):
-        if not build_shape(shape).contains(job.model.mesh.x, job.model.mesh.y).any():
+        if not build_shape(shape).contains(job.device.model.mesh.x, job.device.model.mesh.y).any():
             yield f"inclusion {number} covers no cell: it is outside the body, or too small"
 
 
@@ -69,7 +69,7 @@ def _check_subject(spec: Spec) -> None:
 
 def _check_inclusions(job: Job) -> None:
     """Far beyond the body, a centre is in the wrong unit."""
-    left, right, bottom, top = job.domain.box
+    left, right, bottom, top = job.device.domain.box
     keys = job.spec.conductivity
     for number, shape in enumerate((keys.inclusions or []) if keys else []):
         if shape.center:
@@ -91,12 +91,16 @@ def _check_electrodes(job: Job) -> None:
     )
     arcs = TOPOLOGIES[spec.network.topology].arcs
     require(arcs * keys.arc <= 360, "electrodes.arc", "the arcs overlap; shorten them")
-    _ = job.electrodes, job.graph
+    _ = job.device.electrodes, job.device.graph
     if spec.protocol and not job.dataset and "protocol" in used_by(spec.kind):
         skip = max(spec.protocol.drive_skip, spec.protocol.sense_skip)
         require(skip < keys.count - 1, "protocol", "a skip must be under the count minus one")
-        require(len(job.quadruples), "protocol", "leaves no readings; set driven: true")
-        require(job.quadruples.max() < job.n, "protocol.file", f"there are only {job.n} electrodes")
+        require(len(job.device.quadruples), "protocol", "leaves no readings; set driven: true")
+        require(
+            job.device.quadruples.max() < job.device.n,
+            "protocol.file",
+            f"there are only {job.device.n} electrodes",
+        )
     cells = spec.mesh.angular * spec.mesh.radial
     require(
         4 * job.frame_count * cells * (2 if job.dataset and job.dataset.phases else 1)
@@ -107,11 +111,13 @@ def _check_electrodes(job: Job) -> None:
 
 
 def _check_height(job: Job) -> None:
-    spec, keys, height = job.spec, job.spec.electrodes, job.height
+    spec, keys, height = job.spec, job.spec.electrodes, job.device.height
     if not (height and spec.domain):
         return
     require(keys.model == "complete", "domain.height", "needs complete electrodes, and readings")
-    require(job.dataset or not job.finds_height, "domain.height", "auto needs `data`; state it")
+    require(
+        job.dataset or not job.device.finds_height, "domain.height", "auto needs `data`; state it"
+    )
     require((keys.height or 0) <= height.body, "electrodes.height", "is more than domain.height")
     reach = height.electrodes / 2 * (1 - 1e-9)
     require(
@@ -121,13 +127,13 @@ def _check_height(job: Job) -> None:
     )
     has_size = spec.domain.shape != "auto" and (spec.domain.shape != "disk" or spec.domain.radius)
     require(
-        has_size or not job.length_unit,
+        has_size or not job.device.length_unit,
         "domain.unit",
         "needs a body of a stated size; give domain.radius or an outline, or remove it",
     )
-    if (depth := spec.data and spec.data.height) and not job.finds_height:
+    if (depth := spec.data and spec.data.height) and not job.device.finds_height:
         require(np.isfinite(height.body), "data.height", "cannot be infinite; give domain.unit")
-        metres = height.body * job.length_unit if job.length_unit else depth
+        metres = height.body * job.device.length_unit if job.device.length_unit else depth
         require(
             np.isclose(metres, depth, rtol=0.01),
             "data.height",
@@ -137,9 +143,9 @@ def _check_height(job: Job) -> None:
 
 def _check_device(job: Job) -> None:
     spec = job.spec
-    if job.finds_outline:
+    if job.device.finds_outline:
         require(
-            job.dataset and has_a_device(spec) and not job.electrodes.arcs,
+            job.dataset and has_a_device(spec) and not job.device.electrodes.arcs,
             "domain.shape",
             "auto needs `data`, with readings from complete electrodes all round the body",
         )
@@ -153,8 +159,8 @@ def _check_device(job: Job) -> None:
             "electrodes.length",
             "an outline that is found has no size; give electrodes.width, in degrees of it",
         )
-    if errors := job.drawn_errors:
-        gap = np.degrees(SlidingWall(job.model).gaps().min())
+    if errors := job.device.drawn_errors:
+        gap = np.degrees(SlidingWall(job.device.model).gaps().min())
         require(
             errors.positions <= gap / 2,
             "device.errors.positions",
@@ -165,33 +171,54 @@ def _check_device(job: Job) -> None:
             "device.errors.contacts",
             "spreads electrodes.contact_impedance, which is 0; state one, such as 0.02",
         )
-    if spec.kind == "montecarlo" and job.inverts_each_sample:
+    if spec.kind == "montecarlo" and job.device.has_errors:
         reason = "each device has a network of its own, so only images compare; remove it"
         require(spec.images, "images", reason)
         require(not spec.bias_factor, "bias_factor", reason)
 
 
+def _check_regions(job: Job) -> None:
+    if not job.device.finds_outline:  # Otherwise the cells are not known yet.
+        region_areas(job.spec.regions, job.device.model)
+    has_phase = job.body.phase or (job.dataset and job.dataset.phases)
+    if has_phase and isinstance(job.spec.regions, dict):
+        for name in job.spec.regions:
+            require(
+                f"phase_{name}" not in job.spec.regions,
+                "regions",
+                f"the mean phase of {name} and the mean conductivity of phase_{name} would both be "
+                f"called mean_phase_{name}; rename the region phase_{name}",
+            )
+        require(
+            job.frame_count == 1 or "phase" not in job.spec.regions,
+            "regions",
+            "the mean phase of each frame is called mean_phase; rename the region phase",
+        )
+
+
 def _check_mesh(job: Job, key: str, size: MeshSection) -> None:
-    data, cells = job.n * (job.n - 1) // 2, size.angular * size.radial
+    data, cells = job.device.n * (job.device.n - 1) // 2, size.angular * size.radial
     jacobians = 3 * data * cells if key == "mesh" and job.spec.kind != "forward" else 0
-    needed = 8 * (size.angular * cells + 2 * job.n * cells + jacobians)
+    needed = 8 * (size.angular * cells + 2 * job.device.n * cells + jacobians)
     require(
         needed <= limits.WORKING_BYTES,
         key,
-        f"would need {needed / 2**30:.0f} GiB at n = {job.n}, and the limit is "
+        f"would need {needed / 2**30:.0f} GiB at n = {job.device.n}, and the limit is "
         f"{limits.WORKING_BYTES // 2**30}; use fewer cells",
     )
     with blame(f"{key}.angular"):
-        job.build_mesh(size)
+        job.device.build_mesh(size)
 
 
 def _check_study(job: Job) -> None:
     spec = job.spec
-    require(job.noise, "noise", "a study needs some, as in noise: {model: additive, level: 1%}")
-    require(job.estimators, "parametrizations", "name at least one")
+    require(
+        job.device.noise, "noise", "a study needs some, as in noise: {model: additive, level: 1%}"
+    )
+    require(job.methods, "parametrizations", "name at least one")
     if spec.kind == "montecarlo":
         require(spec.realisations <= spec.samples, "realisations", "must not exceed samples")
-        if not issubclass(job.estimator.estimator, ParametricEstimator):
+        if not issubclass(job.method.keys.estimator, ParametricEstimator):
             reason = "this estimator has no parameters apart from its image; remove it"
             require(spec.images, "images", reason)
             require(not spec.bias_factor, "bias_factor", reason)
@@ -205,4 +232,5 @@ def _check_study(job: Job) -> None:
     if spec.kind == "linearized-study":
         for n in spec.condition_sizes:
             with blame("condition_sizes"):
-                _ = job.resized(n).setup, job.resized(n).protocol
+                resized = job.device.resized(n)
+                _ = resized.setup(), resized.protocol

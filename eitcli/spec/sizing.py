@@ -11,7 +11,8 @@ from eitcli.core.networks.response import log_sensitivities
 from eitcli.errors import ComputationError, InputError
 from eitcli.spec.job import Job
 
-_MOST_SPREAD = 0.1  # the standard deviation of any ln γ
+# The largest standard deviation of any ln γ. At this round figure, a resistor is known to 10 %.
+_MOST_SPREAD = 0.1
 
 
 def largest_job(topology: Topology, job_of_size: Callable[[int], Job]) -> Job:
@@ -29,14 +30,20 @@ def largest_job(topology: Topology, job_of_size: Callable[[int], Job]) -> Job:
 
 
 def _is_supported(job: Job) -> bool:
-    reference_conductances(job.graph, job.data_acquisition.model.homogeneous.data)
-    data = job.clean_response
-    gamma = peel(job.graph, data)
-    if not (gamma > 0).all() or not job.noise:
-        return bool((gamma > 0).all())
-    noise, slope = job.noise_model, log_sensitivities(job.graph, gamma)
-    if job.spec.protocol:
-        slope = slope @ np.linalg.pinv(job.protocol.derivative(data, np.eye(len(data))))
-    drawn = job.protocol.implied_response(data, job.clean_data + noise.draw(job.spec.seed, [0])[0])
-    spread = np.sqrt(slope**2 @ noise.variances)
-    return bool(spread.max() <= _MOST_SPREAD and (peel(job.graph, drawn) > 0).all())
+    """Whether the job's data peel to a positive network, and the noise leaves that well known."""
+    device, simulation = job.device, job.simulation
+    # This raises if the mesh or double precision cannot give even the network of σ = 1.
+    reference_conductances(device.graph, device.acquisition.model.homogeneous.data)
+    response = simulation.clean_response
+    gamma = peel(device.graph, response)
+    if not (gamma > 0).all():
+        return False
+    if not device.noise:
+        return True
+    slope = log_sensitivities(device.graph, gamma)
+    if device.protocol_keys:
+        slope = slope @ np.linalg.pinv(device.protocol.derivative(response, np.eye(len(response))))
+    spread = np.sqrt(slope**2 @ simulation.noise.variances)
+    noisy = simulation.clean_values + simulation.noise.draw(simulation.seed, [0])[0]
+    noisy_gamma = peel(device.graph, device.protocol.implied_response(response, noisy))
+    return bool(spread.max() <= _MOST_SPREAD and (noisy_gamma > 0).all())

@@ -59,6 +59,7 @@ def contact_impedance_of(job: Job, version: str | None) -> float | list[float] |
     """The key that simulates the same device today, if it differs: it was z, and is now z·σ."""
     stored = job.spec.electrodes.contact_impedance
     simulated = job.spec.conductivity and "conductivity" in job.resolved
-    if version in _BEFORE_0_3 and simulated and np.any(stored) and job.wall_conductivity != 1:
-        return np.multiply(stored, job.wall_conductivity).tolist()
-    return None
+    if not (version in _BEFORE_0_3 and simulated and np.any(stored)):
+        return None
+    wall = job.simulation.wall_conductivity
+    return None if wall == 1 else np.multiply(stored, wall).tolist()

@@ -7,8 +7,6 @@ import pytest
 
 from eitcli.core import Status
 from eitcli.core.optimization import conjugate_gradients
-from eitcli.experiments.invert import inverted
-from eitcli.experiments.simulation import simulate
 from eitcli.spec.resolution import resolve
 from eitcli.spec.source import Source
 from testbed import objects
@@ -28,7 +26,8 @@ TWO = objects.DEVICE | objects.circles((0.4, 0.1, 0.25, 3), (-0.4, -0.1, 0.25, 0
 def plain_loop(spec, count):
     """The estimates of whole runs of `invert`, on the draws that a study has."""
     job = resolve(Source(Path("spec"), spec | {"kind": "invert"}))
-    return [inverted(job, simulate(job, sample))[1] for sample in range(count)]
+    datasets = [job.simulation.dataset(sample) for sample in range(count)]
+    return [job.method.estimate(job.method.prepare(job.device, one)) for one in datasets]
 
 
 def assert_same_statistics(mesh, mean, std, images):

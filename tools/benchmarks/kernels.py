@@ -77,23 +77,23 @@ def parametrizations():
         ("montecarlo-n11", "chest", (1e-6, 3e-5)),
     ]:
         job = shipped_job(spec, f"conductivity.phantom={phantom}")
-        setup = Setup(job.model, job.graph).for_many_solves()
-        data = job.clean_response + job.noise_model.draw(1, range(32))
+        setup = Setup(job.device.model, job.device.graph).for_many_solves()
+        data = job.simulation.clean_response + job.simulation.noise.draw(1, range(32))
         estimators = [
             ESTIMATORS[name].estimator(setup, Settings(alpha=alpha))
             for name, alpha in zip(["network", "optimal-grid"], alphas, strict=True)
         ]
         estimates = (lambda e=e, d=data: e.images(e.fit(d).parameters) for e in estimators)
         network, grid = in_turns(*estimates, seconds=5)
-        work = f"Network against optimal grid, n = {job.n}, {phantom}"
+        work = f"Network against optimal grid, n = {job.device.n}, {phantom}"
         yield work, f"{grid / network:.1f} times as fast"
 
 
 def solvers():
     job = shipped_job("cramer-rao", "network.n=7")
     setup, data = (
-        Setup(job.model, job.graph),
-        job.clean_response + job.noise_model.draw(1, range(256)),
+        Setup(job.device.model, job.device.graph),
+        job.simulation.clean_response + job.simulation.noise.draw(1, range(256)),
     )
     estimator = ESTIMATORS["network"].estimator(setup)
     direct, iterated = in_turns(

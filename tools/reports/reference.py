@@ -2,14 +2,12 @@
 
 import json
 import sys
-from itertools import chain
 from typing import get_args
 
 from eitcli import limits
 from eitcli.spec import models
 from eitcli.spec.defaults import complete
-from eitcli.spec.estimators.base import EstimatorKeys
-from eitcli.spec.estimators.section import ESTIMATORS, CommonKeys, every_key
+from eitcli.spec.estimators.section import CommonKeys, every_key, model_for
 from eitcli.spec.relevance import ignored_keys, used_by
 from eitcli.spec.validation import section_of
 from tools.reports.pages import DOCS, ROOT, table, with_blocks
@@ -35,12 +33,12 @@ def accepted(field):
     return "a list of sections" if "list" in str(field.annotation) else "a section"
 
 
-def meaning(field):
-    note = " ".join((field.description or "").split())
+def meaning(field, with_default=True):
+    note = _one_line(field.description)
     if field.is_required():
         note += " Required."
-    elif "Default" not in note and isinstance(field.default, str | int | float):
-        note += f" Default: `{str(field.default).lower()}`."
+    elif with_default and "Default" not in note and isinstance(field.default, str | int | float):
+        note += f" Default: {_shown(field.default)}."
     return note.strip() or "See below."
 
 
@@ -59,30 +57,50 @@ def key_tables(model=models.Spec, name="The top level"):
 
 
 def estimator_tables():
-    """The keys of all estimators, and then those that each model adds."""
-    shared = CommonKeys.model_fields | {"alpha": EstimatorKeys.model_fields["alpha"]}
-    yield key_table("### estimator", shared)
-    lineages = (reversed(model.__mro__) for model in ESTIMATORS.values())
-    for model in dict.fromkeys(chain.from_iterable(lineages)):
-        own = [key for key in vars(model).get("__annotations__", {}) if key not in shared]
-        if issubclass(model, EstimatorKeys) and set(own) & set(model.model_fields):
-            fields = {key: model.model_fields[key] for key in own if key in model.model_fields}
-            yield key_table(f"#### {model.__doc__}", fields)
+    """The keys of all the estimators, and then the defaults that follow the data."""
+    rows = [
+        [f"`{key}`", accepted(field), meaning(field, with_default=key in CommonKeys.model_fields)]
+        for key, field in every_key().model_fields.items()
+    ]
+    yield f"### estimator\n\n{table(['Key', 'Value', 'Meaning'], rows)}"
+    rows = [[name, _one_line(_model(keys).defaults.__doc__)] for name, keys in CHOICES.items()]
+    yield (
+        "#### Defaults that depend on the data\n\n"
+        "These replace the [usual defaults](#which-key-applies-to-which-estimator).\n\n"
+        f"{table(['Estimator', 'Defaults'], rows)}"
+    )
 
 
 def key_matrix():
     """A key applies where it draws no warning, in an `invert` of noisy readings."""
 
+    def applies(key, keys):
+        spec = {"electrodes": {"count": 16}, "noise": {"level": 0.01}, "estimator": keys}
+        return f"estimator.{key}" not in ignored_keys(complete(spec))
+
     def cell(key, keys):
-        for note, more in ("yes", {}), ("with `prior: field`", {"prior": "field"}):
-            spec = {"electrodes": {"count": 16}, "noise": {"level": 0.01}, "estimator": more | keys}
-            if f"estimator.{key}" not in ignored_keys(complete(spec)):
-                return note
-        return "no"
+        if not applies(key, keys):
+            return "with `prior: field`" if applies(key, {"prior": "field"} | keys) else "no"
+        field = _model(keys).model_fields.get(key)
+        return "yes" if field is None or field.default is None else f"yes: {_shown(field.default)}"
 
     names = [key for key in every_key().model_fields if key not in ("parametrization", "prior")]
     rows = [[f"`{key}`", *(cell(key, keys) for keys in CHOICES.values())] for key in names]
     return table(["Key", *CHOICES], rows)
+
+
+def _model(keys):
+    """The model of the estimator that one of the `CHOICES` runs."""
+    prior = keys.get("prior")
+    return model_for(keys.get("parametrization", "network"), None if prior == "paper" else prior)
+
+
+def _one_line(text):
+    return " ".join((text or "").split())
+
+
+def _shown(value):
+    return f"`{str(value).lower()}`"
 
 
 def spec_page():

@@ -7,6 +7,7 @@ import numpy as np
 
 from eitcli.core.arrays import Array, Mask
 from eitcli.core.data.observation import Observation
+from eitcli.core.forward.solver import ForwardModel
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,6 +58,10 @@ class Data:
     def whitened(self) -> Array:
         """The values in the space where their noise is white."""
         return self.observation.whiten(self.values[None])[0]
+
+    def empty_response(self, model: ForwardModel) -> Array:
+        """F(1), (g,), as the data's own mesh or device gives it, or else as the `model` does."""
+        return model.homogeneous.data if self.calibration is None else self.calibration
 
     def convert(self, raw: Array) -> Array:
         """Calibrate further frames of the same device in the same way.

@@ -7,12 +7,22 @@ import numpy as np
 
 from eitcli.core.arrays import Array
 from eitcli.core.data.data import Data
+from eitcli.core.estimators.settings import Unchosen
 from eitcli.core.images.objects import ImageObject
 from eitcli.core.optimization.status import Status
 
+# The fields of an `Estimate` that are conductivities, and so change with the unit.
+_CONDUCTIVITIES = "image", "initial", "spread", "std", "uncertainty", "materials"
+
 
 class Fit(NamedTuple):
-    """For each of S data vectors: the parameters, (S, p), their `Status`, and the iterations."""
+    """The fits of S data vectors.
+
+    Attributes:
+        parameters: the p parameters of each fit, (S, p).
+        status: the `Status` with which each fit ended, (S,).
+        iterations: how many iterations each fit took, (S,).
+    """
 
     parameters: Array
     status: Array
@@ -24,9 +34,9 @@ class ReducedModel(NamedTuple):
 
     Attributes:
         values: s, (p,).
-        points: where each sits, (p, 2).
-        response: the vec Λ that they stand for, (g,).
-        reference: γ⁽¹⁾, (p,), if they are a network's.
+        points: the place of each parameter in the body, (p, 2).
+        response: the vec Λ that the parameters stand for, (g,).
+        reference: γ⁽¹⁾, (p,), if the parameters are a network's.
     """
 
     values: Array
@@ -39,29 +49,34 @@ class ReducedModel(NamedTuple):
 class Estimate:
     """One image, with all that is known about it. Every image here is (cells,).
 
+    Only `image` is required. The estimators of eitcli also give `initial`, `response` and
+    `reduced`, always.
+
     Attributes:
-        image: σ, in the unit of the `Data`; from bare values, relative to the background.
+        image: σ in the unit of the `Data`. From bare values, it is relative to the background.
         initial: σ°, the image before any correction with the PDE.
         response: the vec Λ that was fitted to the data, (g,), in the model's units.
         reduced: the few parameters s behind the image, or behind its start.
-        status, alpha, iterations: how the fit ended, the α that it had, and how long it took.
+        status: how the fit ended.
+        alpha: the weight α that the prior had.
+        iterations: how many iterations the fit took.
         std: the standard deviation of the image from the noise of the `Data`, if that is known.
         spread: `std` for whitened noise of size one; None if the data have no noise.
         uncertainty: the image's posterior standard deviation, if the prior gives one.
         labels: 0 background, 1 resistive, 2 conductive, if the estimator finds objects itself.
-        probabilities: of each label, (3, cells).
-        materials: the conductivity of each material that it found.
-        objects: those that it found, each with the value of its material.
-        figures: further numbers for the summary.
+        probabilities: the probability of each label, (3, cells).
+        materials: the conductivity of each material that the estimator found.
+        objects: the objects that it found, each with the value of its material.
+        figures: further numbers for the summary, by name.
     """
 
     image: Array
-    initial: Array
-    response: Array
-    reduced: ReducedModel
-    status: Status
-    alpha: float
-    iterations: int
+    initial: Array | None = None
+    response: Array | None = None
+    reduced: ReducedModel | None = None
+    status: Status = Status.OK
+    alpha: float = Unchosen()
+    iterations: int = 0
     spread: Array | None = None
     uncertainty: Array | None = None
     labels: Array | None = None
@@ -71,17 +86,32 @@ class Estimate:
     std: Array | None = None
     objects: list[ImageObject] | None = None
 
+    @property
+    def has_alpha(self) -> bool:
+        """Whether the estimator said which α it had."""
+        return not isinstance(self.alpha, Unchosen)
+
     def for_data(self, data: Data) -> Self:
         """This estimate of σ over the background, in the unit of `data` and with their noise."""
-        names = "image", "initial", "spread", "uncertainty", "materials"
-        scaled = {n: data.scale * a for n in names if (a := getattr(self, n)) is not None}
-        if data.noise is not None:
-            scaled["std"] = data.noise * scaled.get("spread", 0 * self.image)
-        # Each is approximate, but the uncertainty includes the noise.
-        if "std" in scaled and "uncertainty" in scaled:
-            scaled["uncertainty"] = np.maximum(scaled["uncertainty"], scaled["std"])
-        objects = self.objects and [o._replace(value=data.scale * o.value) for o in self.objects]
-        return replace(self, objects=objects, **scaled)
+        scaled = self.times(data.scale)
+        if data.noise is None:
+            return scaled
+        std = np.zeros_like(self.image) if scaled.spread is None else data.noise * scaled.spread
+        if scaled.uncertainty is None:
+            return replace(scaled, std=std)
+        # Each of the two is approximate, but the uncertainty includes the noise.
+        return replace(scaled, std=std, uncertainty=np.maximum(scaled.uncertainty, std))
+
+    def times(self, factor: float) -> Self:
+        """This estimate with every conductivity multiplied by a `factor`."""
+        changes: dict[str, Any] = {
+            name: factor * getattr(self, name)
+            for name in _CONDUCTIVITIES
+            if getattr(self, name) is not None
+        }
+        if self.objects:
+            changes["objects"] = [one._replace(value=factor * one.value) for one in self.objects]
+        return replace(self, **changes)
 
 
 class EstimateFailed(Exception):

@@ -1,4 +1,7 @@
-"""What every estimator does: from data to images."""
+"""The base of our estimators, which take data d to parameters s, and those to an image 𝒮(s).
+
+An estimator from outside needs none of this but `estimate`; see `plain.py`.
+"""
 
 import copy
 from abc import ABC, abstractmethod
@@ -11,6 +14,7 @@ import numpy as np
 from eitcli.core.arrays import Array
 from eitcli.core.data.data import Data
 from eitcli.core.data.observation import Observation, ResponseObservation
+from eitcli.core.estimators.declaration import declarations_of
 from eitcli.core.estimators.estimate import Estimate, Fit, ReducedModel
 from eitcli.core.estimators.linearized import LinearModel
 from eitcli.core.estimators.settings import Settings, Unchosen
@@ -23,7 +27,7 @@ _Kind = TypeVar("_Kind", bound="Estimator")
 class Estimator(ABC):
     """A parametrization, a prior and a solver.
 
-    For one image, pass the `Data` from `calibrate` to `estimate`. For many, get an estimator for
+    For one image, pass the `Data` from `prepare` to `estimate`. For many, get an estimator for
     that device from `tuned` or `for_data`, and pass stacks of S calibrated vectors to its `fit` and
     the parameters to its `images`. Those images are relative to the background, so multiply them by
     its `scale`. An estimator that has seen no `Data` takes each vector for a whole response.
@@ -39,8 +43,20 @@ class Estimator(ABC):
     """
 
     usual: ClassVar[Settings] = Settings()
-    honours: ClassVar[set[str]] = {"alpha"}  # the settings that may differ from those
-    stack_size: ClassVar[int] = 32  # data vectors that are worth fitting together
+    # The name by which a setting's declaration says that this estimator takes it.
+    family: ClassVar[str | None] = None
+    # The settings that may differ from the usual ones. They follow from the declarations.
+    honours: ClassVar[set[str]] = {"alpha"}
+    # How many data vectors are worth fitting together.
+    stack_size: ClassVar[int] = 32
+
+    def __init_subclass__(cls) -> None:
+        states = vars(cls)
+        if "honours" not in states and ("family" in states or "usual" in states):
+            declared = declarations_of(cls.usual)
+            inherited = cls.honours - declared.keys()
+            taken = {name for name, one in declared.items() if one.is_taken_by(cls.family)}
+            cls.honours = inherited | taken
 
     def __init__(
         self,
@@ -52,14 +68,18 @@ class Estimator(ABC):
         noise: float = 0.0,
         **changes: Any,
     ) -> None:
-        # A program that passes an observation was written for the defaults of `Settings` itself.
-        settings = settings or (type(self.usual)() if observation else self.usual)
-        if unknown := changes.keys() - vars(settings).keys():
+        if settings is None:
+            # A program that passes an observation was written for the defaults of `Settings`.
+            settings = type(self.usual)() if observation else self.usual
+        unknown = changes.keys() - vars(settings).keys()
+        if unknown:
             raise InputError(f"there is no setting {unknown.pop()}; {self._offer()}")
-        self.setup, self.settings = setup, replace(settings, **changes)
+        self.setup = setup
+        self.settings = replace(settings, **changes)
         self.observation = observation or ResponseObservation.with_variances(None)
         self.calibration = setup.model.homogeneous.data if calibration is None else calibration
-        self.noise, self.scale = noise, 1.0
+        self.noise = noise
+        self.scale = 1.0
         self._check_settings()
         for name in self._unhonoured() & changes.keys():
             Estimator._cannot_honour(self, name)
@@ -68,7 +88,7 @@ class Estimator(ABC):
         """Make one image, and return it as an `Estimate`.
 
         Args:
-            data: `Data` from `calibrate`; or one vector in the model's units, (m,).
+            data: `Data` from `prepare`; or one vector in the model's units, (m,).
             choose_alpha: whether to take the α under which the data are most probable (MacKay,
                 Neural Computation 4, 1992). By default it is if the data need a prior, and
                 no α was set.
@@ -86,7 +106,7 @@ class Estimator(ABC):
         """Prepare for many fits of data that lie near these, such as other draws of their noise.
 
         Args:
-            data: `Data` from `calibrate`; or one vector in the model's units, (m,).
+            data: `Data` from `prepare`; or one vector in the model's units, (m,).
             start: parameters, (p,), near those of `data`.
 
         Returns:
@@ -164,11 +184,11 @@ class Estimator(ABC):
 
     def misfit(self, response: Array, data: Array) -> float:
         """The norm of the whitened residual that a `response`, (g,), leaves of `data`, (m,)."""
-        predicted = self.observation.predict(response[None])
-        return float(np.linalg.norm(predicted - self.observation.whiten(data[None])))
+        return self.observation.misfit(response, data)
 
     @abstractmethod
-    def _estimate(self, data: Array, choose_alpha: bool) -> Estimate: ...
+    def _estimate(self, data: Array, choose_alpha: bool) -> Estimate:
+        """The estimate of σ over the background, from one vector of `data`, (m,)."""
 
     def _near(self, data: Array, start: Array | None) -> "RepeatedFits":
         return RepeatedFits(self, data)
@@ -177,29 +197,33 @@ class Estimator(ABC):
         return self._estimate(data, choose_alpha=True).alpha
 
     def _wants_alpha(self, data: Data) -> bool:
-        exact = data.observation.is_response and self.setup.graph.critical and not data.noise
-        weightless = self.settings.solver == "layer-peeling" or self.settings.prior == "bounds"
-        return isinstance(self.settings.alpha, Unchosen) and not (exact or weightless)
+        """Whether α was left to the `data`, and they need a prior that has a weight."""
+        are_exact = data.observation.is_response and self.setup.graph.critical and not data.noise
+        is_weightless = self.settings.solver == "layer-peeling" or self.settings.prior == "bounds"
+        return isinstance(self.settings.alpha, Unchosen) and not (are_exact or is_weightless)
 
     def _check_settings(self) -> None:
         for name in sorted(self._unhonoured()):
             self._cannot_honour(name)
 
     def _unhonoured(self) -> set[str]:
-        def is_usual(name: str, default: Any) -> bool:
-            allowed = default, getattr(self.usual, name, default)
-            return any(np.array_equal(getattr(self.settings, name), value) for value in allowed)
-
-        return {
-            f.name for f in fields(self.settings) if not is_usual(f.name, f.default)
-        } - self.honours
+        """The settings that were changed, although this estimator does not take them."""
+        changed = set()
+        for one in fields(self.settings):
+            value = getattr(self.settings, one.name)
+            default: Any = one.default
+            usual = getattr(self.usual, one.name, default)
+            if not (np.array_equal(value, default) or np.array_equal(value, usual)):
+                changed.add(one.name)
+        return changed - self.honours
 
     def _cannot_honour(self, name: str) -> None:
         value = getattr(self.settings, name)
         raise InputError(f"{name}={value!r} cannot be honoured; {self._offer()}")
 
     def _require_fitting(self, observation: Observation, values: Array) -> None:
-        if not observation.describes(values, n := self.setup.model.electrodes.count):
+        n = self.setup.model.electrodes.count
+        if not observation.describes(values, n):
             raise InputError(
                 f"these values are not data of the set-up's {n} electrodes; raw voltages go "
                 "through `calibrate` first"
@@ -210,11 +234,11 @@ class Estimator(ABC):
 
     @property
     def mesh_correction(self) -> Array:
-        """What takes the model's vec Λ to that of the data's own mesh or device, (g,)."""
+        """The factors, (g,), from the model's vec Λ to that of the data's own mesh or device."""
         return self.calibration / self.setup.model.homogeneous.data
 
     def _changed(self, **changes: Any) -> Self:
-        """A copy that shares what has been computed, for changes which that does not depend on."""
+        """A copy with changed settings. It shares the cached work, which must be free of them."""
         other = copy.copy(self)
         other.settings = replace(self.settings, **changes)
         other._check_settings()
@@ -236,19 +260,24 @@ class Estimator(ABC):
 class RepeatedFits:
     """Fits of data that lie near one vector. This kind starts each afresh.
 
+    Args:
+        estimator: the estimator that fits them.
+        data: the vector, (m,), in the model's units.
+
     Attributes:
-        center: the parameters for that vector itself, if they were needed and found.
-        gain: how they move with the whitened data, (p, m), if that is known.
+        center: the parameters for that vector itself, (p,), if they were needed and found.
+        gain: the derivative of those parameters by the whitened data, (p, m), if it is known.
     """
 
     center: Array | None = None
     gain: Array | None = None
 
     def __init__(self, estimator: Estimator, data: Array) -> None:
-        self.estimator, self.data = estimator, data
+        self.estimator = estimator
+        self.data = data
 
     def fit(self, changes: Array) -> Fit:
-        """Estimate the parameters from `data` plus each of `changes`, (S, data)."""
+        """Estimate the parameters from `data` plus each of `changes`, (S, m)."""
         return self.estimator.fit(self.data + changes)
 
 
@@ -272,7 +301,7 @@ class ParametricEstimator(Estimator):
 
     @property
     def network_reference(self) -> Array | None:
-        """`reference`, or None if the parameters are no network's."""
+        """The conductances γ⁽¹⁾, (p,), if the parameters are a network's; otherwise None."""
         return self.reference
 
     @property

@@ -12,7 +12,7 @@ from eitcli.core.estimators.field_modes import FieldModes
 from eitcli.core.estimators.field_problem import FieldProblem, Linearization
 from eitcli.core.estimators.gaussian_field import usual_length
 from eitcli.core.estimators.linearized import LinearModel
-from eitcli.core.estimators.settings import Settings
+from eitcli.core.estimators.settings import FIELD, Settings
 from eitcli.core.estimators.sharpening import Sharpening
 from eitcli.core.networks.peeling import peel
 from eitcli.core.optimization.gauss_newton import Minimum
@@ -35,7 +35,7 @@ class FieldEstimator(ParametricEstimator):
     """
 
     usual = Settings(prior="field", steps=2, tolerance=1e-3, sharpen=True)
-    honours = {"alpha", "correlation_length", "steps", "tolerance", "max_iterations", "sharpen"}
+    family = FIELD
 
     _sharpening_at: tuple[float, Sharpening] | None = None  # a copy may have another α
 

@@ -13,6 +13,7 @@ from eitcli.core.estimators.image_step import ImageStep
 from eitcli.core.estimators.interpolation import interpolate
 from eitcli.core.estimators.penalized import PenalizedEstimator
 from eitcli.core.estimators.reductions import Reduction, RegularizedReduction
+from eitcli.core.estimators.settings import NETWORK
 from eitcli.core.networks.peeling import peel
 from eitcli.core.networks.response import linearize_network, network_data
 from eitcli.core.optimization.status import Status, usable
@@ -30,7 +31,7 @@ class NetworkEstimator(PenalizedEstimator):
     one of equation (35). It takes the arguments of every `Estimator`.
     """
 
-    honours = PenalizedEstimator.honours | {"steps", "interpolation", "depth_weighting"}
+    family = NETWORK
     default_prior = "gaussian-log-parameters"
     nodal = False
     _logarithmic = True

@@ -29,16 +29,6 @@ _LEAST_PRIOR_STD = 0.1
 class PenalizedEstimator(ParametricEstimator):
     """Minimises C₁₁·(F(𝒮(s)) − d)ᵀC⁻¹(F(𝒮(s)) − d) + α‖p(s)‖² within the bounds."""
 
-    honours = {
-        "alpha",
-        "prior",
-        "solver",
-        "lower",
-        "upper",
-        "tolerance",
-        "max_iterations",
-        "correlation_length",
-    }
     default_prior: ClassVar[str]
     nodal: ClassVar[bool]  # whether s is the image's values at `points`
     _logarithmic: ClassVar[bool]  # whether Gauss-Newton works on ln s

@@ -10,13 +10,14 @@ from eitcli.core.arrays import Array, Sparse
 from eitcli.core.estimators.grids import uniform_grid
 from eitcli.core.estimators.interpolation import interpolate
 from eitcli.core.estimators.penalized import PenalizedEstimator
-from eitcli.core.estimators.settings import Settings
+from eitcli.core.estimators.settings import GRID, Settings
 from eitcli.core.optimization.status import Status
 
 _POSITIVE = 1e-3  # the forward problem needs σ strictly above zero
 
 
 class _PiecewiseLinearEstimator(PenalizedEstimator):
+    family = GRID
     default_prior = "gaussian-conductivity"
     nodal = solves_the_pde = True
     network_reference = None

@@ -1,17 +1,32 @@
-"""The choices that make an estimator."""
+"""The choices that make an estimator. Each is declared here, and nowhere else."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from operator import index
+import inspect
+import textwrap
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
+from eitcli.core.estimators.declaration import (
+    Amount,
+    Amounts,
+    Choice,
+    Declaration,
+    Flag,
+    Word,
+    declarations_of,
+    setting,
+)
 from eitcli.core.estimators.priors import PRIORS
 from eitcli.errors import InputError
 
-SOLVERS = ["gauss-newton", "layer-peeling", "paper"]
-INTERPOLATIONS = ["linear", "log"]
+# The families of our estimators. A setting names those that take it.
+FIELD = "field"
+NETWORK = "network"
+GRID = "grid"
+TOTAL_VARIATION = "total-variation"
+LEVEL_SET = "level-set"
+_BOUNDED = NETWORK, GRID, TOTAL_VARIATION
 
 
 class Unchosen(float):
@@ -21,75 +36,149 @@ class Unchosen(float):
         return "'auto'"
 
 
-_WORDS = [("alpha", "auto", Unchosen()), ("steps", "converge", None), ("prior", "paper", None)]
-_PRIORS = "total-variation", None
-_RULES: list[tuple[str, Callable[[Any], bool], str]] = [
-    ("prior", lambda name: name in [*PRIORS, *_PRIORS], f"one of {[*PRIORS, *_PRIORS]}"),
-    ("solver", SOLVERS.__contains__, f"one of {SOLVERS}"),
-    ("interpolation", INTERPOLATIONS.__contains__, f"one of {INTERPOLATIONS}"),
-    ("alpha", lambda alpha: alpha >= 0, "0 or more"),
-    ("lower", lambda bound: bound >= 0, "0 or more"),
-    ("upper", lambda bound: bound > 0, "positive"),
-    ("tolerance", lambda tolerance: tolerance >= 0, "0 or more"),
-    ("max_iterations", lambda count: index(count) >= 0, "a whole number"),
-    ("steps", lambda count: count is None or index(count) >= 0, "0 or more, and whole"),
-    ("depth_weighting", lambda switch: switch in (False, True), "True or False"),
-    ("sharpen", lambda switch: switch in (False, True), "True or False"),
-    ("correlation_length", lambda length: length is None or length > 0, "positive"),
-    ("materials", lambda each: each is None or min(each, default=0) > 0, "positive conductivities"),
-]
-
-
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """The choices of an estimator. It raises `InputError` for one that it cannot honour.
 
-    Attributes:
-        parametrization: `network`, `optimal-grid` or `uniform-grid`: what total variation starts
-            from.
-        alpha: α, the weight of the prior in equation (39). By default, or as "auto", it is chosen
-            from `Data` that need a prior, and is otherwise 0.
-        prior: `bounds`, `gaussian-conductivity`, `gaussian-log-parameters` or `field`; None or
-            `paper` for the estimator's own.
-        solver: `gauss-newton`, `layer-peeling` or `paper`.
-        lower, upper: bounds on the parameters, relative to the background.
-        tolerance: a fit has converged when a step moves no parameter by more.
-        max_iterations: a fit that needs more has failed.
-        steps: how often the image is corrected with the PDE; None, or "converge", for no limit.
-        interpolation: `linear` or `log`: whether σ° interpolates s or ln s.
-        depth_weighting: weight the image step (35) by 1 − r².
-        correlation_length: of a Gaussian field, in the body's lengths; None for the usual one.
-        sharpen: under the field prior, give objects their edges where the data call for that. It
-            goes with the `steps`, and does nothing without any.
-        materials: the conductivities of a level set's objects, in the image's unit; None to
-            let the data decide.
+    The defaults here are those of the paper's network. Each estimator has its own in `usual`.
     """
 
-    parametrization: str = "network"
-    alpha: float = Unchosen()
-    prior: str | None = None
-    solver: str = "gauss-newton"
-    lower: float = 0.0
-    upper: float = np.inf
-    tolerance: float = 1e-4
-    max_iterations: int = 300
-    steps: int | None = 1
-    interpolation: str = "linear"
-    depth_weighting: bool = False
-    correlation_length: float | None = None
-    materials: tuple[float, ...] | None = None
-    sharpen: bool = False
+    parametrization: str = setting(
+        "network",
+        Word(),
+        "What total variation starts from: `network`, `optimal-grid` or `uniform-grid`.",
+        taken_by=(TOTAL_VARIATION,),
+    )
+    prior: str | None = setting(
+        None,
+        Choice(lambda: [*PRIORS, "total-variation"]),
+        "What is assumed of the body: `bounds`, `gaussian-conductivity`, `gaussian-log-parameters` "
+        "or `field`. None or `paper` gives the estimator's own prior.",
+        taken_by=(NETWORK, GRID),
+        word=("paper", None),
+        is_linear=True,
+    )
+    alpha: float = setting(
+        Unchosen(),
+        Amount(0, 1e12),
+        "The weight α of the prior against the data, as in equation (39). `auto` chooses it from "
+        "the data, or takes 0 if they need no prior.",
+        word=("auto", Unchosen()),
+        is_linear=True,
+    )
+    solver: str = setting(
+        "gauss-newton",
+        Choice(lambda: ["gauss-newton", "layer-peeling", "paper"]),
+        "How the parameters s are found. `gauss-newton` reaches the minimiser. `paper` has the "
+        "paper's fixed damping and early stop. `layer-peeling` is direct, and is only for a "
+        "network without regularisation.",
+        taken_by=_BOUNDED,
+    )
+    lower: float = setting(
+        0.0,
+        Amount(0, 1),
+        "A lower bound on s, or on σ under total variation, relative to the background. For a grid "
+        "0 means 0.001.",
+        taken_by=_BOUNDED,
+        is_linear=True,
+    )
+    upper: float = setting(
+        np.inf,
+        Amount(1, 1e12, is_positive=True),
+        "An upper bound on s, or on σ under total variation, relative to the background.",
+        taken_by=_BOUNDED,
+        is_linear=True,
+    )
+    tolerance: float = setting(
+        1e-4,
+        Amount(1e-12, 0.1),
+        "The fit of s has converged when a step would move no parameter by more than this. Under "
+        "the solver `paper`, it has when the gradient is this share of its first value.",
+        taken_by=(FIELD, *_BOUNDED),
+    )
+    max_iterations: int = setting(
+        300,
+        Amount(1, 100_000, is_whole=True),
+        "A fit of s that needs more iterations than this has failed, or under the solver `paper` "
+        "stops there.",
+        taken_by=(FIELD, *_BOUNDED),
+    )
+    correlation_length: float | None = setting(
+        None,
+        Amount(1e-9, 1e9, is_positive=True),
+        "The distance over which the field prior expects σ to vary, in the body's lengths. For "
+        "level sets it is roughly the radius that objects are expected to have.",
+        taken_by=(FIELD, NETWORK, GRID, LEVEL_SET),
+        is_linear=True,
+    )
+    steps: int | None = setting(
+        1,
+        Amount(0, 1000, is_whole=True),
+        "How often the image is corrected by a solve of the differential equation. 0 keeps the "
+        "initial guess σ°, and `converge` sets no limit.",
+        taken_by=(FIELD, NETWORK, TOTAL_VARIATION),
+        word=("converge", None),
+    )
+    interpolation: str = setting(
+        "linear",
+        Choice(lambda: ["linear", "log"]),
+        "Whether the initial guess σ° interpolates s or ln s.",
+        taken_by=(NETWORK, TOTAL_VARIATION),
+    )
+    depth_weighting: bool = setting(
+        False,
+        Flag(),
+        "Whether the image step of equation (35) is weighted by 1 − r².",
+        taken_by=(NETWORK,),
+        is_linear=True,
+    )
+    materials: tuple[float, ...] | None = setting(
+        None,
+        Amounts(Amount(1e-12, 1e12, is_positive=True), most=4),
+        "The conductivities of the objects, in the image's unit, if you know them. Their ratio to "
+        "the background is kept between 1/20,000 and 20,000. Without them, the data decide how "
+        "many materials there are, and their values.",
+        taken_by=(LEVEL_SET,),
+    )
+    sharpen: bool = setting(
+        False,
+        Flag(),
+        "Whether objects get plateaus and edges where the data call for them, in place of ripples. "
+        "It needs at least one step.",
+        taken_by=(FIELD,),
+    )
 
     def __post_init__(self) -> None:
-        for name, word, value in _WORDS:
-            if getattr(self, name) == word:
-                object.__setattr__(self, name, value)
-        for name, is_sound, wanted in _RULES:
-            try:
-                sound = is_sound(getattr(self, name))
-            except TypeError:
-                sound = False
-            if not sound:
-                raise InputError(f"{name} must be {wanted}, not {getattr(self, name)!r}")
+        defaults = {one.name: one.default for one in fields(self)}
+        for name, declaration in declarations_of(self).items():
+            value = getattr(self, name)
+            if declaration.word and isinstance(value, str) and value == declaration.word[0]:
+                object.__setattr__(self, name, declaration.word[1])
+            elif not _is_admitted(value, declaration, defaults[name]):
+                raise InputError(f"{name} must be {declaration.values}, not {value!r}")
         if self.lower >= self.upper:
             raise InputError(f"lower must be below upper, not {self.lower!r}")
+
+
+def _is_admitted(value: Any, declaration: Declaration, default: Any) -> bool:
+    if value is None:
+        is_a_words_value = declaration.word is not None and declaration.word[1] is None
+        return default is None or is_a_words_value
+    try:
+        return declaration.values.admits(value)
+    except TypeError:
+        return False
+
+
+def _attributes_section() -> str:
+    """The meaning of each setting, in the form that a docstring lists attributes in."""
+    entries = [
+        textwrap.fill(
+            f"{name}: {declaration.meaning}", 96, initial_indent=" " * 4, subsequent_indent=" " * 8
+        )
+        for name, declaration in declarations_of(Settings).items()
+    ]
+    return "\n".join(["Attributes:", *entries])
+
+
+Settings.__doc__ = f"{inspect.cleandoc(Settings.__doc__ or '')}\n\n{_attributes_section()}"

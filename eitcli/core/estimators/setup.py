@@ -90,6 +90,12 @@ class Setup:
         other.model = model
         return other
 
+    def for_fitted(self, model: ForwardModel) -> Self:
+        """Return the set-up for a `model` whose electrodes or body were fitted to readings."""
+        if model is self.model and self._supple:
+            return self
+        return type(self)(model, self.graph, self._symmetric, supple=True)
+
     def for_many_solves(self) -> Self:
         """Return this set-up on the compiled kernels, which take half a second to load.
 

@@ -1,16 +1,23 @@
 """What the spec model of every estimator has."""
 
 import math
-from typing import Annotated, ClassVar, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
+from pydantic import Field
+
+from eitcli.core.estimators.declaration import declarations_of
 from eitcli.core.estimators.estimator import Estimator
+from eitcli.core.estimators.settings import Settings
 from eitcli.core.estimators.setup import Setup
 from eitcli.files.trees import Tree
+from eitcli.spec.estimators.derived import parser_of
 from eitcli.spec.problems import require
 from eitcli.spec.section import Section
-from eitcli.spec.values import Number
 
-_LIKELY_ALPHAS = {"field": 3, "total-variation": 10}  # over the square of the noise's level
+_ALPHA = declarations_of(Settings)["alpha"]
+# Roughly the α that the data choose under each prior, over the square of the noise's level. It only
+# centres an L-curve.
+_LIKELY_ALPHAS = {"field": 3, "total-variation": 10}
 
 
 class DataFacts(NamedTuple):
@@ -20,9 +27,10 @@ class DataFacts(NamedTuple):
         readings: whether they are voltage readings, and not a whole response.
         complete: whether they fix the whole response.
         noisy: whether they are known to hold noise.
-        critical: whether the graph has no spare edges.
-        electrodes, frames: how many there are of each.
-        radius: that of the disk with the body's area.
+        critical: whether the network's graph has no spare edges.
+        electrodes: the number of electrodes.
+        frames: the number of frames.
+        radius: the radius of the disk that has the body's area.
     """
 
     readings: bool
@@ -40,13 +48,17 @@ class DataFacts(NamedTuple):
 
 
 class EstimatorKeys(Section):
-    """The keys of one estimator, with their defaults and what it refuses.
+    """How a spec chooses one estimator, which defaults follow its data, and what it refuses.
+
+    The keys themselves come from the core's `Settings`, through `with_its_settings`.
 
     Attributes:
-        estimator: the class in the core, whose settings are named as these keys are.
-        parametrizations, priors: the names under which a spec finds it. Its usual prior is first.
-        image_keys: those that leave its parameters alone.
-        smallest_alpha: where its L-curve ends by default.
+        estimator: the estimator's class in the core.
+        parametrizations: the values of `parametrization` under which a spec finds it.
+        priors: the values of `prior` under which a spec finds it. Its usual prior is first.
+        image_keys: the keys that affect its image, but not its parameters.
+        smallest_alpha: the α at which its L-curve ends by default.
+        needs_prior: whether it cannot run on bounds alone, as the paper's linearised study does.
     """
 
     estimator: ClassVar[type[Estimator]]
@@ -54,42 +66,55 @@ class EstimatorKeys(Section):
     priors: ClassVar[tuple[str, ...]]
     image_keys: ClassVar[tuple[str, ...]] = ()
     smallest_alpha: ClassVar[float] = 1e-3
+    needs_prior: ClassVar[bool] = False
 
     parametrization: str
     prior: str
-    alpha: Annotated[float | Literal["auto"], Number(0, 1e12, word="auto")] = "auto"
-    """The weight α of the prior against the data, as in [equation
-    (39)](method.md#from-data-to-a-network). `auto` chooses it from the data. Default: `auto`; but 0
-    for a noiseless whole response that exactly one network fits."""
+    alpha: Annotated[float | Literal["auto"], parser_of(_ALPHA)] = Field(
+        "auto", description=_ALPHA.meaning
+    )
+
+    if TYPE_CHECKING:  # The derived keys exist only at run time.
+
+        def __getattr__(self, key: str) -> Any: ...
 
     @classmethod
     def takes(cls, prior: str) -> bool:
+        """Whether this estimator can run under the named `prior`."""
         return prior in cls.priors
 
     @classmethod
     def among(cls, keys: Tree) -> Self:
-        """From those of a section's `keys` that it has."""
+        """Pick this estimator's keys out of a section's `keys`, which may serve several."""
         own = {key: value for key, value in keys.items() if key in cls.model_fields}
         return cls.model_validate({"prior": cls.priors[0]} | own)
 
     @classmethod
     def defaults(cls, given: Tree, facts: DataFacts) -> Tree:
-        """The defaults that depend on the data, or on the keys that are `given`."""
+        """The defaults that depend on the data, or on the keys that are `given`.
+
+        An override's docstring says what they are, and docs/spec.md prints it.
+        """
         return {}
 
     def unused(self) -> set[str]:
-        """Its keys that have no effect, given the others."""
+        """The keys that have no effect, given the others."""
         return set()
 
     def check(self, facts: DataFacts) -> None:
         """Raise a `KeyProblem` for a choice that means nothing for such data."""
         require(self.alpha, "estimator.alpha", "this prior needs auto, or more than 0")
 
+    def linear_caution(self) -> str | None:
+        """A warning, if `linearized-study` does not study this estimator itself."""
+        return None
+
     def settings(self) -> Tree:
-        """The fields of the core's `Settings`."""
+        """The keyword arguments of the core's estimator."""
         return self.model_dump(exclude=self.unused(), exclude_none=True)
 
     def build(self, setup: Setup) -> Estimator:
+        """The core's estimator with these keys, on the `setup`."""
         return self.estimator(setup, **self.settings())
 
     @property
@@ -97,14 +122,28 @@ class EstimatorKeys(Section):
         """Whether a coarse mesh resolves its images."""
         return self.prior == "field"
 
-    def description(self) -> tuple[str, str, str]:
-        """The parametrization, the prior and the solver that run."""
-        prior = self.prior if self.alpha or self.prior == "bounds" else "no"
-        return self.parametrization, prior, self.settings().get("solver", "gauss-newton")
+    @property
+    def solver_name(self) -> str:
+        """The solver that runs."""
+        return str(self.settings().get("solver", "gauss-newton"))
+
+    @property
+    def prior_name(self) -> str:
+        """The prior that runs, or `no` if it has no weight."""
+        return self.prior if self.alpha or self.prior == "bounds" else "no"
+
+    def title(self, is_linearized: bool) -> str:
+        """What a result's summary calls this estimator."""
+        solver = "linearised" if is_linearized else f"{self.solver_name} solver"
+        return f"{self.parametrization}, {self.prior_name} prior, {solver}"
 
     def alphas(self, noise: float) -> list[float]:
-        """For an L-curve: four decades about what suits this level of noise, or the paper's."""
+        """The default α of an L-curve, in half decades, for this level of `noise`.
+
+        They span four decades about the likely α if that is known, and are otherwise the paper's.
+        """
         if noise and self.prior in _LIKELY_ALPHAS:
             middle = round(2 * math.log10(_LIKELY_ALPHAS[self.prior] * noise**2))
             return [10 ** (j / 2) for j in range(middle + 6, middle - 3, -1)]
-        return [10 ** (-j / 2) for j in range(1, 1 - round(2 * math.log10(self.smallest_alpha)))]
+        count = -round(2 * math.log10(self.smallest_alpha))
+        return [10 ** (-j / 2) for j in range(1, count + 1)]

@@ -2,15 +2,25 @@
 
 from collections.abc import Iterator
 
+from eitcli.core.estimators.declaration import declarations_of
 from eitcli.files.trees import Tree
 from eitcli.spec.estimators.base import DataFacts, EstimatorKeys
 from eitcli.spec.estimators.models import FieldKeys, NetworkKeys
-from eitcli.spec.estimators.section import PAPERS_PRIOR, model_for
+from eitcli.spec.estimators.section import ESTIMATORS, PAPERS_PRIOR, model_for
 from eitcli.spec.models import COMPARING, Spec
 
-LINEAR_KEYS = {"prior", "alpha", "lower", "upper", "correlation_length", "depth_weighting"}
-LINEAR_KEYS |= {"triangulation", "weights"}
-_MOST_FOR_THE_PAPERS_PRIOR = 20  # electrodes; with more, its image of real data has streaks
+# With more electrodes than this, the paper's prior leaves streaks in an image of real data.
+_MOST_FOR_THE_PAPERS_PRIOR = 20
+
+
+def linear_keys() -> set[str]:
+    """The keys of the `estimator` section that `linearized-study` takes."""
+    keys = {"triangulation", "weights"}  # These two shape the set-up and the data.
+    for model in ESTIMATORS.values():
+        declared = declarations_of(model.estimator.usual)
+        keys |= {name for name, declaration in declared.items() if declaration.is_linear}
+        keys |= getattr(model, "usual_options", {}).keys()
+    return keys
 
 
 def parametrizations_of(spec: Spec) -> list[str]:
@@ -24,7 +34,8 @@ def given_keys(spec: Spec) -> Tree:
     if keys.get("prior") == PAPERS_PRIOR:
         del keys["prior"]
     if spec.kind == "linearized-study":
-        return {key: value for key, value in keys.items() if key in LINEAR_KEYS}
+        taken = linear_keys()
+        return {key: value for key, value in keys.items() if key in taken}
     if spec.kind == "lcurve":
         keys.pop("alpha", None)
         if keys.get("solver") == "layer-peeling":
@@ -42,42 +53,50 @@ def estimators_of(spec: Spec) -> dict[str, EstimatorKeys]:
 
 
 def estimator_defaults(spec: Spec, facts: DataFacts) -> Tree:
-    """The prior and all other keys. Estimators that are compared share those of the first."""
-    given, defaults = given_keys(spec), Tree()
+    """The defaults of the `estimator` section. Estimators that are compared share the first's."""
+    given = given_keys(spec)
     prior = given.get("prior")
     if not spec.estimator.prior and spec.kind not in COMPARING:
         prior = _implied_prior(given, facts)
-    for name in reversed(parametrizations_of(spec)):
-        model, chosen = model_for(name, prior), {"prior": prior} if prior else {}
-        keys = model.among(
-            chosen | model.defaults(given, facts) | given | {"parametrization": name}
-        )
-        defaults |= keys.model_dump(exclude={"parametrization"}, exclude_none=True)
+    models = {name: model_for(name, prior) for name in parametrizations_of(spec)}
+
+    defaults = Tree()
+    for name, model in reversed(models.items()):
+        stated = model.defaults(given, facts) | given | {"parametrization": name}
+        keys = model.among(({"prior": prior} if prior else {}) | stated)
+        left_open = {"parametrization"}
+        if given.get("solver") == "paper" and "max_iterations" not in stated:
+            left_open.add("max_iterations")  # The paper's differs between the parametrizations.
+        defaults |= keys.model_dump(exclude=left_open, exclude_none=True)
+
     if spec.kind in COMPARING and not prior:
         defaults["prior"] = PAPERS_PRIOR
-        if facts.critical and not facts.readings and "level-set" not in spec.parametrizations:
-            defaults["alpha"] = 0  # the paper's linearised study has bounds alone
+        needs_prior = any(model.needs_prior for model in models.values())
+        if facts.critical and not facts.readings and not needs_prior:
+            defaults["alpha"] = 0  # The paper's linearised study has bounds alone.
     return defaults
 
 
 def unexpected_prior(given: Tree, spec: Spec, facts: DataFacts) -> Iterator[str]:
-    """A warning if `given` keys name no prior, and another runs than `invert` has without them."""
+    """Warn if the `given` keys name no prior, and yet take the network off `invert`'s default."""
     network = estimators_of(spec).get("network")
-    asked_for = "prior" in given or given.get("solver", "gauss-newton") != "gauss-newton"
-    if network is None or asked_for or "prior" in network.unused():
+    is_asked_for = "prior" in given or given.get("solver", "gauss-newton") != "gauss-newton"
+    if network is None or is_asked_for or "prior" in network.unused():
         return
     default = _implied_prior({}, facts)
     if (network.prior == "field") == (default == "field"):
         return
     if spec.kind in COMPARING:
-        cause, this = f"{spec.kind} compares the paper's priors", PAPERS_PRIOR
+        cause = f"{spec.kind} compares the paper's priors"
+        running = PAPERS_PRIOR
     else:
         keys = [key for key in given if _implied_prior({key: given[key]}, facts) != default]
-        cause, this = f"of estimator.{' and '.join(keys)}", network.prior
-    other = default or PAPERS_PRIOR
+        cause = f"of estimator.{' and '.join(keys)}"
+        running = network.prior
     yield (
         f"the network runs with the prior {network.prior}, because {cause}. Add `estimator.prior: "
-        f"{other}` for what `invert` uses by default, or `estimator.prior: {this}` to keep this"
+        f"{default or PAPERS_PRIOR}` for what `invert` uses by default, or `estimator.prior: "
+        f"{running}` to keep this"
     )
 
 
@@ -85,7 +104,7 @@ def _implied_prior(given: Tree, facts: DataFacts) -> str | None:
     """The prior of a spec that names none; None for the usual one of its parametrization.
 
     Specs from before the field prior keep their meaning: a number for α, or a key that the field
-    prior lacks, was meant for another. For a whole response, so was any word about α.
+    prior lacks, was meant for another prior. For a whole response, so was any word about α.
     """
     if given.get("parametrization", "network") != "network":
         return None
@@ -93,10 +112,8 @@ def _implied_prior(given: Tree, facts: DataFacts) -> str | None:
         return "field"
     if given.get("solver", "gauss-newton") != "gauss-newton" or given.get("alpha") == 0:
         return None
-    suits_field = not given.keys() & NetworkKeys.model_fields.keys() - {
-        "solver",
-        *FieldKeys.model_fields,
-    }
+    papers_keys = NetworkKeys.model_fields.keys() - FieldKeys.model_fields.keys() - {"solver"}
+    suits_field = not given.keys() & papers_keys
     if not facts.readings:
         return "field" if suits_field and facts.noisy and "alpha" not in given else None
     if suits_field and given.get("alpha", "auto") == "auto":

@@ -1,55 +1,34 @@
-"""The keys, defaults and refusals of each estimator."""
+"""Each of our estimators in a spec: its names, the defaults that follow the data, its refusals."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar
 
 from eitcli import core
 from eitcli.core.estimators.gaussian_field import usual_length
 from eitcli.core.estimators.level_set.estimator import CORRELATION_LENGTH
 from eitcli.core.estimators.priors import PRIORS
-from eitcli.core.estimators.settings import INTERPOLATIONS, SOLVERS
 from eitcli.files.trees import Tree
 from eitcli.spec.estimators.base import DataFacts, EstimatorKeys
+from eitcli.spec.estimators.derived import with_its_settings
 from eitcli.spec.problems import require
-from eitcli.spec.section import LENGTH
-from eitcli.spec.values import Name, Number, Several, Switch
+from eitcli.spec.values import Name
 
-Steps = Annotated[int | Literal["converge"], Number(0, 1000, whole=True, word="converge")]
-Tolerance = Annotated[float, Number(1e-12, 0.1)]
-Iterations = Annotated[int, Number(1, 100_000, whole=True)]
-Length = Annotated[float, LENGTH]
-Interpolation = Annotated[str, Name(INTERPOLATIONS)]
+_PAPERS_ITERATIONS_ON_A_GRID = 70
 
 
-def _iteration_limit(given: Tree) -> Tree:
-    """The paper's differs between the parametrizations, so it cannot go in keys that they share."""
-    return {} if given.get("solver") == "paper" else {"max_iterations": 300}
-
-
+@with_its_settings
 class FieldKeys(EstimatorKeys):
-    """The network under the field prior"""
+    """The network under the field prior."""
 
     estimator = core.FieldEstimator
-    parametrizations, priors = ("network",), ("field",)
-
-    correlation_length: Length | None = None
-    """The distance over which the prior expects σ to vary, in the body's lengths. Default: 0.25
-    radii."""
-    tolerance: Tolerance = 1e-3
-    """The fit has converged when a step would move no parameter by more than this.
-    Default: 1e-3, or 0.02 for a recording."""
-    max_iterations: Iterations | None = None
-    """A fit that needs more iterations than this has failed. Default: 300, or 50 for a
-    recording."""
-    steps: Steps = 2
-    """How often the image is corrected by a solve of the differential equation. Default: 2, or 0
-    for a recording."""
-    sharpen: Annotated[bool, Switch()] = True
-    """Give objects plateaus and edges where the data call for them, in place of ripples. It needs
-    at least one step."""
+    parametrizations = ("network",)
+    priors = ("field",)
 
     @classmethod
     def defaults(cls, given: Tree, facts: DataFacts) -> Tree:
-        defaults = _iteration_limit(given) | {"correlation_length": usual_length(facts.radius)}
+        """`correlation_length` is 0.25 radii. `alpha` is 0 for a noiseless whole response that
+        exactly one network fits. A recording has `steps: 0`, `tolerance: 0.02` and
+        `max_iterations: 50`."""
+        defaults: Tree = {"correlation_length": usual_length(facts.radius)}
         if facts.exact:
             defaults["alpha"] = 0
         if facts.frames > 1:
@@ -60,84 +39,68 @@ class FieldKeys(EstimatorKeys):
         return {"sharpen"} if self.steps == 0 else set()
 
     def check(self, facts: DataFacts) -> None:
-        if facts.readings or not facts.critical:  # otherwise the network can be peeled
+        if facts.readings or not facts.critical:  # Otherwise the network can be peeled.
             super().check(facts)
 
-    def description(self) -> tuple[str, str, str]:
-        return "network", "field", "gauss-newton" if self.alpha else "layer-peeling"
+    @property
+    def solver_name(self) -> str:
+        return "gauss-newton" if self.alpha else "layer-peeling"
+
+    @property
+    def prior_name(self) -> str:
+        return "field"  # Even without a weight, it takes the network to an image.
 
 
-class BoundedKeys(EstimatorKeys):
-    """The paper's parametrizations, and total variation"""
+class _BoundedKeys(EstimatorKeys):
+    """What the paper's parametrizations and total variation share."""
 
-    paper_iterations: ClassVar[int] = 300
-
-    solver: Annotated[str, Name(SOLVERS)] = "gauss-newton"
-    """How the parameters s are found. `gauss-newton` reaches the minimiser. `paper` has the paper's
-    fixed damping and early stop. `layer-peeling` is direct, and is only for a network without
-    regularisation."""
-    lower: Annotated[float, Number(0, 1)] = 0.0
-    """A lower bound on s, or on σ under total variation, relative to the background. Default: 0.1
-    under `prior: bounds` with the solver `gauss-newton` or `paper`; otherwise 0, which for a grid
-    means 0.001."""
-    upper: Annotated[float, Number(1, 1e12)] | None = None
-    """The upper bound. Default: 10 where `lower` defaults to 0.1; otherwise none."""
-    tolerance: Tolerance = 1e-4
-    """The fit of s has converged when a step would move no parameter by more than this. Under
-    `solver: paper`, it has when the gradient is this share of its first value. Default: 1e-4; but
-    for readings under `gauss-newton` 1e-2, or 1e-3 on a grid."""
-    max_iterations: Iterations | None = None
-    """A fit of s that needs more iterations than this has failed, or under `solver: paper` stops
-    there. Default: 300; 70 for a grid under `solver: paper`; 5 for the start of total variation on
-    readings."""
     triangulation: Annotated[str, Name(["symmetric", "delaunay"])] = "symmetric"
     """How to interpolate between grid points that lie on one circle: on a symmetric fan about its
     centre, or on one of their lopsided Delaunay triangulations."""
-
-    @classmethod
-    def defaults(cls, given: Tree, facts: DataFacts) -> Tree:
-        return _iteration_limit(given)
 
     def unused(self) -> set[str]:
         return {"tolerance", "max_iterations"} if self.solver == "layer-peeling" else set()
 
     def check(self, facts: DataFacts) -> None:
         require(self.lower != self.upper, "estimator.upper", "must be above lower")
-        if self.solver == "layer-peeling":
-            remedy = "use estimator.solver: gauss-newton"
-            peeled = self.parametrization == "network"
-            require(peeled, "estimator.solver", f"only a network can be peeled; {remedy}")
-            whole = "layer peeling needs the whole response, which these readings do not fix"
-            require(facts.complete, "estimator.solver", f"{whole}; {remedy}")
-            odd = f"layer peeling needs an odd n for a circular network, not {facts.electrodes}"
-            require(
-                facts.critical,
-                "estimator.solver" if facts.readings else "network.n",
-                f"{odd}; {remedy}, or an odd n",
-            )
+        if self.solver != "layer-peeling":
+            return
+        remedy = "use estimator.solver: gauss-newton"
+        require(
+            self.parametrization == "network",
+            "estimator.solver",
+            f"only a network can be peeled; {remedy}",
+        )
+        require(
+            facts.complete,
+            "estimator.solver",
+            f"layer peeling needs the whole response, which these readings do not fix; {remedy}",
+        )
+        require(
+            facts.critical,
+            "estimator.solver" if facts.readings else "network.n",
+            f"layer peeling needs an odd n for a circular network, not {facts.electrodes}; "
+            f"{remedy}, or an odd n",
+        )
 
     def settings(self) -> Tree:
-        settings = {"max_iterations": self.paper_iterations} | super().settings()
-        del settings["triangulation"]  # which belongs to the set-up
+        settings = super().settings()
+        del settings["triangulation"]  # It belongs to the set-up.
         return settings
 
 
-class PenalizedKeys(BoundedKeys):
-    """The two grids"""
+class _PenalizedKeys(_BoundedKeys):
+    """What the paper's network and its two grids share."""
 
-    readings_tolerance: ClassVar[float] = 1e-3
-
-    correlation_length: Length | None = None
-    """For a grid under `prior: field`: the distance over which the prior expects σ to vary, in the
-    body's lengths. Default: 0.25 radii."""
+    readings_tolerance: ClassVar[float]
 
     @classmethod
     def takes(cls, prior: str) -> bool:
         return prior in PRIORS
 
     @classmethod
-    def defaults(cls, given: Tree, facts: DataFacts) -> Tree:
-        defaults = super().defaults(given, facts)
+    def _shared_defaults(cls, given: Tree, facts: DataFacts) -> Tree:
+        defaults = Tree()
         if given.get("prior") == "bounds" and given.get("solver") != "layer-peeling":
             defaults |= {"alpha": 0, "lower": 0.1, "upper": 10}
         if given.get("prior") == "field":
@@ -147,10 +110,12 @@ class PenalizedKeys(BoundedKeys):
         return defaults
 
     def unused(self) -> set[str]:
-        if self.prior == "field":
-            return super().unused()
-        weightless = not self.alpha and self.prior != "bounds"
-        return super().unused() | {"correlation_length"} | ({"prior"} if weightless else set())
+        unused = super().unused()
+        if self.prior != "field":
+            unused.add("correlation_length")
+            if not self.alpha and self.prior != "bounds":
+                unused.add("prior")
+        return unused
 
     def check(self, facts: DataFacts) -> None:
         super().check(facts)
@@ -160,45 +125,60 @@ class PenalizedKeys(BoundedKeys):
         elif self.prior == "bounds":
             require(not self.alpha, key, "bounds alone have no weight; remove alpha or prior")
         elif not self.alpha:
-            remedy = "the parameters open; use auto, or more than 0"
-            require(
-                facts.critical or self.parametrization != "network",
-                key,
-                f"an even n leaves {remedy}",
-            )
-            require(facts.complete, key, f"these readings leave {remedy}")
+            remedy = "use auto, or more than 0"
+            has_no_spare_edges = facts.critical or self.parametrization != "network"
+            require(has_no_spare_edges, key, f"an even n leaves the parameters open; {remedy}")
+            require(facts.complete, key, f"these readings leave the parameters open; {remedy}")
 
 
-class OptimalGridKeys(PenalizedKeys):
+@with_its_settings
+class OptimalGridKeys(_PenalizedKeys):
+    """σ on the optimal grid."""
+
     estimator: ClassVar[type[core.Estimator]] = core.OptimalGridEstimator
-    parametrizations, priors = ("optimal-grid",), ("gaussian-conductivity",)
-    paper_iterations = 70
+    parametrizations = ("optimal-grid",)
+    priors = ("gaussian-conductivity",)
+    readings_tolerance = 1e-3
+
+    @classmethod
+    def defaults(cls, given: Tree, facts: DataFacts) -> Tree:
+        """`prior: bounds` has `alpha: 0`, `lower: 0.1` and `upper: 10`. Under `prior: field`,
+        `correlation_length` is 0.25 radii. `solver: paper` has `max_iterations: 70`. Under
+        `gauss-newton`, readings have `tolerance: 0.001`."""
+        return cls._shared_defaults(given, facts)
+
+    def settings(self) -> Tree:
+        settings = super().settings()
+        if self.solver == "paper" and "max_iterations" not in self.model_fields_set:
+            settings["max_iterations"] = _PAPERS_ITERATIONS_ON_A_GRID
+        return settings
 
 
 class UniformGridKeys(OptimalGridKeys):
+    """σ on evenly spaced rings."""
+
     estimator = core.UniformGridEstimator
     parametrizations = ("uniform-grid",)
 
 
-class NetworkKeys(PenalizedKeys):
-    """The network under the paper's priors"""
+@with_its_settings
+class NetworkKeys(_PenalizedKeys):
+    """The network under the paper's priors."""
 
     estimator = core.NetworkEstimator
-    parametrizations, priors = ("network",), ("gaussian-log-parameters",)
+    parametrizations = ("network",)
+    priors = ("gaussian-log-parameters",)
     image_keys = ("steps", "interpolation", "depth_weighting", "triangulation")
-    smallest_alpha, readings_tolerance = 1e-6, 1e-2
-
-    steps: Steps = 1
-    """How often the image is corrected by a solve of the differential equation. 0 keeps the initial
-    guess σ°."""
-    interpolation: Interpolation = "linear"
-    """Whether σ° interpolates s or ln s. Default: `log` for readings; otherwise `linear`."""
-    depth_weighting: Annotated[bool, Switch()] = False
-    """Weight the image step by 1 − r². Default: true for readings; otherwise false."""
+    smallest_alpha = 1e-6
+    readings_tolerance = 1e-2
 
     @classmethod
     def defaults(cls, given: Tree, facts: DataFacts) -> Tree:
-        defaults = super().defaults(given, facts)
+        """`alpha` is 0 for layer peeling, under `prior: bounds`, and for a noiseless whole response
+        that exactly one network fits. Unless it peels, `prior: bounds` also has `lower: 0.1` and
+        `upper: 10`. Readings have `interpolation: log` and `depth_weighting: true`, and under
+        `gauss-newton` they have `tolerance: 0.01`."""
+        defaults = cls._shared_defaults(given, facts)
         if given.get("solver") == "layer-peeling":
             defaults |= {"alpha": 0, "prior": "bounds"}
         elif facts.exact and "prior" not in given:
@@ -211,49 +191,46 @@ class NetworkKeys(PenalizedKeys):
         return super().unused() | ({"depth_weighting"} if self.steps == 0 else set())
 
 
-class TotalVariationKeys(BoundedKeys):
-    """Total variation"""
+@with_its_settings
+class TotalVariationKeys(_BoundedKeys):
+    """Total variation, which starts from the image of one of the paper's parametrizations."""
 
     estimator = core.TotalVariationEstimator
-    parametrizations, priors = ("network", "optimal-grid", "uniform-grid"), ("total-variation",)
-
-    steps: Steps = "converge"
-    """How many steps to take at most; 0 keeps the image that it starts from."""
-    interpolation: Interpolation = "linear"
-    """Whether the starting image σ° interpolates s or ln s. Default: `log` for readings; otherwise
-    `linear`."""
+    parametrizations = ("network", "optimal-grid", "uniform-grid")
+    priors = ("total-variation",)
 
     @classmethod
     def defaults(cls, given: Tree, facts: DataFacts) -> Tree:
-        rough_start = {"max_iterations": 5, "tolerance": 1e-2, "interpolation": "log"}
-        return super().defaults(given, facts) | (rough_start if facts.readings else {})
+        """`solver`, `tolerance`, `max_iterations` and `interpolation` concern only the image that
+        it starts from. For readings that start is rough, with `max_iterations: 5`,
+        `tolerance: 0.01` and `interpolation: log`."""
+        if not facts.readings:
+            return {}
+        return {"max_iterations": 5, "tolerance": 1e-2, "interpolation": "log"}
 
     def unused(self) -> set[str]:
-        return super().unused() | (
-            set() if self.parametrization == "network" else {"interpolation"}
-        )
+        unused = super().unused()
+        if self.parametrization != "network":
+            unused.add("interpolation")
+        return unused
 
     def check(self, facts: DataFacts) -> None:
         super().check(facts)
         EstimatorKeys.check(self, facts)
 
 
+@with_its_settings
 class LevelSetKeys(EstimatorKeys):
-    """Level sets"""
+    """Objects of a few materials, whose outlines are level sets."""
 
     estimator = core.LevelSetEstimator
-    parametrizations, priors = ("level-set",), ("field",)
-
-    correlation_length: Length | None = None
-    """The radius that objects are expected to have, roughly, in the body's lengths.
-    Default: 0.3 radii."""
-    materials: Annotated[list[float], Several(Number(1e-12, 1e12), most=4)] | None = None
-    """The conductivities of the objects, in the image's unit, if you know them: up to four. Their
-    ratio to the background is kept between 1/20,000 and 20,000. Default: as many materials as the
-    data call for, with their values estimated."""
+    parametrizations = ("level-set",)
+    priors = ("field",)
+    needs_prior = True
 
     @classmethod
     def defaults(cls, given: Tree, facts: DataFacts) -> Tree:
+        """`correlation_length` is 0.3 radii."""
         return {"correlation_length": usual_length(facts.radius, CORRELATION_LENGTH)}
 
     def unused(self) -> set[str]:
@@ -262,6 +239,18 @@ class LevelSetKeys(EstimatorKeys):
     def check(self, facts: DataFacts) -> None:
         super().check(facts)
         require(self.materials != [], "estimator.materials", "name at least one")
+
+    def linear_caution(self) -> str:
+        return (
+            "a uniform body has no outline to move, so level sets cannot be linearised about it; "
+            "the figures named level_set are those of the field prior, which stands in for them. "
+            "To study level sets, use montecarlo on a body that has objects"
+        )
+
+    def title(self, is_linearized: bool) -> str:
+        if is_linearized:
+            return "field prior in place of level-set, linearised"
+        return super().title(is_linearized)
 
     @property
     def is_smooth(self) -> bool:

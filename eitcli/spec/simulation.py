@@ -1,0 +1,106 @@
+"""The data that a device would read of a body."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from eitcli.core.arrays import Array
+from eitcli.core.data.noise import Noise, Signal
+from eitcli.core.device.random_errors import DrawnDevice, draw_device
+from eitcli.core.forward.conductivity import Conductivity
+from eitcli.core.forward.solver import ForwardModel
+from eitcli.formats.dataset import Dataset
+from eitcli.spec.body import Body
+from eitcli.spec.device import Device
+
+
+class Noiseless(NamedTuple):
+    """The `values` of a body, (m,), and those of the `reference`, before noise is added."""
+
+    values: Array
+    reference: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """One body in one device. Sample i has its own noise and errors, fixed by the `seed` and i."""
+
+    device: Device
+    body: Body
+    seed: int = 0
+
+    @cached_property
+    def wall_conductivity(self) -> float:
+        """The σ that touches the electrodes."""
+        return self.body.wall_conductivity(self.device.model)
+
+    @property
+    def background(self) -> float:
+        """The conductivity that the sizes of the noise and of an offset are relative to."""
+        return self.body.background or self.wall_conductivity
+
+    @cached_property
+    def clean_response(self) -> Array:
+        """The vec Λ, (g,), that the sound device has for the magnitude of the admittivity."""
+        return self._response_on(self.device.acquisition.model, None)
+
+    @property
+    def clean_values(self) -> Array:
+        """The values, (m,), that the sound device reads of `clean_response`."""
+        return self.device.protocol.simulate(self.clean_response)
+
+    @cached_property
+    def noise(self) -> Noise:
+        """The noise on the values, for a device that has some."""
+        assert self.device.noise
+        signal = Signal(self.device.acquisition, self.clean_values, self.background)
+        return self.device.noise.on(signal)
+
+    def dataset(self, sample: int = 0) -> Dataset:
+        """One frame as a reader would give it, with the noise and the errors of that `sample`."""
+        return self.with_noise(self.noiseless(sample), sample).with_phases_apart()
+
+    def drawn_device(self, sample: int = 0) -> DrawnDevice | None:
+        """The device of that `sample`, with its errors; None if the device is sound."""
+        errors = self.device.drawn_errors
+        if not errors:
+            return None
+        return draw_device(self.device.acquisition, errors.sizes, self.seed, sample)
+
+    def noiseless(self, sample: int = 0) -> Noiseless:
+        """What the device of that `sample` reads. A body that has a phase gives complex values."""
+        sound, phase = self.device.acquisition, self.body.phase
+        drawn = self.drawn_device(sample)
+        if drawn is None:
+            response = self._response_on(sound.model, phase) if phase else self.clean_response
+            return Noiseless(sound.protocol.simulate(response), sound.empty)
+        values = drawn.read(self._response_on(drawn.model, phase), self.background)
+        if self.device.drawn_errors and self.device.drawn_errors.in_reference:
+            return Noiseless(values, drawn.read(drawn.model.homogeneous.data))
+        return Noiseless(values, sound.empty)
+
+    def with_noise(self, noiseless: Noiseless, sample: int = 0) -> Dataset:
+        """Add the noise of that `sample` to the values. Complex values stay complex."""
+        values, variances = noiseless.values, None
+        if self.device.noise:
+            values = values + self.noise.draw(self.seed, [sample])[0]
+            variances = self.noise.variances
+            if self.body.phase:  # No study takes a phase, so the next draw is free.
+                values = values + 1j * self.noise.draw(self.seed, [sample + 1])[0]
+        return Dataset(
+            frames=values[None],
+            protocol=self.device.protocol,
+            empty=noiseless.reference,
+            variances=variances,
+            simulated=True,
+        )
+
+    def _response_on(self, model: ForwardModel, phase: Conductivity | None) -> Array:
+        mesh, wall = model.mesh, self.wall_conductivity
+        admittivity = self.body.on(mesh)
+        if phase:
+            admittivity = np.exp(1j * phase(mesh.x, mesh.y)) * admittivity
+        # A spec's contact impedance is z·σ, so the body is solved relative to its wall's σ.
+        return wall * model.responses((admittivity / wall)[None])[0]
