@@ -10,7 +10,7 @@ from eitcli.api import run
 from eitcli.core import LevelSetEstimator, PolarMesh
 from eitcli.core.estimators.level_set.curves import ORDERS, Canvas, Curve
 from eitcli.core.estimators.level_set.fitting import ShapeFit
-from eitcli.core.estimators.level_set.leftover import Leftover
+from eitcli.core.estimators.level_set.residual_model import ResidualModel
 from eitcli.core.estimators.level_set.shapes import Piece, Shapes
 from eitcli.store import read_result
 from testbed import devices, ktc, measures, objects, presets, public_data
@@ -29,7 +29,7 @@ def curve(canvas, center, radius, wiggle=0.0):
 
 def test_a_circle_covers_each_cell_as_a_blurred_disk_does():
     canvas = Canvas(PolarMesh.uniform(100, 30))
-    distances = np.abs(canvas.places - (0.3 + 0.2j)) / canvas.blur
+    distances = np.abs(canvas.centers - (0.3 + 0.2j)) / canvas.blur
     expected = ncx2.cdf((0.25 / canvas.blur) ** 2, 2, distances**2)
     np.testing.assert_allclose(curve(canvas, 0.3 + 0.2j, 0.25).cover, expected, atol=2e-3)
 
@@ -41,8 +41,8 @@ def test_the_derivatives_of_overlapping_objects_are_those_of_finite_differences(
     canvas, m = Canvas(device.model.mesh), data.whitened.size
     places = [(0.2, 0.4, 0.05), (0.5 + 0.3j, 0.2, 0.03), (-0.6, 0.1, 0.01)]
     pieces = tuple(Piece(curve(canvas, *place), k % 2) for k, place in enumerate(places))
-    shapes = Shapes(canvas, 0.3, np.array([-0.6, 0.5]), stated, pieces, level=0.1)
-    fit = ShapeFit(estimator, data.whitened, Leftover(np.eye(m), np.eye(m), (1, 1), 1))
+    shapes = Shapes(canvas, 0.3, np.array([-0.6, 0.5]), stated, pieces, log_background=0.1)
+    fit = ShapeFit(estimator, data.whitened, ResidualModel(np.eye(m), np.eye(m), (1, 1), 1))
     jacobian = fit.jacobian(fit.trial(shapes))
     assert_derivative(
         lambda x: fit.trial(shapes.at(x)).residual, jacobian, shapes.x, tolerance=5e-3
@@ -52,12 +52,12 @@ def test_the_derivatives_of_overlapping_objects_are_those_of_finite_differences(
     assert set(replace(shapes, pieces=pieces[:2]).materials) == {-1, 0, 1}
 
 
-def test_the_leftover_finds_the_sizes_of_its_noise_and_its_field():
+def test_the_residual_model_finds_the_sizes_of_its_noise_and_its_field():
     random = np.random.default_rng(0)
     jacobian = random.standard_normal((600, 300)) * np.geomspace(1, 1e-3, 300)
-    leftover = Leftover(jacobian, np.eye(300), (1e-12, np.inf), 1.0)
+    model = ResidualModel(jacobian, np.eye(300), (1e-12, np.inf), 1.0)
     residual = jacobian @ random.normal(0, 0.05, 300) + random.normal(0, 0.01, 600)
-    found = leftover.likeliest((residual @ leftover.basis) ** 2)
+    found = model.likeliest((residual @ model.basis) ** 2)
     assert np.sqrt([found.noise, found.field]) == pytest.approx([0.01, 0.05], rel=0.15)
 
 

@@ -1,4 +1,8 @@
-"""Other sets of objects that are worth a try, which no descent could reach."""
+"""The moves of the search: other sets of objects that are worth a try.
+
+A descent moves outlines and contrasts smoothly, so it can never change the number of objects or of
+materials. Each move here takes `Shapes` and proposes the starts of further descents.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,15 +17,22 @@ from eitcli.core.estimators.level_set.curves import ORDERS, Canvas, Curve
 from eitcli.core.estimators.level_set.shapes import EXTREME, Piece, Shapes
 from eitcli.core.images.segmentation import regions
 
-_VISIBLE = 0.3  # of an image's peak
-_GAP = 0.08  # that is cut or bridged, in radii; nothing thinner is kept
-_MOST_PIECES = 8
-_ROUND = 0.1  # |a₋₁/a₁|, below which a piece is not worth splitting
-_STRONG = 0.9  # the contrast that a new material starts from at most
+# These figures are judgements. They only choose what is tried; the score decides what is kept.
+_VISIBLE = 0.3  # a blob must reach this share of the image's peak contrast, as in `segment`
+_GAP = 0.08  # the width that is cut or bridged, in radii; nothing thinner is kept
+_MOST_PIECES = 8  # each object adds 30 unknowns to every step, and more moves to try
+_NEARLY_ROUND = 0.1  # a piece whose |a₋₁/a₁| is below this has no long axis to be split across
+_STRONG = 0.9  # the most contrast that a new material starts from, short of the limit `EXTREME`
 
 
 class Blob(NamedTuple):
-    """A part of an image: its `cells`, their integrated contrast, and their signed `peak`."""
+    """A connected region round a peak of an image.
+
+    Attributes:
+        cells: which cells it holds, (cells,).
+        strength: the magnitude of the contrast's integral over them.
+        peak: the contrast at the peak, with its sign.
+    """
 
     cells: Mask
     strength: float
@@ -29,142 +40,201 @@ class Blob(NamedTuple):
 
 
 def blobs(canvas: Canvas, kappa: Array, edge: float) -> list[Blob]:
-    """The peaks of ln σ, seen at levels that fall by the factor `edge`; the strongest first."""
-    found, contrast = [], np.tanh(kappa / 2)
+    """Find the peaks of an image, of either sign, and return them with the strongest first.
+
+    A threshold falls in steps from the highest peak. Each region above it becomes a blob, unless
+    part of that region was above the threshold before.
+
+    Args:
+        canvas: the cells.
+        kappa: the image κ = ln σ, (cells,).
+        edge: the factor by which the threshold falls in each step, between 0 and 1.
+    """
+    contrast = np.tanh(kappa / 2)
     faintest = 2 * np.arctanh(_VISIBLE * np.abs(contrast).max())
+    found = []
     for sign in -1, 1:
-        level, taken = (sign * kappa).max(), np.zeros(len(kappa), dtype=bool)
-        while level > faintest:
-            level *= edge
-            for cells in regions(canvas.mesh, sign * kappa > level):
+        threshold = (sign * kappa).max()
+        taken = np.zeros(len(kappa), dtype=bool)
+        while threshold > faintest:
+            threshold *= edge
+            for cells in regions(canvas.mesh, sign * kappa > threshold):
                 peak = np.abs(contrast[cells]).max()
                 if not taken[cells].any() and np.abs(kappa[cells]).max() > faintest:
                     strength = abs(float(contrast[cells] @ canvas.area[cells]))
                     found.append(Blob(cells, strength, sign * peak))
-            taken = sign * kappa > level
+            taken = sign * kappa > threshold
     return sorted(found, key=lambda blob: -blob.strength)[:_MOST_PIECES]
 
 
-def seen_in(blank: Shapes, kappa: Array, edge: float, alike: bool) -> Shapes:
-    """An ellipse for each of the `blobs`. If they are `alike`, each sign has one material."""
-    found, shapes = blobs(blank.canvas, kappa, edge), blank
+def from_image(empty: Shapes, kappa: Array, edge: float, share_materials: bool) -> Shapes:
+    """Return a body with an ellipse for each blob of an image, but for the very weak ones.
+
+    Args:
+        empty: the body without objects.
+        kappa: the image κ = ln σ, (cells,).
+        edge: as for `blobs`.
+        share_materials: whether all the blobs of one sign get one material.
+    """
+    found = blobs(empty.canvas, kappa, edge)
+    shapes = empty
     for blob in found:
         if blob.strength > _VISIBLE**3 * found[0].strength:
-            shapes = _with_ellipse(shapes, blob, np.clip(blob.peak, -_STRONG, _STRONG), alike)
+            contrast = np.clip(blob.peak, -_STRONG, _STRONG)
+            shapes = _with_ellipse(shapes, blob, contrast, share_materials)
     return shapes
 
 
 def added(shapes: Shapes, blob: Blob) -> Shapes:
-    """With a small, strong object for a faint blob."""
-    return _with_ellipse(shapes, blob, np.copysign(_STRONG, blob.peak), alike=True, shrunk=True)
+    """Return `shapes` with a small, strong object in the place of a faint `blob`."""
+    contrast = np.copysign(_STRONG, blob.peak)
+    return _with_ellipse(shapes, blob, contrast, share_materials=True, shrink=True)
 
 
 def _with_ellipse(
-    shapes: Shapes, blob: Blob, contrast: float, alike: bool, shrunk: bool = False
+    shapes: Shapes, blob: Blob, contrast: float, share_materials: bool, shrink: bool = False
 ) -> Shapes:
-    """It is of the nearest material on its side, if it is to be `alike` and there is one."""
-    contrasts, has_one = shapes.contrasts, (shapes.contrasts * contrast > 0).any()
-    if len(shapes.pieces) >= _MOST_PIECES or (shapes.are_stated and not has_one):
+    """Add an ellipse for a blob. Return `shapes` itself if it is full, or no material suits.
+
+    Args:
+        shapes: the body so far.
+        blob: the region that gives the ellipse its place, its proportions and its area.
+        contrast: the contrast that the ellipse should have.
+        share_materials: whether to use the nearest material of that sign, if there is one, and not
+            a new material. Stated materials are always shared.
+        shrink: whether to limit the area, so that the ellipse is not much stronger than the blob.
+    """
+    contrasts = shapes.contrasts
+    has_same_sign = (contrasts * contrast > 0).any()
+    if len(shapes.pieces) >= _MOST_PIECES or (shapes.materials_stated and not has_same_sign):
         return shapes
-    if not (shapes.are_stated or (alike and has_one)):
+    reuses_material = shapes.materials_stated or (share_materials and has_same_sign)
+    if not reuses_material:
         contrasts = np.append(contrasts, contrast)
     gaps = np.where(contrasts * contrast > 0, np.abs(contrasts - contrast), np.inf)
     material = int(gaps.argmin())
     area = float(shapes.canvas.area @ blob.cells)
-    if shrunk:
+    if shrink:
         area = min(area, 1.5 * blob.strength / abs(contrasts[material]))
     piece = Piece(Curve.ellipse(shapes.canvas, blob.cells, max(area, _GAP**2)), material)
-    return shapes.holding([*shapes.pieces, piece], contrasts)
+    return shapes.with_pieces([*shapes.pieces, piece], contrasts)
 
 
 def untangled(shapes: Shapes) -> Iterator[Shapes]:
-    """What shows of each material, outlined afresh, if curves cross or cover each other."""
+    """If curves cross themselves or overlap, propose new outlines of what is visible of each."""
     is_simple = all(piece.curve.polygon.is_valid for piece in shapes.pieces)
     if is_simple and not any(_overlap(*pair) for pair in combinations(shapes.pieces, 2)):
         return
-    shown: dict[int, shapely.Geometry] = {}
+    visible: dict[int, shapely.Geometry] = {}
     for piece in shapes.pieces:
         inside = _inside(piece)
-        shown = {material: part - inside for material, part in shown.items()}
-        shown[piece.material] = shown.get(piece.material, inside) | inside
-    yield shapes.holding(
-        piece
-        for material, part in shown.items()
-        for piece in _outlined(shapes, part.buffer(-_GAP / 2).buffer(_GAP / 2), material)
-    )
+        visible = {material: region - inside for material, region in visible.items()}
+        visible[piece.material] = visible.get(piece.material, inside) | inside
+    pieces = []
+    for material, region in visible.items():
+        without_slivers = region.buffer(-_GAP / 2).buffer(_GAP / 2)
+        pieces += _outlined(shapes, without_slivers, material)
+    yield shapes.with_pieces(pieces)
 
 
 def removed(shapes: Shapes) -> Iterator[Shapes]:
+    """Propose the body without each of its objects in turn, from the top one down."""
     for piece in reversed(shapes.pieces):
         yield _swapped(shapes, [piece], [])
 
 
 def merged(shapes: Shapes) -> Iterator[Shapes]:
+    """Propose one object in place of each pair that are close and have contrasts of one sign."""
     for one, other in combinations(shapes.pieces, 2):
-        alike = shapes.contrasts[one.material] * shapes.contrasts[other.material] > 0
-        if alike and _inside(one).distance(_inside(other)) < _GAP:
-            both = (_inside(one) | _inside(other)).buffer(_GAP).buffer(-0.75 * _GAP)
-            yield _swapped(shapes, [one, other], _outlined(shapes, both, one.material))
+        same_sign = shapes.contrasts[one.material] * shapes.contrasts[other.material] > 0
+        if same_sign and _inside(one).distance(_inside(other)) < _GAP:
+            bridged = (_inside(one) | _inside(other)).buffer(_GAP).buffer(-0.75 * _GAP)
+            yield _swapped(shapes, [one, other], _outlined(shapes, bridged, one.material))
 
 
 def split(shapes: Shapes) -> Iterator[Shapes]:
-    """Each piece, cut across the middle of its length, and without what lay on it to part it."""
+    """Propose each long object cut in two, across the middle of its length.
+
+    Smaller objects that lie on it are removed, since the fit may have used them to part it.
+    """
     for piece in shapes.pieces:
         center, size, stretch = piece.curve.coefficients[:3]
-        if abs(stretch) < _ROUND * abs(size):
+        if abs(stretch) < _NEARLY_ROUND * abs(size):
             continue
         across = 1j * np.exp(0.5j * np.angle(size * stretch))
         ends = center + 2 * np.array([across, -across])
         cut = shapely.LineString(np.column_stack([ends.real, ends.imag])).buffer(_GAP / 2)
-        if len(halves := _outlined(shapes, _inside(piece) - cut, piece.material)) > 1:
-            smaller = (other for other in shapes.pieces if other.curve.area <= piece.curve.area)
-            yield _swapped(shapes, [other for other in smaller if _overlap(other, piece)], halves)
+        halves = _outlined(shapes, _inside(piece) - cut, piece.material)
+        if len(halves) > 1:
+            no_larger = [other for other in shapes.pieces if other.curve.area <= piece.curve.area]
+            replaced = [other for other in no_larger if _overlap(other, piece)]  # with itself
+            yield _swapped(shapes, replaced, halves)
 
 
-def recast(shapes: Shapes) -> Iterator[Shapes]:
-    """One piece of another stated material; or of one of its own, or two materials as one."""
+def reassigned(shapes: Shapes) -> Iterator[Shapes]:
+    """Propose other materials of the same sign for the same objects.
+
+    With stated materials, each object tries each of the others. Otherwise a material is merged
+    into a stronger one, or an object that shares its material gets one of its own.
+    """
     contrasts = shapes.contrasts
     for old, new in permutations(range(len(contrasts)), 2):
         if contrasts[old] * contrasts[new] <= 0:
             continue
-        made = shapes.made_of(old)
-        if shapes.are_stated:
-            yield from (_swapped(shapes, [p], [p._replace(material=new)]) for p in made)
+        pieces = shapes.made_of(old)
+        if shapes.materials_stated:
+            for piece in pieces:
+                yield _swapped(shapes, [piece], [piece._replace(material=new)])
         elif abs(contrasts[new]) > abs(contrasts[old]):
-            yield _swapped(shapes, made, [piece._replace(material=new) for piece in made])
-    for material in range(0 if shapes.are_stated else len(contrasts)):
-        made = shapes.made_of(material)
-        for piece in made if len(made) > 2 else made[1:]:
-            more = replace(shapes, contrasts=np.append(contrasts, _STRONG * contrasts[material]))
-            yield _swapped(more, [piece], [piece._replace(material=len(contrasts))])
+            yield _swapped(shapes, pieces, [piece._replace(material=new) for piece in pieces])
+    if shapes.materials_stated:
+        return
+    for material, contrast in enumerate(contrasts):
+        pieces = shapes.made_of(material)
+        if len(pieces) <= 2:
+            pieces = pieces[1:]  # one is alone already, and a pair can be parted in only one way
+        for piece in pieces:
+            extended = replace(shapes, contrasts=np.append(contrasts, _STRONG * contrast))
+            yield _swapped(extended, [piece], [piece._replace(material=len(contrasts))])
 
 
-def hardened(shapes: Shapes) -> Iterator[Shapes]:
-    """Each material as metal or plastic, in objects so much smaller that they look the same."""
-    for material, contrast in enumerate([] if shapes.are_stated else shapes.contrasts):
+def made_extreme(shapes: Shapes) -> Iterator[Shapes]:
+    """Propose each material as metal or plastic, in objects that are smaller to match.
+
+    Each object keeps its area times its contrast, which is what the data mostly see of it.
+    """
+    if shapes.materials_stated:
+        return
+    for material, contrast in enumerate(shapes.contrasts):
         if abs(contrast) < _STRONG:
             scales = np.where(ORDERS == 0, 1, np.sqrt(abs(contrast) / EXTREME))
-            made = shapes.made_of(material)
+            pieces = shapes.made_of(material)
             smaller = [
-                Piece(Curve(shapes.canvas, scales * p.curve.coefficients), material) for p in made
+                Piece(Curve(shapes.canvas, scales * piece.curve.coefficients), material)
+                for piece in pieces
             ]
-            hard = shapes.contrasts.copy()
-            hard[material] = np.copysign(EXTREME, contrast)
-            yield _swapped(replace(shapes, contrasts=hard), made, smaller)
+            contrasts = shapes.contrasts.copy()
+            contrasts[material] = np.copysign(EXTREME, contrast)
+            yield _swapped(replace(shapes, contrasts=contrasts), pieces, smaller)
 
 
 def _swapped(shapes: Shapes, old: list[Piece], new: list[Piece]) -> Shapes:
-    return shapes.holding([*(piece for piece in shapes.pieces if piece not in old), *new])
+    """Return `shapes` with the `new` pieces in place of the `old` ones."""
+    kept = [piece for piece in shapes.pieces if piece not in old]
+    return shapes.with_pieces(kept + new)
 
 
 def _overlap(one: Piece, other: Piece) -> bool:
+    """Tell whether some cell is well inside both pieces."""
     return bool((one.curve.cover * other.curve.cover).max() > 0.5)
 
 
 def _inside(piece: Piece) -> shapely.Geometry:
+    """Return the region inside a piece, as a valid geometry even if its curve crosses itself."""
     return shapely.make_valid(piece.curve.polygon).buffer(0)
 
 
-def _outlined(shapes: Shapes, place: shapely.Geometry, material: int) -> list[Piece]:
-    parts = [part for part in shapely.get_parts(place) if part.area > _GAP**2]
+def _outlined(shapes: Shapes, region: shapely.Geometry, material: int) -> list[Piece]:
+    """Return a piece of this `material` for each connected part of a `region` that is not tiny."""
+    parts = [part for part in shapely.get_parts(region) if part.area > _GAP**2]
     return [Piece(Curve.around(shapes.canvas, part), material) for part in parts]

@@ -1,8 +1,9 @@
-"""The level-set estimator: its starts, and what it reports of the best shapes."""
+"""The level-set estimator: where its search starts, and what it reports of the best objects."""
 
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,9 @@ from eitcli.core.estimators.estimate import Estimate, EstimateFailed, Fit
 from eitcli.core.estimators.estimator import RepeatedFits
 from eitcli.core.estimators.field import FieldEstimator
 from eitcli.core.estimators.level_set.curves import Canvas
-from eitcli.core.estimators.level_set.fitting import ShapeFit, caution
-from eitcli.core.estimators.level_set.leftover import Leftover
-from eitcli.core.estimators.level_set.posterior import beliefs, spread
+from eitcli.core.estimators.level_set.fitting import ShapeFit, variance_inflation
+from eitcli.core.estimators.level_set.posterior import cell_posterior, std_per_unit_noise
+from eitcli.core.estimators.level_set.residual_model import ResidualModel
 from eitcli.core.estimators.level_set.search import Search
 from eitcli.core.estimators.level_set.shapes import Shapes, contrast_of
 from eitcli.core.estimators.linearized import LinearModel
@@ -24,113 +25,149 @@ from eitcli.core.images.segmentation import Label, label_of, regions
 from eitcli.core.optimization.status import Status
 from eitcli.errors import ComputationError
 
-CORRELATION_LENGTH = 0.3  # in radii
-_MOST_CONTRAST = 0.9999  # of a stated material; it keeps the PDE well posed
-_MOST_NOISE, _MOST_FIELD = 3.0, 0.15  # over the misfit and the ln σ of the smooth image
-_NEGLIGIBLE = 1e-5  # of the data and of σ; no variance may vanish where the fit is exact
+CORRELATION_LENGTH = 0.3  # the default expected radius of an object, in radii; a judgement
+_MOST_CONTRAST = 0.9999  # keeps a stated σ/σ₀ between 5e-5 and 2e4, for a well-posed PDE
+
+# Without these limits the residual's model could stand in for the objects. They are judgements.
+_MOST_NOISE = 3.0  # τ is at most this times the r.m.s. misfit of the field prior's image
+_MOST_FIELD = 0.15  # s is at most this share of the r.m.s. ln σ of that prior's first image
+# The least τ, as a share of the data, and the least limit on s, lest an exact fit have no variance.
+_LEAST_STD = 1e-5
+
+
+class _Outcome(NamedTuple):
+    """A finished search, with the field prior's estimate that it started from, and its fit."""
+
+    start: Estimate
+    fit: ShapeFit
+    search: Search
 
 
 class LevelSetEstimator(WholeImageEstimator):
     """Finds objects of a few materials in a uniform background, with a probability for each cell.
 
-    Each lies within a smooth closed curve; see "Level sets" in docs/method.md. Without `materials`,
-    the data decide how many there are, and their values. Its parameters are σ itself. It takes the
-    arguments of every `Estimator`.
+    Each object lies within a smooth closed curve; see "Level sets" in docs/method.md. Without
+    `materials`, the data decide how many materials there are, and their values. The
+    `correlation_length` is the radius that an object is expected to have. The estimator's
+    parameters are the image σ itself. It takes the arguments of every `Estimator`.
     """
 
     usual = Settings(parametrization="level-set", prior="field")
     honours = {"alpha", "correlation_length", "materials"}
 
-    _expected: Shapes | None = None
+    _expected: Shapes | None = None  # the objects that let a search stop early; see `_near`
 
     def _estimate(self, data: Array, choose_alpha: bool) -> Estimate:
-        first, fit, search = self._search(data, self._fixed_alpha(choose_alpha))
-        best, shapes, mesh = search.best, search.best.shapes, self.setup.model.mesh
-        probabilities, squared_error = beliefs(search.candidates, fit.leftover)
-        materials, kinds, values = shapes.materials, label_of(shapes.contrasts), shapes.values
-        shown = np.unique(materials[materials >= 0])
+        start, fit, search = self._search(data, self._fixed_alpha(choose_alpha))
+        best = search.best
+        shapes = best.shapes
+        mesh = self.setup.model.mesh
+        posterior = cell_posterior(search.candidates, fit.residual_model)
+        cell_materials = shapes.materials
+        labels = label_of(shapes.contrasts)
+        values = shapes.conductivities
+        visible = np.unique(cell_materials[cell_materials >= 0])
         objects = [
-            ImageObject.on(mesh, cells, kinds[k], float(values[k]))
-            for k in shown
-            for cells in regions(mesh, materials == k)
+            ImageObject.on(mesh, cells, labels[material], float(values[material]))
+            for material in visible
+            for cells in regions(mesh, cell_materials == material)
         ]
         return replace(
-            first,
+            start,
             image=shapes.image,
-            initial=first.image,
+            initial=start.image,
             response=self.response_of(shapes.image),
             status=Status.OK,
-            alpha=best.caution * best.variances.noise,
+            alpha=best.inflation * best.variances.noise,
             iterations=fit.iterations,
-            spread=spread(best),
-            uncertainty=np.sqrt(squared_error),
-            labels=np.append(kinds, Label.BACKGROUND)[materials].astype(np.uint8),
-            probabilities=probabilities,
-            materials=np.sort(values[shown]),
+            spread=std_per_unit_noise(best),
+            uncertainty=np.sqrt(posterior.squared_error),
+            labels=np.append(labels, Label.BACKGROUND)[cell_materials].astype(np.uint8),
+            probabilities=posterior.probabilities,
+            materials=np.sort(values[visible]),
             objects=objects,
             figures=counts_of(objects),
         )
 
     def linearized(self) -> LinearModel:
-        """At σ = 1 there is no outline to move, so this is the field prior, of the same length."""
-        settings = Settings(correlation_length=self._blank.size * self.setup.model.mesh.radius)
-        return self._sibling(FieldEstimator, settings).linearized()
+        """Return the linear model of the field prior, with the same correlation length.
+
+        At σ = 1 there is no outline to move, so level sets have no linearisation of their own.
+        """
+        length = self._empty_body.expected_radius * self.setup.model.mesh.radius
+        return self._sibling(FieldEstimator, Settings(correlation_length=length)).linearized()
 
     def _fit_one(self, data: Array, start: Array | None) -> tuple[Array, Status, int]:
-        _, fit, search = self._search(data, self._fixed_alpha())
-        return search.best.shapes.image, Status.OK, fit.iterations
+        outcome = self._search(data, self._fixed_alpha())
+        return outcome.search.best.shapes.image, Status.OK, outcome.fit.iterations
 
     def _near(self, data: Array, start: Array | None) -> RepeatedFits:
-        """A draw has its own start: from these data's shapes it would spread too little."""
-        expecting = self._changed()
+        """Prepare the fits of noisy draws about `data`, (m,).
+
+        Each draw makes its own start, since starting from the shapes of `data` would understate the
+        spread. But if those shapes are certain, a draw that finds them need not look for others.
+        """
+        for_draws = self._changed()
         with suppress(EstimateFailed, ComputationError):
-            search = self._search(data, self._fixed_alpha())[2]
+            search = self._search(data, self._fixed_alpha()).search
             if search.is_decisive(self.noise):
-                expecting._expected = search.best.shapes
-        return _ShortSearches(self, data, expecting)
+                for_draws._expected = search.best.shapes
+        return _ShortSearches(self, data, for_draws)
 
-    def _search(self, data: Array, alpha: float | None) -> tuple[Estimate, ShapeFit, Search]:
-        """The field prior's estimate, and the search from there."""
-        first = self._starter.estimate(data, choose_alpha=True)
+    def _search(self, data: Array, alpha: float | None) -> _Outcome:
+        """Search for the objects of `data`, (m,). An `alpha` of None is chosen from them."""
+        start = self._field_estimator.estimate(data, choose_alpha=True)
         observed = self.observation.whiten(data[None])[0]
-        fit = ShapeFit(self, observed, self._leftover(data, first, alpha))
-        images = [np.log(first.image), np.log(first.initial)]
-        return first, fit, Search(fit, self._blank, images, self._expected)
+        fit = ShapeFit(self, observed, self._residual_model(data, start, alpha))
+        images = [np.log(start.image), np.log(start.initial)]
+        return _Outcome(start, fit, Search(fit, self._empty_body, images, self._expected))
 
-    def _leftover(self, data: Array, first: Estimate, alpha: float | None) -> Leftover:
-        """Without limits, which the `first` estimate gives, it would stand in for the objects."""
-        problem, area = self._starter.problem, self.setup.model.mesh.area
-        (uniform,), (jacobian,) = problem.observe(np.zeros((1, problem.modes.size)))
-        least = max(self.noise**2, _NEGLIGIBLE**2 * float(np.mean(uniform**2)))
-        most = _MOST_NOISE**2 * max(least, self.misfit(first.response, data) ** 2 / len(uniform))
+    def _residual_model(self, data: Array, start: Estimate, alpha: float | None) -> ResidualModel:
+        """Build the model of the residual, with the limits on its noise τ and its field s.
+
+        Args:
+            data: the calibrated data, (m,).
+            start: the field prior's estimate from them, which sets the limits.
+            alpha: the inflated variance of the noise, or None to let the evidence choose it.
+        """
+        problem = self._field_estimator.problem
+        predictions, jacobians = problem.observe(np.zeros((1, problem.modes.size)))
+        uniform_data = predictions[0]
+        count = len(uniform_data)
+        least = max(self.noise**2, _LEAST_STD**2 * float(np.mean(uniform_data**2)))
+        most = _MOST_NOISE**2 * max(least, self.misfit(start.response, data) ** 2 / count)
         if alpha:
-            least = most = alpha / caution(len(uniform))
-        field = _MOST_FIELD**2 * np.average(np.log(first.initial) ** 2, weights=area)
-        return Leftover(jacobian, problem.modes.to_image, (least, most), field + _NEGLIGIBLE**2)
+            least = most = alpha / variance_inflation(count)
+        mean_square = np.average(np.log(start.initial) ** 2, weights=self.setup.model.mesh.area)
+        field_limit = _MOST_FIELD**2 * mean_square + _LEAST_STD**2
+        return ResidualModel(jacobians[0], problem.modes.to_image, (least, most), field_limit)
 
     @cached_property
-    def _starter(self) -> FieldEstimator:
+    def _field_estimator(self) -> FieldEstimator:
+        """The estimator whose images a search starts from. A rough fit will do for that."""
         return self._sibling(FieldEstimator, replace(FieldEstimator.usual, steps=1, tolerance=0.02))
 
     @cached_property
-    def _blank(self) -> Shapes:
-        mesh, stated = self.setup.model.mesh, self.settings.materials
+    def _empty_body(self) -> Shapes:
+        """The body without objects, which carries the cells, the prior and any stated materials."""
+        mesh = self.setup.model.mesh
+        stated = self.settings.materials
         length = self.settings.correlation_length
         contrasts = contrast_of(np.sort([] if stated is None else stated) / self.scale)
         return Shapes(
             canvas=Canvas(mesh),
-            size=length / mesh.radius if length else CORRELATION_LENGTH,
+            expected_radius=length / mesh.radius if length else CORRELATION_LENGTH,
             contrasts=contrasts.clip(-_MOST_CONTRAST, _MOST_CONTRAST),
-            are_stated=stated is not None,
+            materials_stated=stated is not None,
         )
 
 
 class _ShortSearches(RepeatedFits):
-    """Fits by a copy of the estimator that is `expecting` the objects of the central data."""
+    """Fits draws about `data` by `for_draws`, a copy of the estimator that may expect objects."""
 
-    def __init__(self, estimator: LevelSetEstimator, data: Array, expecting: LevelSetEstimator):
+    def __init__(self, estimator: LevelSetEstimator, data: Array, for_draws: LevelSetEstimator):
         super().__init__(estimator, data)
-        self._expecting = expecting
+        self._for_draws = for_draws
 
     def fit(self, changes: Array) -> Fit:
-        return self._expecting.fit(self.data + changes)
+        return self._for_draws.fit(self.data + changes)
