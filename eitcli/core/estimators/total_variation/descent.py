@@ -1,4 +1,13 @@
-"""Lagged diffusivity: each step bounds the variation by a quadratic form, and minimises that."""
+"""Lagged diffusivity: each step bounds the variation by a quadratic form, and minimises that.
+
+Let c = κ − level be the image less its background, and c₀ its present value. With the data
+linearised there, a step finds the c that minimises
+
+    ‖r + J(c − c₀)‖² + α(cᵀQc − 2bᵀc),
+
+where r is the whitened residual and J its Jacobian. Q bounds the variation. It also has a large
+diagonal entry at each cell that is held at a bound, and b draws those cells to their bounds.
+"""
 
 import numpy as np
 
@@ -8,64 +17,95 @@ from eitcli.core.estimators.total_variation.variation import Variation
 from eitcli.core.forward.mesh import PolarMesh
 from eitcli.core.optimization.status import Status
 
-_NEAR_WALL = 0.85
-_MAX_STEP = 1.5
-_MAX_LOG_CONTRAST = 5.0  # metal and plastic look no different beyond it
-_CONVERGED = 0.005  # the step over κ, in L²
-_STEPS_TO_CONVERGE = 200
-_STIFFNESS = 1e6  # holds a cell at its bound
+# These figures are judgements.
+_NEAR_WALL = 0.85  # the cells beyond this radius of the disk are taken to show the background
+_MAX_STEP = 1.5  # the most that one step changes any κ, since the linearisation does not reach far
+_MAX_LOG_CONTRAST = 5.0  # the limit on |c|; metal and plastic look no different beyond it
+_CONVERGED = 0.005  # a fit has converged when its step is this share of κ, in L²
+_MOST_STEPS = 200  # the limit on the steps of a fit that runs to convergence
+_BOUND_WEIGHT = 1e6  # far above the other entries of Q, so that it holds a cell at its bound
 
 
 def near_wall(mesh: PolarMesh) -> Mask:
-    """The cells whose median is the background."""
+    """Mark the cells whose median is the background, (cells,). They include the last ring."""
     return mesh.r >= min(_NEAR_WALL, mesh.r.max())
 
 
 class Quadratic:
-    """The prior and the bounds near one κ: cᵀQc − 2·pullᵀc, for the contrast c = κ − level.
+    """The quadratic form cᵀQc − 2bᵀc that stands for the prior and the bounds near one image.
 
     Args:
-        wanted, allowed: where the last step wanted to go, and that within the bounds, (cells,).
+        mesh: the cells.
+        kappa: the image κ, (cells,).
+        unbounded: the κ that the last step aimed at, (cells,).
+        bounded: that κ, clipped to the bounds. The cells at which the two differ are held.
+
+    Attributes:
+        level: the background of κ, which is its median near the wall.
+        contrast: c₀ = κ − level, (cells,).
+        variation: the total variation at c₀.
+        bound_weights: what the held cells add to the diagonal of Q, (cells,).
+        rings: Q, as a network of conductances.
+        linear_term: b, (cells,).
     """
 
-    def __init__(self, mesh: PolarMesh, kappa: Array, wanted: Array, allowed: Array) -> None:
+    def __init__(self, mesh: PolarMesh, kappa: Array, unbounded: Array, bounded: Array) -> None:
         self.level = float(np.median(kappa[near_wall(mesh)]))
         self.contrast = kappa - self.level
         self.variation = Variation(mesh, self.contrast)
-        self.stiffness = _STIFFNESS * (wanted != allowed)
-        self.rings = self.variation.majorant(self.stiffness)
-        self.pull = self.stiffness * (allowed - self.level)
+        self.bound_weights = _BOUND_WEIGHT * (unbounded != bounded)
+        self.rings = self.variation.majorant(self.bound_weights)
+        self.linear_term = self.bound_weights * (bounded - self.level)
 
 
 class Descent:
-    """The steps of one fit, from the image `start`. The caller solves each one's linear problem.
+    """The state of one fit. The caller solves each step's linear problem, and calls `advance`.
+
+    Args:
+        mesh: the cells.
+        settings: the bounds on σ, and the limit on the steps.
+        start: the first image σ, (cells,).
 
     Attributes:
-        kappa: ln σ so far, (cells,).
+        kappa: the present image κ = ln σ, (cells,).
+        steps: how many steps have been taken.
     """
 
     def __init__(self, mesh: PolarMesh, settings: Settings, start: Array) -> None:
-        self._mesh, self._most_steps = mesh, settings.steps or _STEPS_TO_CONVERGE
-        with np.errstate(divide="ignore"):
+        self._mesh = mesh
+        self._most_steps = settings.steps or _MOST_STEPS
+        with np.errstate(divide="ignore"):  # a lower bound of 0 becomes −∞
             self._bounds = np.log([settings.lower, settings.upper])
-        self.kappa = self._wanted = np.log(start).clip(*self._bounds)
-        self.steps, self._moved = 0, np.inf
+        self.kappa = np.log(start).clip(*self._bounds)
+        self.steps = 0
+        self._unbounded = self.kappa
+        self._relative_step = np.inf
 
     @property
-    def goes_on(self) -> bool:
-        return self.steps < self._most_steps and self._moved > _CONVERGED
+    def needs_step(self) -> bool:
+        """Whether the fit has neither converged nor used up its steps."""
+        return self.steps < self._most_steps and self._relative_step > _CONVERGED
 
     @property
     def status(self) -> Status:
-        return Status.OK if self._moved <= _CONVERGED else Status.STOPPED_EARLY
+        """How the fit ends if it takes no further step."""
+        return Status.OK if self._relative_step <= _CONVERGED else Status.STOPPED_EARLY
 
     def quadratic(self) -> Quadratic:
-        return Quadratic(self._mesh, self.kappa, self._wanted, self._wanted.clip(*self._bounds))
+        """Return the quadratic form for the next step."""
+        bounded = self._unbounded.clip(*self._bounds)
+        return Quadratic(self._mesh, self.kappa, self._unbounded, bounded)
 
     def advance(self, level: float, contrast: Array) -> None:
-        """Towards the solution of the linear problem."""
-        self._wanted = level + contrast.clip(-_MAX_LOG_CONTRAST, _MAX_LOG_CONTRAST)
-        step = self._wanted.clip(*self._bounds) - self.kappa
+        """Step towards the solution of the linear problem, within the bounds.
+
+        Args:
+            level: the `level` of the step's `Quadratic`.
+            contrast: the c that solves the problem, (cells,).
+        """
+        self._unbounded = level + contrast.clip(-_MAX_LOG_CONTRAST, _MAX_LOG_CONTRAST)
+        step = self._unbounded.clip(*self._bounds) - self.kappa
         self.kappa = self.kappa + step / max(1, np.abs(step).max() / _MAX_STEP)
         size = max(float(self._mesh.norm(self.kappa)), 1e-6 * self._mesh.radius)
-        self.steps, self._moved = self.steps + 1, float(self._mesh.norm(step)) / size
+        self._relative_step = float(self._mesh.norm(step)) / size
+        self.steps += 1

@@ -1,4 +1,13 @@
-"""Total variation for many draws of the noise, which take their steps side by side."""
+"""Total variation for many draws of the noise, which take their steps side by side.
+
+In the symbols of `total_variation.estimator`, a step goes to the contrast c = Q⁻¹(Jᵀy + b), where
+
+    (JQ⁻¹Jᵀ + αI)y = the linearised data.
+
+Forming that matrix takes m solves with Q. But a draw's matrix differs little from that of the
+*central* fit, of the data without the draw's noise. With that one as a preconditioner, conjugate
+gradients need only a few solves.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,26 +23,33 @@ from eitcli.core.forward.compiled.circuit import Circuit
 from eitcli.core.optimization.conjugate_gradients import conjugate_gradients
 from eitcli.errors import ComputationError
 
-_ACCURACY = 0.003  # of a step, relative to what the draw's noise does to it
+# The error that is allowed in a step, as a share of what the draw's noise does to that step. With
+# it, the spread is within 0.3 % of that from separate fits; see docs/performance.md.
+_ACCURACY = 0.003
 
 
-class Guide(NamedTuple):
-    """One step of the central fit: the `inverse` of its JQ⁻¹Jᵀ + αI, (m, m), and its y, (m,)."""
+class CentralStep(NamedTuple):
+    """One step of the central fit.
+
+    Attributes:
+        inverse: the inverse of its JQ⁻¹Jᵀ + αI, (m, m).
+        solution: its y, (m,).
+    """
 
     inverse: Array
     solution: Array
 
 
 class Lockstep(RepeatedFits):
-    """Each draw takes the steps that it would take alone, from its own start.
+    """Fits draws together. Each takes the steps that it would take alone, from its own start.
 
-    A step's contrast is Q⁻¹(Jᵀy + pull), where (JQ⁻¹Jᵀ + αI)y is known. Forming that matrix takes
-    m solves with Q. The central fit's differs so little that conjugate gradients need only a few.
-    Starting where that fit ended would be quicker still, but gives a fifth too little spread.
+    Starting where the central fit ended would be quicker, but gives a fifth too little spread.
 
     Args:
-        start_of: gives the image that a fit of some data starts from.
-        guides: one for each step of the central fit.
+        estimator: the total-variation estimator, with a fixed α.
+        data: the central data, (m,).
+        start_of: takes data, (m,), to the image that their fit starts from, (cells,).
+        central_steps: the steps of the central fit. A draw that needs more repeats the last.
     """
 
     estimator: WholeImageEstimator
@@ -43,61 +59,111 @@ class Lockstep(RepeatedFits):
         estimator: WholeImageEstimator,
         data: Array,
         start_of: Callable[[Array], Array],
-        guides: list[Guide],
+        central_steps: list[CentralStep],
     ) -> None:
         super().__init__(estimator, data)
-        setup, self._start_of, self._guides = estimator.setup, start_of, guides
+        self._start_of = start_of
+        self._central_steps = central_steps
+        setup = estimator.setup
         self._model = setup.for_many_solves().model
-        self._prior = setup.shared("rings", lambda: Circuit.of_rings(setup.model.mesh.shape))
+        self._prior_circuit = setup.shared(
+            "rings", lambda: Circuit.of_rings(setup.model.mesh.shape)
+        )
 
     def fit(self, changes: Array) -> Fit:
-        whiten, mesh = self.estimator.observation.whiten, self._model.mesh
         try:
             starts = [self._start_of(data) for data in self.data + changes]
-        except (EstimateFailed, ComputationError):  # which marks the draw that failed
-            return super().fit(changes)
-        descents = [Descent(mesh, self.estimator.settings, start) for start in starts]
-        observed, noise = whiten(self.data + changes), whiten(changes)
-        ahead, solved = np.zeros(observed.shape), np.ones(len(changes), dtype=bool)
-        while rows := [i for i, descent in enumerate(descents) if descent.goes_on and solved[i]]:
-            guide = self._guides[min(descents[rows[0]].steps, len(self._guides) - 1)]
-            energy = _ACCURACY**2 * np.vecdot(noise[rows] @ guide.inverse, noise[rows])
-            going, guess = [descents[i] for i in rows], guide.solution + ahead[rows]
-            correction, solved[rows] = self._step(going, observed[rows], guess, guide, energy)
-            ahead[rows] += correction
-        each = ((np.exp(one.kappa), one.status, one.steps) for one in descents)
-        fit = Fit(*map(np.array, zip(*each, strict=True)))
-        if not solved.all():  # those lie too far from the centre
-            for part, afresh in zip(fit, super().fit(changes[~solved]), strict=True):
-                part[~solved] = afresh
+        except (EstimateFailed, ComputationError):
+            return super().fit(changes)  # separate fits mark the draw that failed
+        descents = [Descent(self._model.mesh, self.estimator.settings, start) for start in starts]
+        solved = self._descend(descents, changes)
+        fit = Fit(
+            np.array([np.exp(descent.kappa) for descent in descents]),
+            np.array([descent.status for descent in descents]),
+            np.array([descent.steps for descent in descents]),
+        )
+        if not solved.all():  # those draws lie too far from the central data
+            separate = super().fit(changes[~solved])
+            fit.parameters[~solved] = separate.parameters
+            fit.status[~solved] = separate.status
+            fit.iterations[~solved] = separate.iterations
         return fit
 
+    def _descend(self, descents: list[Descent], changes: Array) -> Mask:
+        """Run the descents of S draws to their ends, and tell for which every step was solved.
+
+        Args:
+            descents: one for each draw.
+            changes: the draws' data less the central data, (S, m).
+        """
+        observed = self.estimator.observation.whiten(self.data + changes)
+        noise = self.estimator.observation.whiten(changes)
+        offsets = np.zeros(observed.shape)  # each draw's last y, less that of the central fit
+        solved = np.ones(len(changes), dtype=bool)
+        while True:
+            rows = [i for i, descent in enumerate(descents) if descent.needs_step and solved[i]]
+            if not rows:
+                return solved
+            active = [descents[i] for i in rows]
+            central = self._central_steps[min(active[0].steps, len(self._central_steps) - 1)]
+            tolerance = _ACCURACY**2 * np.vecdot(noise[rows] @ central.inverse, noise[rows])
+            guess = central.solution + offsets[rows]
+            correction, solved[rows] = self._step(active, observed[rows], guess, central, tolerance)
+            offsets[rows] += correction
+
     def _step(
-        self, descents: list[Descent], observed: Array, guess: Array, guide: Guide, energy: Array
+        self,
+        descents: list[Descent],
+        observed: Array,
+        guess: Array,
+        central: CentralStep,
+        tolerance: Array,
     ) -> tuple[Array, Mask]:
-        """Advance them. Returns y − `guess`, and which steps were found."""
-        observation, alpha = self.estimator.observation, self.estimator.settings.alpha
+        """Advance S descents by one step.
+
+        Args:
+            descents: one for each draw.
+            observed: their whitened data, (S, m).
+            guess: a first value of y for each, (S, m).
+            central: the same step of the central fit.
+            tolerance: the squared error that each y may have, in the norm of its matrix, (S,).
+
+        Returns:
+            y − `guess`, (S, m), and which of the y met their tolerance.
+        """
+        observation = self.estimator.observation
+        alpha = self.estimator.settings.alpha
+        scale = self.estimator.mesh_correction
         sigmas = np.exp([descent.kappa for descent in descents])
-        solutions, scale = self._model.solve_stack(sigmas), self.estimator.mesh_correction
-        chain = observation.chain(scale * solutions.data, np.diag(scale)[None])
+        solutions = self._model.solve_stack(sigmas)
+        # This is the derivative of the whitened data by the response, (S, m, g).
+        by_response = observation.chain(scale * solutions.data, np.diag(scale)[None])
         priors = [descent.quadratic() for descent in descents]
-        rings = ((p.rings.around, p.rings.across, p.rings.leak) for p in priors)
-        solve = self._prior.solver(np.array([np.concatenate(each, axis=None) for each in rings]))
+        conductances = [
+            np.concatenate([prior.rings.around, prior.rings.across, prior.rings.leak], axis=None)
+            for prior in priors
+        ]
+        solve_prior = self._prior_circuit.solver(np.array(conductances))
 
         def to_data(change: Array) -> Array:
-            return (chain @ solutions.apply(sigmas * change)[..., None])[..., 0]
+            """Return J·change."""
+            return (by_response @ solutions.apply(sigmas * change)[..., None])[..., 0]
 
-        def to_image(y: Array, pull: Array | float = 0.0) -> Array:
-            return solve(sigmas * solutions.adjoint((y[:, None] @ chain)[:, 0]) + pull)
+        def to_contrast(y: Array, b: Array | float = 0.0) -> Array:
+            """Return Q⁻¹(Jᵀy + b)."""
+            return solve_prior(sigmas * solutions.adjoint((y[:, None] @ by_response)[:, 0]) + b)
 
         def system(y: Array) -> tuple[Array, Array]:
-            image = to_image(y)
-            return to_data(image) + alpha * y, image
+            """Return (JQ⁻¹Jᵀ + αI)y, and Q⁻¹Jᵀy."""
+            contrast = to_contrast(y)
+            return to_data(contrast) + alpha * y, contrast
 
-        contrasts = to_image(guess, np.array([prior.pull for prior in priors]))
+        contrasts = to_contrast(guess, np.array([prior.linear_term for prior in priors]))
         residual = observed - observation.predict(scale * solutions.data) - alpha * guess
         residual -= to_data(contrasts - [prior.contrast for prior in priors])
-        correction, change, solved = conjugate_gradients(system, residual, guide.inverse, energy)
+        correction, change, solved = conjugate_gradients(
+            system, residual, central.inverse, tolerance
+        )
         contrasts += change
         for descent, prior, contrast in zip(descents, priors, contrasts, strict=True):
             descent.advance(prior.level, contrast)

@@ -1,4 +1,12 @@
-"""The total variation ∫|∇κ| of an image, and two quadratic models of it."""
+"""The total variation of an image κ, and two quadratic models of it.
+
+With lengths in radii of the body, the variation is
+
+    ∫ √(|∇κ|² + ε²) dx + w ∮ √(κ² + ε²) ds.
+
+The second integral, along the wall, counts what lies outside as background, where κ = 0. Without it
+an object could avoid paying for its outline by spreading to the wall.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -7,25 +15,29 @@ from eitcli.core.arrays import Array, Sparse
 from eitcli.core.forward.mesh import PolarMesh
 from eitcli.core.forward.rings import Rings
 
-_ROUNDING = 0.02  # gradients of κ below this, for each radius, are penalised by their square
-_WALL = 4.0  # the cost of an edge along the wall, over that of one inside
+# Both figures are judgements.
+_ROUNDING = 0.02  # ε; a smaller one keeps flat regions flatter, but the iteration is slower
+_WALL_WEIGHT = 4.0  # w, the cost of an edge along the wall over that of an edge inside
 
 
 class Variation:
-    """∫√(|∇κ|² + ε²) at one κ, (cells,), with lengths in radii of the body.
+    """The total variation near one image.
 
-    The wall counts as background, where κ = 0. Otherwise an object could shed its outline by
-    spreading to it.
+    Args:
+        mesh: the cells.
+        kappa: the image κ, less its background, (cells,).
     """
 
     def __init__(self, mesh: PolarMesh, kappa: Array) -> None:
-        cells = self._cells = kappa.reshape(mesh.shape)
+        cells = kappa.reshape(mesh.shape)
+        self._cells = cells
         self._area = mesh.area.reshape(mesh.shape) / mesh.radius**2
-        self._wall = _WALL * mesh.wall_lengths / mesh.radius
+        self._wall = _WALL_WEIGHT * mesh.wall_lengths / mesh.radius
         # Each link between two cells has the weight that makes Σ weight·drop² equal ∫|∇κ|².
-        turns = (mesh.angle_steps + np.roll(mesh.angle_steps, -1)) / 2
-        self._around = np.outer(np.diff(mesh.radii) / mesh.cell_radii, 1 / turns)
+        angle_gaps = (mesh.angle_steps + np.roll(mesh.angle_steps, -1)) / 2
+        self._around = np.outer(np.diff(mesh.radii) / mesh.cell_radii, 1 / angle_gaps)
         self._across = np.outer(mesh.radii[1:-1] / np.diff(mesh.cell_radii), mesh.angle_steps)
+        # A cell's energy is summed over its four links, each of which it shares with a neighbour.
         energy = self._around * (np.roll(cells, -1, axis=1) - cells) ** 2
         energy += np.roll(energy, 1, axis=1)
         outward = self._across * np.diff(cells, axis=0) ** 2
@@ -33,33 +45,47 @@ class Variation:
         energy[1:] += outward
         self._diffusivity = (energy / (2 * self._area) + _ROUNDING**2) ** -0.5
 
-    def majorant(self, stiffness: Array) -> Rings:
-        """Q, the Laplacian with diffusivity 1/|∇κ|, whose quadratic form bounds the variation.
+    def majorant(self, diagonal: Array) -> Rings:
+        """Return Q, the Laplacian with the diffusivity 1/√(|∇κ|² + ε²), as a network.
+
+        Up to a constant, κᵀQκ/2 touches the variation at this image, and lies above it elsewhere.
 
         Args:
-            stiffness: (cells,), added to its diagonal.
+            diagonal: what to add to the diagonal of Q, (cells,).
         """
-        diffusivity, leak = self._diffusivity, stiffness.reshape(self._cells.shape).copy()
+        diffusivity = self._diffusivity
+        leak = diagonal.reshape(self._cells.shape).copy()
         around = self._around * (diffusivity + np.roll(diffusivity, -1, axis=1)) / 2
         across = self._across * (diffusivity[:-1] + diffusivity[1:]) / 2
         leak[-1] += self._wall / np.hypot(self._cells[-1], _ROUNDING)
         return Rings(around, across, np.zeros((len(self._wall),) * 2), leak)
 
     def curvature(self, lag: float) -> Sparse:
-        """(1 − lag)·(the Hessian) + lag·Q, (cells, cells).
+        """Return (1 − lag)·H + lag·Q, (cells, cells), where H is the variation's Hessian.
 
-        The Hessian is far below Q across an edge, which costs no more for being steeper.
+        H is far below Q across an edge, because an edge costs no more for being steeper.
+
+        Args:
+            lag: the share of Q, from 0 to 1.
         """
-        number = np.arange(self._cells.size).reshape(self._cells.shape)
-        tails = np.concatenate([number, number[:-1]], axis=None)
-        heads = np.concatenate([np.roll(number, -1, axis=1), number[1:]], axis=None)
+        index = np.arange(self._cells.size).reshape(self._cells.shape)
+        tails = np.concatenate([index, index[:-1]], axis=None)
+        heads = np.concatenate([np.roll(index, -1, axis=1), index[1:]], axis=None)
         weights = np.concatenate([self._around, self._across], axis=None)
-        identity = sparse.eye_array(number.size, format="csr")
-        drops, ends = identity[heads] - identity[tails], identity[heads] + identity[tails]
+        identity = sparse.eye_array(index.size, format="csr")
+        # These take an image to the difference and the sum of each link's two cells.
+        differences = identity[heads] - identity[tails]
+        sums = identity[heads] + identity[tails]
         diffusivity = self._diffusivity.ravel()
-        laplacian = drops.T @ sparse.diags_array(weights * (ends @ diffusivity) / 2) @ drops
-        slopes = ends.T @ sparse.diags_array(weights * (drops @ self._cells.ravel())) @ drops
-        along = slopes.T @ sparse.diags_array(diffusivity**3 / (4 * self._area.ravel())) @ slopes
-        leak, height = np.zeros(number.shape), np.hypot(self._cells[-1], _ROUNDING)
-        leak[-1] = self._wall / height * (1 - (1 - lag) * (self._cells[-1] / height) ** 2)
-        return laplacian - (1 - lag) * along + sparse.diags_array(leak.ravel())
+        link_weights = sparse.diags_array(weights * (sums @ diffusivity) / 2)
+        laplacian = differences.T @ link_weights @ differences
+
+        fluxes = sparse.diags_array(weights * (differences @ self._cells.ravel()))
+        energy_jacobian = sums.T @ fluxes @ differences  # half the derivative of each cell's energy
+        cell_weights = sparse.diags_array(diffusivity**3 / (4 * self._area.ravel()))
+        along_gradient = energy_jacobian.T @ cell_weights @ energy_jacobian
+
+        rounded = np.hypot(self._cells[-1], _ROUNDING)
+        leak = np.zeros(index.shape)
+        leak[-1] = self._wall / rounded * (1 - (1 - lag) * (self._cells[-1] / rounded) ** 2)
+        return laplacian - (1 - lag) * along_gradient + sparse.diags_array(leak.ravel())
