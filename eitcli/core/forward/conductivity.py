@@ -15,14 +15,18 @@ Conductivity: TypeAlias = Callable[[Array, Array], Array]
 Box: TypeAlias = tuple[float, float, float, float]  # left, right, bottom, top
 
 UNIT_BOX: Box = (-1, 1, -1, 1)
-_DRAWN_POINTS = 120  # of an ellipse
+_DRAWN_POINTS = 120  # an ellipse is drawn with a point every 3°, which looks smooth
 
 
 @dataclass(frozen=True)
 class Ellipse:
-    """An inclusion of conductivity `value` about `center`, (x, y), for `with_inclusions`.
+    """An elliptical inclusion, for `with_inclusions`.
 
-    Its semi-axes `axes` lie along x and y, and are then turned anticlockwise by `angle` degrees.
+    Attributes:
+        center: its centre (x, y).
+        axes: its semi-axes along x and along y, before it is turned.
+        value: the conductivity σ inside it.
+        angle: the degrees by which it is turned anticlockwise.
     """
 
     center: tuple[float, float]
@@ -31,14 +35,14 @@ class Ellipse:
     angle: float = 0.0
 
     def contains(self, x: Array, y: Array) -> Mask:
-        """Which of the points (x, y) lie in it."""
+        """Tell which of the points lie in the ellipse. `x` and `y` are arrays of one shape."""
         offset = x - self.center[0] + 1j * (y - self.center[1])
         local = offset * np.exp(-1j * np.radians(self.angle))
         return np.hypot(local.real / self.axes[0], local.imag / self.axes[1]) <= 1
 
     @property
     def corners(self) -> Array:
-        """Points x + iy close enough round it to draw it by."""
+        """The corners x + iy of a polygon that follows the ellipse closely enough to draw it."""
         t = np.linspace(0, 2 * np.pi, _DRAWN_POINTS, endpoint=False)
         local = self.axes[0] * np.cos(t) + 1j * self.axes[1] * np.sin(t)
         return complex(*self.center) + local * np.exp(1j * np.radians(self.angle))
@@ -52,10 +56,12 @@ class Polygon:
     value: float
 
     def contains(self, x: Array, y: Array) -> Mask:
+        """Tell which of the points lie in the polygon. `x` and `y` are arrays of one shape."""
         return self.outline.contains(x + 1j * y)
 
     @property
     def corners(self) -> Array:
+        """The corners x + iy of the polygon."""
         return self.outline.vertices
 
 
@@ -78,7 +84,13 @@ class Drawing(NamedTuple):
 
 @dataclass(frozen=True)
 class Phantom:
-    """σ(x, y) of `inclusions` on a `background`, stretched from the unit box to `extent`."""
+    """A conductivity σ(x, y) that is made of inclusions on a background.
+
+    Attributes:
+        inclusions: the shapes. Where they overlap, the later one wins.
+        background: a number, or another σ(x, y).
+        extent: the box onto which the whole is stretched from the `UNIT_BOX`.
+    """
 
     inclusions: Sequence[Inclusion]
     background: Conductivity | float
@@ -86,15 +98,17 @@ class Phantom:
 
     def __call__(self, x: Array, y: Array) -> Array:
         middle, half = self._placement
-        x, y = (x - middle.real) / half.real, (y - middle.imag) / half.imag
-        around = self.background(x, y) if callable(self.background) else self.background
-        sigma = np.full(np.shape(x), around, dtype=float)
+        x = (x - middle.real) / half.real
+        y = (y - middle.imag) / half.imag
+        background = self.background(x, y) if callable(self.background) else self.background
+        sigma = np.full(np.shape(x), background, dtype=float)
         for inclusion in self.inclusions:
             sigma[inclusion.contains(x, y)] = inclusion.value
         return sigma
 
     @property
     def drawing(self) -> Drawing:
+        """The phantom's shapes in the body's coordinates, with those of a phantom beneath it."""
         if isinstance(self.background, Phantom):
             beneath = self.background.drawing
         else:
@@ -117,22 +131,24 @@ class Phantom:
 def with_inclusions(
     inclusions: Sequence[Inclusion], background: Conductivity | float = 1.0
 ) -> Conductivity:
-    """σ(x, y) that is constant in each inclusion.
+    """Return a function σ(x, y) that is constant in each inclusion.
 
     Args:
-        inclusions: where they overlap, the later one wins.
-        background: a number, or another σ(x, y).
+        inclusions: the shapes, such as `Ellipse`. Where they overlap, the later one wins.
+        background: the conductivity around them, as a number or as another σ(x, y).
     """
     return Phantom(inclusions, background)
 
 
 def from_pixels(pixels: Array, extent: Box = UNIT_BOX) -> Conductivity:
-    """σ from a picture, with row 0 on top and column 0 on the left.
+    """Return the σ(x, y) of a picture.
 
     Args:
-        extent: its left, right, bottom and top. Beyond them the nearest pixel holds.
+        pixels: σ, (rows, columns), with row 0 on top and column 0 on the left.
+        extent: the picture's left, right, bottom and top. Beyond them the nearest pixel holds.
     """
-    (rows, columns), (left, right, bottom, top) = pixels.shape, extent
+    rows, columns = pixels.shape
+    left, right, bottom, top = extent
 
     def conductivity(x: Array, y: Array) -> Array:
         row = np.clip(((top - y) / (top - bottom) * rows).astype(int), 0, rows - 1)
@@ -143,7 +159,12 @@ def from_pixels(pixels: Array, extent: Box = UNIT_BOX) -> Conductivity:
 
 
 def fitted_extent(shape: tuple[int, ...], box: Box) -> Box:
-    """The extent of the largest picture of (rows, columns) square pixels in the middle of `box`."""
+    """Return the extent of the largest picture of square pixels that fits in the middle of a box.
+
+    Args:
+        shape: the picture's numbers of rows and columns.
+        box: the left, right, bottom and top of the box.
+    """
     left, right, bottom, top = box
     pixel = min((top - bottom) / shape[0], (right - left) / shape[1])
     x, y = (left + right) / 2, (bottom + top) / 2
@@ -152,13 +173,18 @@ def fitted_extent(shape: tuple[int, ...], box: Box) -> Box:
 
 
 def from_points(x: Array, y: Array, values: Array) -> Conductivity:
-    """σ from scattered values, such as those of a mapped mesh: the nearest one holds."""
+    """Return the σ(x, y) that takes the nearest of some `values`, which lie at `x` and `y`."""
     tree = KDTree(np.column_stack([x.ravel(), y.ravel()]))
     return lambda x, y: values.ravel()[tree.query(np.stack([x, y], axis=-1))[1]]
 
 
 def from_cells(mesh: PolarMesh, image: Array) -> Conductivity:
-    """σ from an image on a mesh: each point takes the value of the cell that it lies in."""
+    """Return the σ(x, y) that is constant on each cell of a `mesh` of the disk.
+
+    Args:
+        mesh: the cells.
+        image: their values, (cells,).
+    """
 
     def conductivity(x: Array, y: Array) -> Array:
         ring = np.searchsorted(mesh.radii[1:-1], np.hypot(x, y))
@@ -170,17 +196,19 @@ def from_cells(mesh: PolarMesh, image: Array) -> Conductivity:
 
 
 def smooth(x: Array, y: Array) -> Array:
-    """Two crossed Gaussian ridges, faded to 1 at the rim."""
+    """Return σ of the phantom `smooth`: 1 plus two crossed Gaussian ridges that fade at the rim."""
 
     def diagonal_coordinates(center: float) -> tuple[Array, Array]:
         return (x + y - 2 * center) / np.sqrt(2), (x - y) / np.sqrt(2)
 
-    (u1, v1), (u2, v2) = diagonal_coordinates(0.3), diagonal_coordinates(-0.4)
+    u1, v1 = diagonal_coordinates(0.3)
+    u2, v2 = diagonal_coordinates(-0.4)
     t = np.clip((0.99 - np.hypot(x, y)) / 0.49, 0, 1)
     fade = t**3 * (10 - 15 * t + 6 * t**2)
     return 1 + fade / 2 * (np.exp(-20 * u1**2 - v1**2) + np.exp(-(u2**2) - 20 * v2**2))
 
 
+# Two lungs and a heart. The paper only pictures its phantoms, so the figures of both are ours.
 chest = with_inclusions(
     [
         Ellipse(center=(-0.5, 0), axes=(0.22, 0.5), value=1 / 3, angle=-10),

@@ -1,4 +1,13 @@
-"""Where the electrodes sit, and how each model of them drives the boundary. Angles in radians."""
+"""Where the electrodes sit, and how each model of them drives the wall. Angles are in radians.
+
+The paper's *continuum* electrodes prescribe the potential on the whole wall (24):
+
+    u = Σᵢ Uᵢχᵢ.
+
+*Complete* electrodes are conductors at the voltages Uᵢ, behind a contact impedance z:
+
+    u + zσ∂u/∂n = Uᵢ under electrode i,    σ∂u/∂n = 0 in the gaps.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
@@ -11,7 +20,8 @@ from eitcli.core.forward.domain import DISK, Domain
 from eitcli.core.forward.mesh import PolarMesh
 from eitcli.errors import InputError
 
-MIN_SUPPORT_NODES = 3
+MIN_SUPPORT_NODES = 3  # the fewest nodes that can show a function χ rise, peak and fall
+# The contact impedance, in radii, that a variant adds. It is a guess at what a real device has.
 _TYPICAL_IMPEDANCE = 0.01
 _ANGLE_SLACK = 1e-9  # a node on the very edge of an arc must not depend on rounding
 
@@ -20,9 +30,10 @@ class Terminals(NamedTuple):
     """How each of the N nodes of the wall is wired to an electrode.
 
     Attributes:
-        electrode: its number, (N,).
-        resistance: between the two, (N,): 0 where the node is held, and infinite in a gap.
-        share: of the electrode's voltage that a held node has, (N,).
+        electrode: the number of each node's electrode, (N,).
+        resistance: the resistance between the two, (N,). It is 0 where the electrode holds the
+            node's potential, and infinite in a gap.
+        share: the share of the electrode's voltage that a held node has, (N,).
     """
 
     electrode: Indices
@@ -32,12 +43,12 @@ class Terminals(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Electrodes(ABC):
-    """n electrodes in circular order.
+    """The places of n electrodes, in circular order. A subclass says how they drive the wall.
 
     Attributes:
-        centers: (n,) angle of each electrode.
+        centers: the angle of each electrode, (n,).
         width: the angle that one electrode covers; or (n,), one for each.
-        arcs: (start, length) of each accessible arc; empty if the whole boundary is accessible.
+        arcs: the start and length of each accessible arc; empty if the whole wall is accessible.
         domain: the body that they sit on. All the angles are those of its disk.
     """
 
@@ -57,7 +68,12 @@ class Electrodes(ABC):
         return np.broadcast_to(self.width, self.count)
 
     def mapped(self, domain: Domain) -> Self:
-        """These electrodes on `domain`, if their angles say how far along its outline they lie."""
+        """Return these electrodes on another body, with the angles that they have on its disk.
+
+        Args:
+            domain: the body. The present angles are read as distances along its outline, of which
+                2π is one round.
+        """
         if domain is DISK:
             return self
         centers, width = domain.arcs_on_disk(self.centers, self.width)
@@ -67,7 +83,7 @@ class Electrodes(ABC):
         return replace(self, centers=centers, width=width, arcs=arcs, domain=domain)
 
     def accessible(self, angles: Array) -> Mask:
-        """Which of `angles` lie on an accessible arc."""
+        """Tell which of the `angles` lie on an accessible arc."""
         inside = np.full(angles.shape, not self.arcs)
         for start, length in self.arcs:
             inside |= (angles - start + _ANGLE_SLACK) % (2 * np.pi) < length
@@ -82,31 +98,38 @@ class Electrodes(ABC):
         return float(self.centers[0])
 
     def fitted_mesh(self, angular: int, radial: int) -> PolarMesh:
-        """A mesh of `radial` rings, each of `angular` nodes, that suits the electrodes.
+        """Return a mesh of the body that suits the electrodes.
+
+        Args:
+            angular: N, the number of cells in each ring.
+            radial: R, the number of rings.
 
         Raises:
-            InputError: if it is too coarse for them.
+            InputError: if the mesh is too coarse for the electrodes.
         """
         even = PolarMesh.uniform(angular, radial)
         return self.domain.mesh(even.radii, even.angles)
 
     def prescribed_potentials(self, mesh: PolarMesh) -> Array | None:
-        """χ, (N, n), if the electrodes fix the potential on the whole boundary."""
+        """Return χ at the wall's nodes, (N, n), or None if the electrodes leave some nodes free."""
         return None
 
     def terminals(self, mesh: PolarMesh) -> Terminals | None:
-        """How the wall is wired to the electrodes, for the compiled kernels; None if it is not."""
+        """Return how the wall is wired to the electrodes, which the compiled kernels need to know.
+
+        It is None if the model is not just one wire from each node to one electrode.
+        """
         chi = self.prescribed_potentials(mesh)
         if chi is None or np.count_nonzero(chi, axis=1).max() > 1:
             return None
         return Terminals(chi.argmax(axis=1), np.zeros(len(chi)), chi.max(axis=1))
 
     def variants(self) -> list[Self]:
-        """Other electrodes that a device described like this might really have."""
+        """Return other electrodes that a device with this description might really have."""
         return []
 
     def _distances(self, angles: Array) -> Array:
-        """(angles, n): the distance from each centre, in half widths."""
+        """Return the distance of each of the `angles` from each centre, in half widths, (p, n)."""
         return np.abs(wrap_angle(angles[:, None] - self.centers)) / (self.width / 2)
 
     @abstractmethod
@@ -114,10 +137,11 @@ class Electrodes(ABC):
         """Drive each electrode in turn with unit voltage, the others grounded.
 
         Args:
-            schur: S, (N, N), which takes boundary potentials to boundary currents.
+            mesh: the mesh, with N nodes on the wall.
+            schur: the matrix that takes potentials at those nodes to their currents, (N, N).
 
         Returns:
-            The boundary potentials (N, n), and the response (n, n), valid off its diagonal.
+            The potentials of the wall, (N, n), and the response, (n, n), valid off its diagonal.
         """
 
 
@@ -133,12 +157,24 @@ class ContinuumElectrodes(Electrodes):
 
     @classmethod
     def around(cls, n: int, fill: float = 0.9) -> Self:
-        """n electrodes, anticlockwise from angle 0. Each covers the share `fill` of the spacing."""
+        """Return electrodes that are evenly spaced round the disk, anticlockwise from angle 0.
+
+        Args:
+            n: the number of electrodes.
+            fill: the share of the spacing that each covers.
+        """
         return cls(2 * np.pi * np.arange(n) / n, fill * 2 * np.pi / n)
 
     @classmethod
     def on_arcs(cls, n: int, middles: list[float], length: float, fill: float = 0.9) -> Self:
-        """n electrodes, shared among arcs of one `length` that are centred on `middles`."""
+        """Return electrodes that are evenly spaced on some arcs of the wall.
+
+        Args:
+            n: the number of electrodes, which the arcs share equally.
+            middles: the angle of the middle of each arc.
+            length: the angle that each arc spans.
+            fill: the share of the spacing that each electrode covers.
+        """
         per_arc = n // len(middles)
         starts = np.array(middles) - length / 2
         centers = starts[:, None] + (np.arange(per_arc) + 0.5) * length / per_arc
@@ -146,7 +182,11 @@ class ContinuumElectrodes(Electrodes):
         return cls(centers.ravel(), fill * length / per_arc, arcs)
 
     def functions(self, mesh: PolarMesh) -> Array:
-        """χ on `mesh`, (N, n): a box whose outer halves taper as sin², of integral one."""
+        """Return χ at the wall's nodes, (N, n): boxes of integral one, whose outer halves taper.
+
+        Raises:
+            InputError: if an electrode holds too few nodes of the `mesh`.
+        """
         taper = np.clip(2 * (1 - self._distances(mesh.angles)), 0, 1)
         chi = np.where(taper > _ANGLE_SLACK, np.sin(np.pi / 2 * taper) ** 2, 0)
         fewest = np.count_nonzero(chi, axis=0).min()
@@ -188,42 +228,69 @@ class CompleteElectrodes(Electrodes):
 
     @classmethod
     def around(cls, n: int, width: float, first_angle: float = 0, clockwise: bool = False) -> Self:
-        """n electrodes of one `width`, evenly round the disk from the first at `first_angle`."""
+        """Return equal electrodes that are evenly spaced round the disk.
+
+        Args:
+            n: the number of electrodes.
+            width: the angle that each covers, in radians.
+            first_angle: the angle of the first one's centre, in radians anticlockwise from +x.
+            clockwise: whether they are numbered clockwise.
+        """
         if not 0 < n * width < 2 * np.pi:
             raise InputError(f"width is in radians, between 0 and {2 * np.pi / n:.3g}, not {width}")
-        return cls(first_angle + (-2 if clockwise else 2) * np.pi * np.arange(n) / n, width)
+        full_turn = -2 * np.pi if clockwise else 2 * np.pi
+        return cls(first_angle + full_turn * np.arange(n) / n, width)
 
     def fitted_mesh(self, angular: int, radial: int) -> PolarMesh:
-        """A mesh with a node on every electrode edge, its rings closing up towards the rim."""
+        """Return a mesh with a node on every electrode's edges, and thinner rings at the wall.
+
+        Args:
+            angular: N, the number of cells in each ring, which must be at least 2n.
+            radial: R, the number of rings.
+        """
         if angular < 2 * self.count:
             raise InputError(
                 f"the mesh is too coarse for its electrodes: {self.count} of them need at least "
                 f"{2 * self.count} angular nodes"
             )
+        angles = self._node_angles(angular)
+        t = np.linspace(0, 1, radial + 1)
+        # The fields vary fastest beside the electrodes, so the last ring has half the even width.
+        radii = self.domain.graded(t + 0.25 * t * (1 - t**2))
+        return self.domain.mesh(radii, angles)
+
+    def _node_angles(self, count: int) -> Array:
+        """Return the angles of `count` nodes: one on each edge, and the rest as even as can be."""
         order = np.argsort(self.centers % (2 * np.pi))
-        centers, widths = self.centers[order] % (2 * np.pi), self.widths[order]
-        starts = self.domain.spread((centers[:, None] + np.outer(widths, [-0.5, 0.5])).ravel())
-        lengths = np.diff(starts, append=starts[0] + 2 * np.pi)  # an electrode, a gap, and so on
+        centers = self.centers[order] % (2 * np.pi)
+        widths = self.widths[order]
+        edges = (centers[:, None] + np.outer(widths, [-0.5, 0.5])).ravel()
+        # The wall is cut into arcs: the even ones are electrodes, and the odd ones are gaps.
+        starts = self.domain.spread(edges)
+        lengths = np.diff(starts, append=starts[0] + 2 * np.pi)
         stretches = np.round(lengths[::2] / widths, 9)  # equal electrodes must stay equal
         cells = np.ones(len(starts), dtype=int)
-        cells[::2] = np.round(widths * stretches * angular / (2 * np.pi)).clip(1)
-        while cells.sum() > angular:
+        cells[::2] = np.round(widths * stretches * count / (2 * np.pi)).clip(1)
+        while cells.sum() > count:
             cells[cells > 1] -= 1
-        for _ in range(angular - cells.sum()):
-            cells[1::2][np.argmax(np.round(lengths / cells, 9)[1::2])] += 1
-        pieces = zip(starts, lengths, cells, strict=True)
-        nodes = [start + length * np.arange(count) / count for start, length, count in pieces]
-        t = np.linspace(0, 1, radial + 1)
-        radii = self.domain.graded(t + 0.25 * t * (1 - t**2))
-        return self.domain.mesh(radii, self.domain.unspread(np.concatenate(nodes)))
+        for _ in range(count - cells.sum()):
+            coarsest_gap = np.argmax(np.round(lengths / cells, 9)[1::2])
+            cells[1::2][coarsest_gap] += 1
+        arcs = zip(starts, lengths, cells, strict=True)
+        nodes = [start + length * np.arange(parts) / parts for start, length, parts in arcs]
+        return self.domain.unspread(np.concatenate(nodes))
 
     def variants(self) -> list[Self]:
-        """These electrodes with more contact impedance, and narrower."""
+        """Return these electrodes with more contact impedance, and these electrodes narrower."""
         impedance = 2 * self.contact_impedance + _TYPICAL_IMPEDANCE * self.domain.radius
         return [replace(self, contact_impedance=impedance), replace(self, width=0.7 * self.width)]
 
     def contact_lengths(self, mesh: PolarMesh) -> Array:
-        """The length of each electrode that each boundary node stands for, (N, n)."""
+        """Return the length of each electrode that each node of the wall stands for, (N, n).
+
+        Raises:
+            InputError: if the `mesh` misses an electrode, or has a node that touches two.
+        """
         covered = (self._distances(mesh.cell_angles) < 1) * mesh.wall_lengths[:, None]
         lengths: Array = (covered + np.roll(covered, 1, axis=0)) / 2
         if not lengths.any(axis=0).all() or np.count_nonzero(lengths, axis=1).max() > 1:
@@ -234,7 +301,8 @@ class CompleteElectrodes(Electrodes):
         if type(self).drive is not CompleteElectrodes.drive:  # a subclass with its own model
             return None
         lengths = self.contact_lengths(mesh)
-        electrode, contact = lengths.argmax(axis=1), lengths.sum(axis=1)
+        electrode = lengths.argmax(axis=1)
+        contact = lengths.sum(axis=1)
         impedances = np.broadcast_to(self.contact_impedance, self.count)[electrode]
         resistance = np.divide(
             impedances, contact, np.full(len(contact), np.inf), where=contact > 0

@@ -1,4 +1,10 @@
-"""The polar tensor mesh: potentials at its nodes, conductivity on its cells."""
+"""The polar tensor mesh: potentials at its nodes, and the conductivity on its cells.
+
+Finite volumes turn the mesh into a network of resistors, one on each side of a cell. Each cell adds
+to the conductance of each of its four sides
+
+    σ · (the distance from that side to the cell's middle) / (the length of that side).
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,12 +29,17 @@ class PolarMesh:
 
     @classmethod
     def uniform(cls, angular: int, radial: int) -> Self:
-        """The paper's mesh, with N = `angular` and R = `radial`."""
+        """Return the paper's mesh, whose rings and sectors are evenly spaced.
+
+        Args:
+            angular: N, the number of cells in each ring.
+            radial: R, the number of rings.
+        """
         return cls(np.linspace(0, 1, radial + 1), 2 * np.pi * np.arange(angular) / angular)
 
     @property
     def shape(self) -> tuple[int, int]:
-        """(R, N), to which an image can be reshaped."""
+        """The numbers (R, N) of rings and of sectors, to which an image can be reshaped."""
         return len(self.radii) - 1, len(self.angles)
 
     @property
@@ -43,12 +54,12 @@ class PolarMesh:
 
     @cached_property
     def cell_radii(self) -> Array:
-        """The middle of each ring, (R,)."""
+        """The radius of the middle of each ring, (R,)."""
         return (self.radii[:-1] + self.radii[1:]) / 2
 
     @cached_property
     def cell_angles(self) -> Array:
-        """The middle of each sector, (N,)."""
+        """The angle of the middle of each sector, (N,)."""
         return self.angles + self.angle_steps / 2
 
     @cached_property
@@ -73,7 +84,7 @@ class PolarMesh:
 
     @property
     def disk(self) -> "PolarMesh":
-        """These cells on the unit disk, where the equations are solved."""
+        """The same mesh on the unit disk, where the equations are solved."""
         return self
 
     @property
@@ -83,7 +94,7 @@ class PolarMesh:
 
     @cached_property
     def depth(self) -> Array:
-        """1 − r² at each cell, (cells,), which falls from 1 in the middle to 0 at the wall."""
+        """The depth 1 − r² of each cell, (cells,), which is 1 in the middle and 0 at the wall."""
         return 1 - self.r**2
 
     @property
@@ -92,7 +103,7 @@ class PolarMesh:
         return self.angle_steps
 
     def depth_at(self, points: Array) -> Array:
-        """The `depth` at any `points`, (p, 2) → (p,)."""
+        """Return the `depth`, (p,), at any `points` (x, y) of the body, (p, 2)."""
         return np.asarray(1 - np.vecdot(points, points)).clip(0)
 
     @cached_property
@@ -110,9 +121,9 @@ class PolarMesh:
         )
 
     def norm(self, image: Array) -> Array:
-        """The L²(Ω) norm of an `image`, (..., cells)."""
+        """Return the L² norm over the body of an `image`, (cells,), or of each in a stack."""
         return np.sqrt(image**2 @ self.area)
 
     def relative_error(self, estimate: Array, truth: Array) -> float:
-        """‖estimate − truth‖/‖truth‖ in that norm; both are (cells,)."""
+        """Return ‖estimate − truth‖/‖truth‖ in the L² norm, for two images, (cells,) each."""
         return float(self.norm(estimate - truth) / self.norm(truth))

@@ -11,26 +11,32 @@ import shapely
 from eitcli.core.arrays import Array, Mask
 from eitcli.errors import InputError
 
+# Each side is at least one unknown of the conformal map's dense system, so their number is limited.
 MOST_VERTICES = 1500
-CHEST_SIZE = 2.3, 1.65
-_CURVE_VERTICES = 720
-_NEGLIGIBLE = 1e-10  # of the outline's size
+CHEST_SIZE = 2.3, 1.65  # the width and depth of a section that holds the phantom `chest`
+_CURVE_VERTICES = 720  # a smooth outline has a vertex every half degree
+_NEGLIGIBLE = 1e-10  # a relative distance or an angle below this is taken for a rounding error
 
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    """A simple polygon. A place on it is given by how far *along* it lies: an angle that grows
-    evenly with the distance from the first vertex, and is 2π after one round.
+    """A simple polygon.
+
+    A place on it is given by how far *along* it lies. That is an angle which grows evenly with the
+    distance from the first vertex, and is 2π after one round.
 
     Attributes:
-        vertices: (V,), anticlockwise. `through` makes them so.
+        vertices: the corners, (V,), anticlockwise. `through` puts them in that order.
     """
 
     vertices: Array
 
     @classmethod
     def through(cls, points: Array) -> Self:
-        """From points in either direction, with or without the first one again at the end.
+        """Return the outline through some points, starting from the rightmost.
+
+        Args:
+            points: the corners, (p,), in either direction. The first may be repeated at the end.
 
         Raises:
             InputError: if they enclose nothing, or if the outline crosses or touches itself.
@@ -38,29 +44,37 @@ class Outline:
         vertices = simplified(points)
         if len(vertices) < 3:
             raise InputError("the outline encloses no area; give three or more corners")
-        if place := re.search(r"\[(\S+) (\S+)\]", shapely.is_valid_reason(_polygon(vertices))):
+        # Shapely names a fault as in "Self-intersection[0.5 0.25]".
+        place = re.search(r"\[(\S+) (\S+)\]", shapely.is_valid_reason(_polygon(vertices)))
+        if place:
             raise InputError(
                 f"the outline crosses itself near ({float(place[1]):.3g}, {float(place[2]):.3g}); "
                 "list its points in order round the body"
             )
         if _swept(vertices, vertices[0]).sum() < 0:
             vertices = vertices[::-1]
-        return cls(np.roll(vertices, -np.lexsort((vertices.imag, vertices.real))[-1]))
+        rightmost = np.lexsort((vertices.imag, vertices.real))[-1]
+        return cls(np.roll(vertices, -rightmost))
 
     @classmethod
     def ellipse(cls, semi_axes: tuple[float, float]) -> Self:
+        """Return an ellipse about the origin, with these `semi_axes` along x and y."""
         t = 2 * np.pi * np.arange(_CURVE_VERTICES) / _CURVE_VERTICES
         return cls.through(semi_axes[0] * np.cos(t) + 1j * semi_axes[1] * np.sin(t))
 
     @classmethod
     def rectangle(cls, size: tuple[float, float]) -> Self:
+        """Return a rectangle about the origin, of this `size` along x and y."""
         x, y = np.array([1, -1, -1, 1]), np.array([1, 1, -1, -1])
         return cls.through((size[0] * x + 1j * size[1] * y) / 2)
 
     @classmethod
     def chest(cls, size: tuple[float, float] = CHEST_SIZE) -> Self:
-        """A schematic section, front on top: a rounded ellipse with a broad back, a groove at the
-        spine and a slight one at the sternum. At its usual size it holds the phantom `chest`."""
+        """Return a schematic section of a chest, with its front on top, of this `size` in x and y.
+
+        It is a rounded ellipse with a broad back, a groove at the spine, and a slighter one at the
+        sternum.
+        """
         t = 2 * np.pi * np.arange(_CURVE_VERTICES) / _CURVE_VERTICES
         radius = 1 - 0.04 * np.cos(4 * t) - 0.04 * np.sin(3 * t)
         radius -= np.where(np.sin(t) < 0, 0.05, 0.04) * np.exp(-((np.cos(t) / 0.22) ** 2))
@@ -70,12 +84,12 @@ class Outline:
 
     @cached_property
     def sides(self) -> Array:
-        """(V,): from each vertex to the next."""
+        """The vector from each vertex to the next, (V,)."""
         return np.roll(self.vertices, -1) - self.vertices
 
     @cached_property
     def turns(self) -> Array:
-        """(V,): the angle by which it turns left at each vertex."""
+        """The angle by which the outline turns left at each vertex, (V,)."""
         return np.angle(self.sides / np.roll(self.sides, 1))
 
     @cached_property
@@ -88,40 +102,53 @@ class Outline:
 
     @cached_property
     def along(self) -> Array:
-        """(V + 1,): of each vertex, and of the first one again."""
+        """How far along the outline each vertex lies, and the first one again, (V + 1,)."""
         return 2 * np.pi * np.append(0, np.cumsum(np.abs(self.sides))) / self.perimeter
 
     @cached_property
     def center(self) -> complex:
-        """The centroid; or, if that is not deep inside, the nearest place to it that is."""
-        v, origin = self.vertices, self.vertices[0]
-        centroid = _swept(v, origin) @ (origin + 2 * v + self.sides) / (3 * self.area)
-        x, y = (np.linspace(part.min(), part.max(), 41) for part in (v.real, v.imag))
+        """The centroid if that is deep inside the body, or else the nearest place to it that is."""
+        vertices = self.vertices
+        origin = vertices[0]
+        centroid = _swept(vertices, origin) @ (origin + 2 * vertices + self.sides) / (3 * self.area)
+        x = np.linspace(vertices.real.min(), vertices.real.max(), 41)
+        y = np.linspace(vertices.imag.min(), vertices.imag.max(), 41)
         places = np.append(centroid, x + 1j * y[:, None])
         depths = self.nearest(places)[1] * self.contains(places)
         deep = places[depths >= 0.8 * depths.max()]
         return complex(deep[np.abs(deep - centroid).argmin()])
 
     def point_at(self, along: Array) -> Array:
+        """Return the points x + iy that lie so far `along` the outline."""
         return np.interp(along, self.along[:-1], self.vertices, period=2 * np.pi)
 
     def area_up_to(self, along: Array) -> Array:
-        """The area that a line from the centre sweeps between the first vertex and these places."""
+        """Return the area that a line from the centre sweeps, from the first vertex to `along`."""
         rounds, rest = np.divmod(along, 2 * np.pi)
         swept = np.append(0, np.cumsum(_swept(self.vertices, self.center)))
         return rounds * self.area + np.interp(rest, self.along, swept)
 
     def nearest(self, points: Array) -> tuple[Array, Array]:
-        """For each of (p,) points: how far along the nearest place is, and how far away."""
-        local = (points[:, None] - self.vertices) / self.sides
+        """Find the place on the outline that is nearest to each of the `points`, (p,).
+
+        Returns:
+            How far along the outline each place is, (p,), and its distance from the point, (p,).
+        """
+        local = (points[:, None] - self.vertices) / self.sides  # each side runs from 0 to 1
         shares = local.real.clip(0, 1)
         distances = np.abs((local - shares) * self.sides)
-        side, each = distances.argmin(axis=1), np.arange(len(points))
+        side = distances.argmin(axis=1)
+        each = np.arange(len(points))
         along = self.along[side] + shares[each, side] * np.diff(self.along)[side]
         return along, distances[each, side]
 
     def at_bearings(self, bearings: Array) -> Array:
-        """How far along rays from the centre first meet it, (p,) → (p,)."""
+        """Return how far along the outline it is first met by rays from the centre, (p,).
+
+        Args:
+            bearings: the direction of each ray, in radians anticlockwise from +x, (p,).
+        """
+        # The outline is turned once for each ray, so that the ray lies along +x.
         ends = (self.vertices - self.center) * np.exp(-1j * bearings)[:, None]
         following = np.roll(ends, -1, axis=1)
         crosses = (ends.imag <= 0) & (following.imag > 0)
@@ -132,26 +159,29 @@ class Outline:
         return self.along[side] + share * np.diff(self.along)[side]
 
     def contains(self, points: Array) -> Mask:
+        """Tell which of the `points` lie inside the outline."""
         return shapely.contains_xy(_polygon(self.vertices), points.real, points.imag)
 
 
 def simplified(points: Array) -> Array:
-    """Without repeated points, and those on a straight side.
+    """Return the corners `points`, (p,), without repeated ones and those on a straight side.
 
-    Of more than `MOST_VERTICES`, those that change the area least go too.
+    If more than `MOST_VERTICES` remain, those that change the area least are dropped too.
     """
     size = np.abs(points - points[0]).max()
     points = points[np.abs(points - np.roll(points, 1)) > _NEGLIGIBLE * size]
     while len(points) >= 3:
-        before, after = points - np.roll(points, 1), np.roll(points, -1) - points
+        before = points - np.roll(points, 1)
+        after = np.roll(points, -1) - points
         triangles = np.abs((before.conj() * after).imag)
-        spare = triangles <= _NEGLIGIBLE * np.abs(before * after)
-        if not spare.any() and len(points) > MOST_VERTICES:
-            spare = (triangles <= np.median(triangles)) & (np.arange(len(points)) % 2 == 0)
-            spare[triangles.argmin()] = True
-        if not spare.any():
+        dropped = triangles <= _NEGLIGIBLE * np.abs(before * after)
+        if not dropped.any() and len(points) > MOST_VERTICES:
+            # Only every other point may go, since dropping one changes its neighbours' triangles.
+            dropped = (triangles <= np.median(triangles)) & (np.arange(len(points)) % 2 == 0)
+            dropped[triangles.argmin()] = True
+        if not dropped.any():
             break
-        points = points[~spare]
+        points = points[~dropped]
     return points
 
 
@@ -160,6 +190,6 @@ def _polygon(vertices: Array) -> shapely.Polygon:
 
 
 def _swept(vertices: Array, origin: complex) -> Array:
-    """The signed area of the triangle between `origin` and each side."""
+    """Return the signed area of the triangle between `origin` and each side, (V,)."""
     spokes = vertices - origin
     return (spokes.conj() * np.roll(spokes, -1)).imag / 2

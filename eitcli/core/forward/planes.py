@@ -1,4 +1,9 @@
-"""The plane problem ∇·σ∇u = decay·σu, by finite volumes. A flat body is one, with no decay."""
+"""The plane problem ∇·σ∇u = k²σu, by finite volumes.
+
+A flat body is one such problem, whose *decay* k² is zero. A prism is a sum of several; see
+`height`. On the mesh the problem is a network of resistors, in which the term k²σu is a *leak* from
+each node to ground.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
@@ -11,15 +16,16 @@ from eitcli.core.forward.mesh import PolarMesh
 from eitcli.core.forward.rings import Rings, RingSweep, dense_schur
 from eitcli.core.forward.solutions import Solution, Solutions
 
-_Centre: TypeAlias = Callable[[Array], Array]  # its potential, from those of the first ring
+# Takes the potentials of the first ring, (n, N), to those of the centre, (n,).
+_CenterPotential: TypeAlias = Callable[[Array], Array]
 
 
 class Fields(NamedTuple):
-    """Of one σ under J decays, for unit voltage on each of n electrodes.
+    """The solutions for one σ under J decays, with unit voltage on each of n electrodes in turn.
 
     Attributes:
-        potentials: at the nodes, (J, n, R + 1, N).
-        currents: what enters at each node of the wall, (J, N, n), if it was kept.
+        potentials: u at the nodes, (J, n, R + 1, N).
+        currents: the current that enters at each node of the wall, (J, N, n), or None if not kept.
         admittances: the currents into the electrodes, (J, n, n).
     """
 
@@ -43,51 +49,72 @@ class Links(NamedTuple):
 
 
 class PlaneSolver:
-    """Solves one problem at a time, ring by ring."""
+    """The plain solver of plane problems, which takes one at a time and goes ring by ring."""
 
     def __init__(self, mesh: PolarMesh, electrodes: Electrodes) -> None:
-        self.mesh, self.electrodes = mesh, electrodes
+        self.mesh = mesh
+        self.electrodes = electrodes
 
     def fields(self, sigma: Array, decays: Array) -> Fields:
-        return Fields(*map(np.array, zip(*(self._fields(sigma, k) for k in decays), strict=True)))
+        """Solve the problem of `sigma`, (cells,), for each k² in `decays`, (J,)."""
+        problems = [self._fields(sigma, decay) for decay in decays]
+        potentials, currents, admittances = zip(*problems, strict=True)
+        return Fields(np.array(potentials), np.array(currents), np.array(admittances))
 
     def solution(self, sigma: Array) -> Solution:
-        """That of a flat body."""
-        (potentials,), currents, (matrix,) = self.fields(sigma, np.zeros(1))
-        kept = None if currents is None else currents[0]
-        return Solution(self.mesh, vec(matrix + matrix.T) / 2, potentials, kept)
+        """Solve a flat body of conductivity `sigma`, (cells,)."""
+        fields = self.fields(sigma, np.zeros(1))
+        admittance = fields.admittances[0]
+        currents = None if fields.currents is None else fields.currents[0]
+        data = vec(admittance + admittance.T) / 2
+        return Solution(self.mesh, data, fields.potentials[0], currents)
 
     def solutions(self, sigmas: Array) -> Solutions:
-        """Those of a stack of flat bodies."""
+        """Solve a stack of flat bodies of conductivities `sigmas`, (S, cells)."""
         return Solutions([self.solution(sigma) for sigma in sigmas])
 
     def admittances(self, sigmas: Array, decay: float = 0.0) -> Array:
-        """(S, cells) → (S, n, n), without the work of the fields. `sigmas` may be complex."""
+        """Return the electrodes' admittances, (S, n, n), without the work of finding the fields.
+
+        Args:
+            sigmas: the conductivities, (S, cells), which may be complex.
+            decay: k².
+        """
         schurs = (self.schur_complement(sigma, decay) for sigma in sigmas)
         return np.array([self.electrodes.drive(self.mesh, schur)[1] for schur in schurs])
 
     def schur_complement(self, sigma: Array, decay: float = 0.0) -> Array:
-        rings = self._rings(sigma, decay)[0]
-        return dense_schur(*rings) if np.iscomplexobj(sigma) else RingSweep(*rings).schur
+        """Return the matrix that takes potentials at the wall's nodes to their currents, (N, N)."""
+        rings, _ = self._rings(sigma, decay)
+        if np.iscomplexobj(sigma):
+            return dense_schur(*rings)
+        return RingSweep(*rings).schur
 
     def _fields(self, sigma: Array, decay: float) -> tuple[Array, Array, Array]:
-        rings, from_first_ring = self._rings(sigma, decay)
+        """Return the three arrays of `Fields` for one decay, without their first axis."""
+        rings, center_potential = self._rings(sigma, decay)
         sweep = RingSweep(*rings)
         boundary, admittance = self.electrodes.drive(self.mesh, sweep.schur)
         potentials = np.empty((self.electrodes.count, len(self.mesh.radii), len(self.mesh.angles)))
         potentials[:, 1:] = sweep.extend(boundary)
-        potentials[:, 0] = from_first_ring(potentials[:, 1])[:, None]
+        potentials[:, 0] = center_potential(potentials[:, 1])[:, None]
         return potentials, sweep.schur @ boundary, admittance
 
-    def _rings(self, sigma: Array, decay: float) -> tuple[Rings, _Centre]:
-        """The mesh, with its centre eliminated."""
+    def _rings(self, sigma: Array, decay: float) -> tuple[Rings, _CenterPotential]:
+        """Return the network with its centre eliminated, and the way back to that potential."""
         across, around, leak = self._links(sigma, decay)
-        spokes, total = across[0], across[0].sum() + leak[0].sum()
+        spokes = across[0]
+        total = spokes.sum() + leak[0].sum()
         star = np.diag(spokes) - np.outer(spokes, spokes) / total
         return Rings(around, across[1:], star, leak[1:]), lambda ring: ring @ spokes / total
 
     def _links(self, sigma: Array, decay: Array | float) -> Links:
-        """Each corner of a cell leaks a quarter."""
+        """Return the mesh's conductances. Each corner of a cell takes a quarter of its leak.
+
+        Args:
+            sigma: the conductivity, (..., cells).
+            decay: k², as a number, or (S, 1, 1) for a stack.
+        """
         cells = sigma.reshape(*sigma.shape[:-1], *self.mesh.shape)
         radial, inner, outer = (weight * cells for weight in self.mesh.side_weights)
         outer[..., :-1, :] += inner[..., 1:, :]

@@ -1,4 +1,11 @@
-"""The forward map of a body that is taller than its electrodes, and the same at every level."""
+"""The forward map of a body that is taller than its electrodes, and the same at every level.
+
+The electrodes' resistance matrix is a weighted sum over a few plane problems ∇·σ∇u = kⱼ²σu,
+
+    R ≈ Σⱼ wⱼ·R(kⱼ),
+
+whose kⱼ and wⱼ come from `height`. The response is the inverse of R on currents that sum to zero.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,20 +20,24 @@ from eitcli.core.forward.solutions import Solution, Solutions
 from eitcli.core.forward.solver import ForwardModel
 from eitcli.errors import InputError
 
-_FIRST_EIGENVALUE = 3.39  # of a uniform disk
-_HIGHEST_WAVE = 0.6  # for each electrode, in inverse radii: what matters off the driven ones
-_PROBLEMS = 4  # they give the sum over all wavenumbers to about 0.2 %
-_CELLS_AT_ONCE = 256
+# The quadrature is exact at `_PROBLEMS` eigenvalues λ, in inverse square radii, between two ends.
+# The lower is the least positive eigenvalue of a uniform disk: the square of J₁′'s first zero.
+_FIRST_EIGENVALUE = 3.39
+# The upper is (this × n)². It is a judgement of the finest wave that reaches an undriven electrode.
+_WAVENUMBER_PER_ELECTRODE = 0.6
+_PROBLEMS = 4  # so many plane problems give the sum over all wavenumbers to about 0.2 %
+_CELLS_AT_ONCE = 256  # a round figure that keeps the (cells, n, n) products small
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PrismSolution(Solution):
-    """Its `potentials` and `currents` are stacks, with one for each of the J plane problems.
+    """The fields of a prism.
 
-    They are weighted so that the Jacobian is the sum of the problems' own.
+    Its `potentials` and `currents` have a further first axis, for the J plane problems. They are
+    weighted so that the prism's Jacobian is the sum of those of the plane problems.
 
     Attributes:
-        decays: the k² of those, (J,).
+        decays: the k² of each plane problem, (J,).
     """
 
     decays: Array
@@ -37,8 +48,9 @@ class PrismSolution(Solution):
 
     @cached_property
     def sides(self) -> Array:
-        """(n, 8J, R, N): each problem's own, and then what leaks from each cell's four corners."""
-        parts, quarter = [], self.mesh.area.reshape(self.mesh.shape) / 4
+        """The weighted drops, (n, 8J, R, N): in each problem, along four sides and four leaks."""
+        quarter = self.mesh.area.reshape(self.mesh.shape) / 4
+        parts = []
         for u, decay in zip(self.potentials, self.decays, strict=True):
             onward = np.roll(u, -1, axis=2)
             corners = np.stack([u[:, :-1], u[:, 1:], onward[:, :-1], onward[:, 1:]], axis=1)
@@ -47,21 +59,25 @@ class PrismSolution(Solution):
 
     def jacobian(self) -> Array:
         n = len(self.sides)
-        by_cell, (i, j) = self.sides.reshape(n, -1, self.mesh.size).transpose(2, 0, 1), pairs(n)
+        i, j = pairs(n)
+        by_cell = self.sides.reshape(n, -1, self.mesh.size).transpose(2, 0, 1)
         jacobian = np.empty((self.mesh.size, len(i)))
         for first in range(0, self.mesh.size, _CELLS_AT_ONCE):
             cells = slice(first, first + _CELLS_AT_ONCE)
-            some = np.ascontiguousarray(by_cell[cells])
-            jacobian[cells] = (some @ some.mT.copy()).reshape(len(some), -1).take(i * n + j, axis=1)
+            block = np.ascontiguousarray(by_cell[cells])
+            products = block @ block.mT.copy()
+            jacobian[cells] = products.reshape(len(block), -1).take(i * n + j, axis=1)
         return np.ascontiguousarray(jacobian.T)
 
 
 class PrismModel(ForwardModel):
-    """F(σ) of a prism, from a few plane problems. Here σ is the conductivity itself.
+    """The forward map F(σ) of a prism, from a few plane problems.
+
+    Here σ is the conductivity itself, and not σ × height as in a flat body.
 
     Args:
-        mesh: the mesh of its section, as for a flat body.
-        electrodes: they must be `CompleteElectrodes`.
+        mesh: the mesh of the prism's section, as for a flat body.
+        electrodes: the n electrodes, which must be `CompleteElectrodes`.
         height: the `Height` of the body and of the electrodes.
     """
 
@@ -69,12 +85,14 @@ class PrismModel(ForwardModel):
         if not isinstance(electrodes, CompleteElectrodes):
             raise InputError("a body with a height needs complete electrodes")
         super().__init__(mesh, electrodes)
-        self.height, highest = height, (_HIGHEST_WAVE * electrodes.count) ** 2
+        self.height = height
+        highest = (_WAVENUMBER_PER_ELECTRODE * electrodes.count) ** 2
         eigenvalues = np.geomspace(_FIRST_EIGENVALUE, highest, _PROBLEMS) / mesh.radius**2
         self.decays, self.weights = height.plane_problems(eigenvalues)
+        # A flat body of this thickness has the same resistance to the smoothest current.
         self.thickness = float(1 / (eigenvalues * height.green(eigenvalues))[0])
-        # The plane problems have only part of each contact's resistance.
         self.contact_height = min(height.electrodes, height.body)
+        # The plane problems hold only part of each contact's resistance; the rest goes in series.
         missing = 1 / self.contact_height - self.weights.sum()
         lengths = electrodes.contact_lengths(mesh).sum(axis=0)
         self._contacts = np.diag(missing * electrodes.contact_impedance / lengths)
@@ -83,12 +101,19 @@ class PrismModel(ForwardModel):
         return PrismModel(mesh, electrodes, self.height)
 
     def stretched(self, factor: float) -> "PrismModel":
-        """This body, with `factor` times as much of it above the electrodes."""
-        height = self.height._replace(body=self._least + factor * (self.height.body - self._least))
-        return PrismModel(self.mesh, self.electrodes, height)
+        """Return the model of this body at another height.
+
+        Args:
+            factor: what multiplies the height above the electrodes, if they have an `elevation`.
+                Otherwise it multiplies the whole height, and they stay halfway up.
+        """
+        fixed = self._fixed_height
+        body = fixed + factor * (self.height.body - fixed)
+        return PrismModel(self.mesh, self.electrodes, self.height._replace(body=body))
 
     @property
-    def _least(self) -> float:
+    def _fixed_height(self) -> float:
+        """The height at the bottom of the body that `stretched` leaves as it is."""
         elevation = self.height.elevation
         return 0.0 if elevation is None else elevation + self.height.electrodes / 2
 
@@ -115,8 +140,9 @@ class PrismModel(ForwardModel):
         return np.array([vec(self._response(each)) for each in resistances.swapaxes(0, 1)])
 
     def _response(self, resistances: Array) -> Array:
-        """Λ, (n, n): the inverse of their weighted sum, on currents that sum to zero."""
+        """Return the response, (n, n), from the `resistances` of the plane problems, (J, n, n)."""
         centring = np.eye(len(self._contacts)) - 1 / len(self._contacts)
         total = centring @ (np.tensordot(self.weights, resistances, 1) + self._contacts) @ centring
+        # Adding a constant makes the matrix regular, and the centring takes its effect off again.
         response = centring @ np.linalg.inv(total + total[0, 0] / len(total)) @ centring
         return (response + response.T) / 2

@@ -1,4 +1,12 @@
-"""Direct solution of five-point equations on a polar grid, one ring at a time."""
+"""The direct solution of a network of resistors on a polar grid, one ring at a time.
+
+The network's matrix is block tridiagonal. It has a block Aₖ for each ring, and the diagonal matrix
+−Cₖ between rings k and k + 1. Eliminating the rings from the inside out gives the Schur complements
+
+    S₀ = A₀,    Sₖ₊₁ = Aₖ₊₁ − CₖSₖ⁻¹Cₖ.
+
+The last of them takes the potentials of the outermost ring to the currents that enter there.
+"""
 
 from functools import cache
 from typing import NamedTuple
@@ -12,7 +20,7 @@ from eitcli.errors import ComputationError
 
 
 class Rings(NamedTuple):
-    """The arguments of a `RingSweep`."""
+    """The conductances of a network of rings. They are the arguments of `RingSweep`, in order."""
 
     around: Array
     across: Array
@@ -21,14 +29,18 @@ class Rings(NamedTuple):
 
 
 def dense_schur(around: Array, across: Array, core: Array, leak: Array) -> Array:
-    """The `schur` of a `RingSweep`, for complex conductances, which have no Cholesky factor."""
+    """Return the Schur complement on the outermost ring, (N, N), by dense solves.
+
+    This serves complex conductances, which have no Cholesky factor. The arguments are those of
+    `RingSweep`.
+    """
     schur = core
-    for ring, (onward, lost) in enumerate(zip(around, leak, strict=True)):
+    for ring, (onward, to_ground) in enumerate(zip(around, leak, strict=True)):
         if ring:
             links = np.diag(across[ring - 1])
             schur = links - links @ np.linalg.solve(schur + links, links)
         neighbours = np.roll(np.diag(onward), 1, axis=1)
-        schur = schur + np.diag(onward + np.roll(onward, 1) + lost) - neighbours - neighbours.T
+        schur = schur + np.diag(onward + np.roll(onward, 1) + to_ground) - neighbours - neighbours.T
     return schur
 
 
@@ -69,7 +81,11 @@ class RingSweep:
         self.schur: Array = np.diag(diagonal[-1]) - onward - onward.T - half.T @ half
 
     def extend(self, outermost: Array) -> Array:
-        """The source-free solutions with given values on the last ring: (N, m) → (m, K, N)."""
+        """Return the potentials, (m, K, N), of m problems without sources inside.
+
+        Args:
+            outermost: the potentials of the last ring in each problem, (N, m).
+        """
         values = np.empty((len(self._across) + 1, *outermost.T.shape))
         values[-1] = outermost.T
         for ring in reversed(range(len(self._across))):
@@ -77,7 +93,11 @@ class RingSweep:
         return values.swapaxes(0, 1)
 
     def solve(self, sources: Array) -> Array:
-        """The solutions for given sources, which needs some leak: (m, K, N) → (m, K, N)."""
+        """Return the potentials, (m, K, N), of m problems with sources. The network must leak.
+
+        Args:
+            sources: the current into each unknown in each problem, (m, K, N).
+        """
         values = sources.swapaxes(0, 1).copy()
         for ring, across in enumerate(self._across):
             values[ring] = self._apply_inverse(ring, values[ring])
@@ -88,6 +108,7 @@ class RingSweep:
         return values.swapaxes(0, 1)
 
     def _apply_inverse(self, ring: int, rows: Array) -> Array:
+        """Apply Sₖ⁻¹ of one `ring` k to each of the `rows`, (m, N)."""
         product: Array = lapack.dpotrs(self._factors[ring], rows.T, lower=True)[0]
         return product.T
 
@@ -98,6 +119,7 @@ def _lower_triangle(size: int) -> tuple[Array, ...]:
 
 
 def _factorize(band: Array) -> None:
+    """Overwrite a `band` matrix with its Cholesky factor."""
     if lapack.dpbtrf(band.reshape(-1, band.shape[2]).T, lower=True, overwrite_ab=True)[1]:
         raise ComputationError(
             "the conductivity varies too much for double precision; lower its contrast, "

@@ -1,4 +1,11 @@
-"""The fields that the electrodes drive through a body, and the Jacobian that they give."""
+"""The fields that the electrodes drive through a body, and the Jacobian J = D_σF that they give.
+
+If uᵢ is the potential when electrode i is driven, then by the paper's equation (27)
+
+    ∂Mᵢⱼ/∂σ(cell) = ∫ ∇uᵢ·∇uⱼ over that cell.
+
+On the mesh, that integral is a weighted sum over the cell's sides of (drop of uᵢ)·(drop of uⱼ).
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,9 +22,11 @@ class Solution:
     """The fields of one conductivity.
 
     Attributes:
+        mesh: the mesh, of R rings of N cells.
         data: F(σ), (g,).
-        potentials: (n, R + 1, N), u_i at the nodes; ring 0 repeats the centre's value.
-        currents: (N, n), what enters at each node of the wall under each u_i, if it was kept.
+        potentials: uᵢ at the nodes, (n, R + 1, N). Ring 0 repeats the centre's value.
+        currents: the current that enters at each node of the wall under each uᵢ, (N, n), or None
+            if it was not kept.
     """
 
     mesh: PolarMesh
@@ -25,17 +34,18 @@ class Solution:
     potentials: Array
     currents: Array | None = None
 
-    # The power of a sector's angle that the weight of each of the `sides` goes as.
+    # The conductance of each of the `sides` is proportional to this power of its sector's angle.
     stretching: ClassVar[tuple[int, ...]] = (1, 1, -1, -1)
 
     @property
     def sides(self) -> Array:
-        """(n, 4, R, N): the drop of u_i along each cell's two radial and two angular sides.
+        """The drop of uᵢ along each cell's two radial and two angular sides, (n, 4, R, N).
 
-        Each is weighted so that its square is that side's share of the integral of |∇u_i|².
+        Each is weighted so that its square is that side's share of the integral of |∇uᵢ|².
         """
         u = self.potentials
-        outward, onward = np.diff(u, axis=1), np.roll(u, -1, axis=2) - u
+        outward = np.diff(u, axis=1)
+        onward = np.roll(u, -1, axis=2) - u
         radial, inner, outer = np.sqrt(self.mesh.side_weights)
         sides: Array = np.empty((len(u), 4, *self.mesh.shape))
         np.multiply(radial, outward, out=sides[:, 0])
@@ -45,15 +55,19 @@ class Solution:
         return sides
 
     def jacobian(self) -> Array:
-        """D_σF, (g, cells): the integral of ∇u_i·∇u_j over each cell."""
+        """Return J, (g, cells)."""
         return _products(self.sides.reshape(len(self.potentials), 4, -1))
 
     def derivatives(self, local: list[tuple[Indices, Array]], wide: Array) -> Array:
-        """D_σF times a few changes of σ, (g, changes), without forming it for every cell.
+        """Return J times a few changes of σ, without forming J for every cell.
 
         Args:
-            local: groups of changes, each with some cells and an array (those, changes).
-            wide: further changes, (changes, cells).
+            local: groups of changes that each touch few cells. A group is the numbers of its E
+                cells, and its changes there, (E, changes).
+            wide: further changes, of all cells, (changes, cells).
+
+        Returns:
+            A column for each change, the local ones first, (g, changes).
         """
         sides = self.sides
         sides = sides.reshape(len(sides), -1, self.mesh.size)
@@ -64,7 +78,7 @@ class Solution:
 
 
 def _products(sides: Array) -> Array:
-    """Σ over the sides, for each pair of fields: (n, sides, cells) → (g, cells)."""
+    """Sum the products of `sides`, (n, sides, cells), for each pair of fields, into (g, cells)."""
     products = np.empty((len(sides) * (len(sides) - 1) // 2, sides.shape[2]))
     row = 0
     for i in range(len(sides) - 1):
@@ -75,7 +89,11 @@ def _products(sides: Array) -> Array:
 
 
 class Solutions:
-    """The fields of a stack of S conductivities, and products with their Jacobians J."""
+    """The fields of a stack of S conductivities, and products with their Jacobians J.
+
+    Attributes:
+        data: F(σ) of each, (S, g).
+    """
 
     def __init__(self, solutions: list[Solution]) -> None:
         self._solutions = solutions
@@ -85,20 +103,25 @@ class Solutions:
         return self._solutions[sample]
 
     def gram(self, weights: Array) -> Array:
-        """J diag(weights) Jᵀ: (S, cells) → (S, g, g)."""
-        scaled = (j * np.sqrt(one) for j, one in zip(self._jacobians, weights, strict=True))
+        """Return J·diag(weights)·Jᵀ, (S, g, g), for non-negative `weights`, (S, cells)."""
+        scaled = (
+            jacobian * np.sqrt(weight)
+            for jacobian, weight in zip(self._jacobians, weights, strict=True)
+        )
         return np.array([rows @ rows.T for rows in scaled])
 
     def apply(self, changes: Array) -> Array:
-        """J·changes: (S, cells) → (S, g)."""
-        return np.array([rows @ one for rows, one in zip(self._jacobians, changes, strict=True)])
+        """Return J·changes, (S, g), for `changes` of σ, (S, cells)."""
+        pairs = zip(self._jacobians, changes, strict=True)
+        return np.array([jacobian @ change for jacobian, change in pairs])
 
     def adjoint(self, vectors: Array) -> Array:
-        """Jᵀ·vectors: (S, g) → (S, cells)."""
-        return np.array([one @ rows for rows, one in zip(self._jacobians, vectors, strict=True)])
+        """Return Jᵀ·vectors, (S, cells), for `vectors` of data, (S, g)."""
+        pairs = zip(self._jacobians, vectors, strict=True)
+        return np.array([vector @ jacobian for jacobian, vector in pairs])
 
     def project(self, basis: Sparse) -> Array:
-        """J·basis: (cells, p) → (S, g, p)."""
+        """Return J·basis, (S, g, p), for one sparse `basis`, (cells, p)."""
         return np.array([solution.jacobian() @ basis for solution in self._solutions])
 
     @cached_property

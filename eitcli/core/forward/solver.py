@@ -1,4 +1,12 @@
-"""The forward map F(σ) = vec M_n(Λ_σ) and its Jacobian, by finite volumes."""
+"""The forward map F(σ) and its Jacobian, by finite volumes.
+
+Let uᵢ solve ∇·σ∇uᵢ = 0 when electrode i is driven and the others are grounded. By the paper's
+equations (24–27), the response M of the electrodes and its derivative are
+
+    Mᵢⱼ = the current through electrode j under uᵢ,    ∂Mᵢⱼ/∂σ(x) = ∇uᵢ(x)·∇uⱼ(x).
+
+F(σ) = vec M holds the entries above the diagonal.
+"""
 
 import copy
 from functools import cached_property
@@ -24,8 +32,10 @@ class ForwardModel:
         electrodes: n of them, whose response has g = n(n − 1)/2 entries above its diagonal.
     """
 
-    # A flat body is one plane problem, and counts as one length thick. A `PrismModel` is not.
-    thickness, contact_height, weights = 1.0, 1.0, np.ones(1)
+    # A flat body is one plane problem, and counts as one length thick. `PrismModel` sets its own.
+    thickness = 1.0
+    contact_height = 1.0
+    weights = np.ones(1)
 
     def __init__(self, mesh: PolarMesh, electrodes: Electrodes) -> None:
         self.mesh = mesh
@@ -33,7 +43,7 @@ class ForwardModel:
         self._planes = PlaneSolver(mesh, electrodes)
 
     def on(self, mesh: PolarMesh, electrodes: Electrodes) -> "ForwardModel":
-        """The same kind of body, with another `mesh` and other `electrodes`."""
+        """Return the model of the same kind of body, with another `mesh` and other `electrodes`."""
         return ForwardModel(mesh, electrodes)
 
     def solve(self, sigma: Array) -> Solution:
@@ -48,11 +58,22 @@ class ForwardModel:
         return self._planes.solution(sigma)
 
     def solve_stack(self, sigmas: Array) -> Solutions:
-        """Solve for each row of `sigmas`, (S, cells)."""
+        """Solve for a stack of S conductivities.
+
+        Args:
+            sigmas: σ on the cells, (S, cells), positive.
+
+        Returns:
+            An object whose `data` is F(σ), (S, g), and whose item i is the solution of row i.
+        """
         return self._planes.solutions(sigmas)
 
     def responses(self, sigmas: Array) -> Array:
-        """F(σ) alone, which is cheaper: `sigmas`, (S, cells) → (S, g). They may be complex."""
+        """Return F(σ) alone, (S, g), which is cheaper than solving for the fields.
+
+        Args:
+            sigmas: σ on the cells, (S, cells). It may be complex, for an admittivity.
+        """
         matrices = self._planes.admittances(sigmas)
         return vec(matrices + matrices.mT) / 2
 
@@ -75,12 +96,17 @@ class ForwardModel:
         return other
 
     def with_other_electrodes(self) -> list["ForwardModel"]:
-        """This body with each of the electrodes' `variants`."""
+        """Return a model of this body for each of the electrodes' `variants`, on its own mesh."""
         rings, angular = self.mesh.shape
-        return [self.on(e.fitted_mesh(angular, rings), e) for e in self.electrodes.variants()]
+        variants = self.electrodes.variants()
+        return [self.on(variant.fitted_mesh(angular, rings), variant) for variant in variants]
 
     def schur_complement(self, sigma: Array) -> Array:
-        """S, (N, N): the response at the mesh's boundary nodes, for `sigma`, (cells,)."""
+        """Return the matrix that takes potentials at the wall's nodes to their currents, (N, N).
+
+        Args:
+            sigma: σ on the cells, (cells,).
+        """
         return self._planes.schur_complement(sigma)
 
     @cached_property
