@@ -1,20 +1,30 @@
-"""Sparse LDLᵀ factorisation and back-substitution, one sample in each lane."""
+"""Sparse factorisation K = LDLᵀ and back-substitution, with one sample in each lane.
+
+K is the Kirchhoff matrix of a circuit, whose `Pattern` says where every entry lies. In a shape,
+`size` counts its unknowns and n its terminals.
+"""
 
 from eitcli.core.arrays import Array
 from eitcli.core.forward.compiled.cache import kernel
 from eitcli.core.forward.compiled.lanes import load, splat, store
 from eitcli.core.forward.compiled.pattern import Pattern
 
-BLOCK = 4  # right-hand sides held in registers
+BLOCK = 4  # the right-hand sides that `substitute` holds in registers, as a, b, c and d
 
 
 @kernel
 def factorize(pattern: Pattern, conductances: Array, factor: Array, work: Array) -> None:
-    """Left-looking elimination of the interior. `work`, (size, 2, lanes), starts and ends zero.
+    """Eliminate the interior unknowns, column by column, looking left.
 
-    An interior column of `factor` gets D and then L; a terminal's, the Schur complement.
     Reading the earlier columns takes longer than the arithmetic, so an even column also gathers
     what it can for the next, in the other half of `work`.
+
+    Args:
+        pattern: the sparsity of K and L.
+        conductances: the conductance of each link, (links, lanes).
+        factor: the output, (entries, lanes). An interior column gets D and then L, and a
+            terminal's column gets the Schur complement.
+        work: space that starts and ends as zeros, (size, 2, lanes).
     """
     start, rows, entries = pattern.column_start, pattern.entry_row, pattern.update_entry
     for j in range(len(start) - 1):
@@ -64,9 +74,14 @@ def factorize(pattern: Pattern, conductances: Array, factor: Array, work: Array)
 
 @kernel
 def substitute(pattern: Pattern, factor: Array, unknowns: Array, potentials: Array) -> None:
-    """Fill `potentials`, (nodes, n, lanes), from the factor.
+    """Find the potentials of the nodes, for unit voltage on each terminal in turn.
 
-    `unknowns` is (size, n rounded up to BLOCK, lanes), the terminals' rows holding the identity.
+    Args:
+        pattern: the sparsity of L.
+        factor: what `factorize` wrote, (entries, lanes).
+        unknowns: work space, (size, n rounded up to `BLOCK`, lanes). The terminals' rows must hold
+            the identity.
+        potentials: the output, (nodes, n, lanes).
     """
     start, rows, stride = pattern.column_start, pattern.entry_row, unknowns.shape[1]
     for j in range(pattern.interior - 1, -1, -1):
@@ -93,7 +108,7 @@ def substitute(pattern: Pattern, factor: Array, unknowns: Array, potentials: Arr
 
 @kernel
 def solve(pattern: Pattern, factor: Array, values: Array) -> None:
-    """From currents into the unknowns, (size, lanes), to their potentials; with no terminals."""
+    """Overwrite currents with potentials in `values`, (size, lanes), if there are no terminals."""
     start, rows = pattern.column_start, pattern.entry_row
     for j in range(pattern.interior):
         known = load(values, j)
@@ -116,9 +131,11 @@ def drive(
     admittances: Array,
     potentials: Array,
 ) -> None:
-    """`factorize` each of the `groups` of conductances, and `substitute` if there is room for it.
+    """Factorise each of the `groups` of conductances, (groups, links, lanes), and solve it.
 
-    `admittances` is (groups, n, n, lanes), and `potentials` (groups, nodes, n, lanes).
+    `factor`, `work` and `unknowns` are the work space of `factorize` and `substitute`. The outputs
+    are `admittances`, (groups, n, n, lanes), and `potentials`, (groups, nodes, n, lanes), which may
+    have no nodes.
     """
     n = admittances.shape[1]
     for group in range(len(groups)):

@@ -1,4 +1,10 @@
-"""A fixed network of resistors, solved for stacks of conductances."""
+"""A fixed network of resistors, solved for stacks of conductances.
+
+Split its Kirchhoff matrix K between the interior I and the terminals T. For unit voltage on each
+terminal in turn, the interior's potentials and the terminals' admittance are
+
+    −K_II⁻¹K_IT    and    K_TT − K_TI·K_II⁻¹K_IT.
+"""
 
 from collections.abc import Callable
 from typing import Self
@@ -11,23 +17,31 @@ from eitcli.core.forward.compiled.pattern import analyze
 
 
 class Circuit:
-    """One symbolic factorisation serves all samples.
+    """A network whose one symbolic factorisation serves all samples.
+
+    A node's potential is its weight times one of the unknowns. So nodes can be tied together, and a
+    node of weight 0 is grounded.
 
     Args:
-        links: (2, links), the nodes that each resistor joins.
-        unknown, weight: (nodes,); a node's potential is its weight times that unknown. So nodes
-            can be tied together, and one of weight 0 is grounded.
+        links: the two nodes that each resistor joins, (2, links).
+        unknown: the number of each node's unknown, (nodes,).
+        weight: the weight of each node, (nodes,).
         terminals: how many of the last unknowns are voltages that are held.
     """
 
     def __init__(self, links: Indices, unknown: Indices, weight: Array, terminals: int) -> None:
-        self.pattern, self._terminals = analyze(links, unknown, weight, terminals), terminals
+        self.pattern = analyze(links, unknown, weight, terminals)
+        self._terminals = terminals
         self._size = self.pattern.interior + terminals
 
     @classmethod
     def of_rings(cls, shape: tuple[int, int]) -> Self:
-        """Its links are `around`, `across` and `leak`, as in a `RingSweep` without a core."""
-        nodes = np.arange(ground := shape[0] * shape[1]).reshape(shape)
+        """Return the network of a `RingSweep` without a core, for a `shape` of K rings of N.
+
+        Its links are those of `around`, `across` and `leak`, in that order.
+        """
+        ground = shape[0] * shape[1]
+        nodes = np.arange(ground).reshape(shape)
         tails = np.concatenate([nodes, nodes[:-1], nodes], axis=None)
         heads = [np.roll(nodes, -1, axis=1), nodes[1:], np.full(shape, ground)]
         links = np.array([tails, np.concatenate(heads, axis=None)])
@@ -40,21 +54,27 @@ class Circuit:
             The admittances, (S, n, n), and the potentials of the first `nodes` nodes, which stay
             in lanes: (groups, nodes, n, lanes).
         """
-        n, groups = self._terminals, stacks.to_lanes(conductances)
-        factor, work = stacks.empty(len(self.pattern.entry_row)), stacks.zeros(self._size, 2)
+        n = self._terminals
+        groups = stacks.to_lanes(conductances)
+        factor = stacks.empty(len(self.pattern.entry_row))
+        work = stacks.zeros(self._size, 2)
         unknowns = stacks.empty(self._size, stacks.round_up(n, cholesky.BLOCK))
         unknowns[-n:] = np.eye(n, unknowns.shape[1])[..., None]
-        out = stacks.empty(len(groups), n, n), stacks.empty(len(groups), nodes, n)
-        cholesky.drive(self.pattern, groups, factor, work, unknowns, *out)
-        return stacks.from_lanes(out[0], len(conductances)), out[1]
+        admittances = stacks.empty(len(groups), n, n)
+        potentials = stacks.empty(len(groups), nodes, n)
+        cholesky.drive(self.pattern, groups, factor, work, unknowns, admittances, potentials)
+        return stacks.from_lanes(admittances, len(conductances)), potentials
 
     def solver(self, conductances: Array) -> Callable[[Array], Array]:
-        """From currents into the nodes, (S, nodes), to their potentials, with no terminals."""
-        pattern, groups = self.pattern, stacks.to_lanes(conductances)
-        factors, work = (
-            stacks.empty(len(groups), len(pattern.entry_row)),
-            stacks.zeros(self._size, 2),
-        )
+        """Factorise a circuit that has no terminals, for `conductances`, (S, links).
+
+        Returns:
+            A function from the currents into the nodes, (S, nodes), to their potentials.
+        """
+        pattern = self.pattern
+        groups = stacks.to_lanes(conductances)
+        factors = stacks.empty(len(groups), len(pattern.entry_row))
+        work = stacks.zeros(self._size, 2)
         for values, factor in zip(groups, factors, strict=True):
             cholesky.factorize(pattern, values, factor, work)
         unknowns = pattern.node_unknown[: self._size].astype(np.intp)

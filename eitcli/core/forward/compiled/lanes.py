@@ -12,7 +12,7 @@ import numba
 from llvmlite import ir
 from numba import extending
 
-WIDTH = 4
+WIDTH = 4  # four float64 fill a 256-bit vector register
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
@@ -31,12 +31,15 @@ _LANES = _LanesType("Lanes")
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Emit the pointer to one vector, for `arguments` that start with an array and an index."""
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     index = context.cast(builder, arguments[1], signature.args[1], numba.types.intp)
     return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [index])
 
 
 def _load(_: Any, array: Any, index: Any) -> Any:
+    """Define `load(array, index)`, which reads one vector."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
 
@@ -44,6 +47,8 @@ def _load(_: Any, array: Any, index: Any) -> Any:
 
 
 def _store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Define `store(array, index, value)`, which writes one vector."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
 
@@ -51,6 +56,8 @@ def _store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 def _splat(_: Any, scalar: Any) -> Any:
+    """Define `splat(scalar)`, which puts one number in every lane."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = ir.Constant(_VECTOR, ir.Undefined)
         for lane in range(WIDTH):
@@ -61,6 +68,8 @@ def _splat(_: Any, scalar: Any) -> Any:
 
 
 def _define_arithmetic(python_operator: Callable[..., Any], instruction: str) -> None:
+    """Make a Python operator on two vectors compile to one LLVM `instruction`."""
+
     def infer(context: Any) -> Any:
         return lambda left, right: _LANES if left == right == _LANES else None
 

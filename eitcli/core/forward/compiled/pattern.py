@@ -16,6 +16,7 @@ from eitcli.core.arrays import Array, Indices, Sparse
 class Pattern(NamedTuple):
     """Index arrays for the kernels. Each `*_start` delimits the entries of one column or row."""
 
+    # The number of unknowns that are not terminals.
     interior: int
     # The potential at a node is its unknown times its weight, which is χ on the boundary.
     node_unknown: Array
@@ -39,8 +40,9 @@ class Pattern(NamedTuple):
 
 
 def analyze(links: Indices, unknown: Indices, weight: Array, terminals: int) -> Pattern:
-    """The arguments are those of a `Circuit`."""
-    size, count = unknown.max() + 1, links.shape[1]
+    """Order a circuit's unknowns and factorise it symbolically. The arguments are a `Circuit`'s."""
+    size = unknown.max() + 1
+    count = links.shape[1]
     interior = size - terminals
     graph = _surrogate(*_terms(links, unknown, weight)[:2], size)
     order = _factorize(graph[:interior, :interior], "MMD_AT_PLUS_A").perm_c
@@ -74,7 +76,7 @@ def analyze(links: Indices, unknown: Indices, weight: Array, terminals: int) -> 
 
 
 def _terms(links: Indices, unknown: Indices, weight: Array) -> tuple[Array, Array, Array, Array]:
-    """Row, column, link and weight of each term on or below the diagonal."""
+    """Return the row, column, link and weight of each term on or below the matrix's diagonal."""
     tail, head = links
     first = np.concatenate([tail, head, tail, head])
     second = np.concatenate([tail, head, head, tail])
@@ -85,7 +87,7 @@ def _terms(links: Indices, unknown: Indices, weight: Array) -> tuple[Array, Arra
 
 
 def _surrogate(row: Array, column: Array, size: int) -> Sparse:
-    """An M-matrix of the same sparsity: nothing cancels in its factor, so no fill is missed."""
+    """Return an M-matrix of this sparsity. Nothing cancels in its factor, so no fill is missed."""
     lower = sparse.csc_array((np.ones(len(row)), (row, column)), (size, size))
     links = lower + lower.T
     return sparse.csc_array(sparse.diags_array(links.sum(axis=0) * (1 + 1e-9)) - links)
@@ -96,6 +98,7 @@ def _factorize(matrix: Sparse, ordering: str) -> Sparse:
 
 
 def _factor_pattern(matrix: Sparse) -> Sparse:
+    """Return the lower factor of a `matrix` in its present order, with sorted rows."""
     factor = _factorize(matrix, "NATURAL").L
     factor.eliminate_zeros()
     factor.sort_indices()
@@ -103,8 +106,17 @@ def _factor_pattern(matrix: Sparse) -> Sparse:
 
 
 def _pair_up(updates: Sparse, factor: Sparse) -> tuple[Sparse, Array]:
-    """`updates` holds the number of each entry of `factor` that is below the diagonal."""
-    rows, paired = factor.indices, np.zeros(factor.nnz, dtype=bool)
+    """Let the update of an even row serve the next row too, where a column reaches both.
+
+    Args:
+        updates: the number of each entry of the factor's interior columns, below the diagonal.
+        factor: the pattern of L.
+
+    Returns:
+        The updates that remain, by rows, and whether each serves two rows.
+    """
+    rows = factor.indices
+    paired = np.zeros(factor.nnz, dtype=bool)
     paired[:-1] = (rows[:-1] % 2 == 0) & (rows[1:] == rows[:-1] + 1)
     paired[factor.indptr[:-1]] = paired[factor.indptr[1:] - 1] = False
     kept = ~paired[updates.data - 1]
@@ -114,6 +126,7 @@ def _pair_up(updates: Sparse, factor: Sparse) -> tuple[Sparse, Array]:
 
 
 def _fused(factor: Sparse, updates: Sparse) -> Array:
+    """Tell which `updates` start a run of four in one row from one supernode of the `factor`."""
     # Column k + 1 continues the supernode of k if it is k's parent and has one entry fewer.
     counts = np.diff(factor.indptr)
     parent = factor.indices[factor.indptr[:-2] + 1]

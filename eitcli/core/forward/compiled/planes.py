@@ -1,4 +1,4 @@
-"""The plane problems on the compiled kernels."""
+"""The plane problems ∇·σ∇u = k²σu of `forward.planes`, on the compiled kernels."""
 
 import numpy as np
 
@@ -13,24 +13,35 @@ from eitcli.core.forward.solutions import Solution, Solutions
 
 
 class CompiledPlanes(PlaneSolver):
-    """The mesh as a `Circuit`. Only the wiring of its wall depends on the model of electrodes."""
+    """The mesh as a `Circuit`. Only the wiring of its wall depends on the model of electrodes.
+
+    Args:
+        mesh: the cells.
+        electrodes: the n electrodes.
+        wall: their `terminals` on that mesh.
+    """
 
     def __init__(self, mesh: PolarMesh, electrodes: Electrodes, wall: Terminals) -> None:
         super().__init__(mesh, electrodes)
-        n, held = electrodes.count, wall.resistance == 0
+        n = electrodes.count
+        held = wall.resistance == 0
         touching = ~held & np.isfinite(wall.resistance)
         # After the mesh's nodes, whose ring 0 is the centre, come the electrodes and the ground.
-        nodes = np.arange(count := mesh.size + len(held)).reshape(-1, len(held))
+        count = mesh.size + len(held)
+        nodes = np.arange(count).reshape(-1, len(held))
+        # The links are those of `Links`, in order, and then the contacts.
         tails = [nodes[:-1], nodes[1:], nodes, nodes[-1, touching]]
         heads = [nodes[1:], np.roll(nodes[1:], -1, axis=1), np.full(count, count + n)]
         heads.append(count + wall.electrode[touching])
         links = np.array([np.concatenate(ends, axis=None) for ends in (tails, heads)])
-        tied_to, weight = np.append(np.arange(count + n), 0), np.append(np.ones(count + n), 0)
+        tied_to = np.append(np.arange(count + n), 0)
+        weight = np.append(np.ones(count + n), 0)
         tied_to[nodes[0]] = 0
         tied_to[nodes[-1, held]] = count + wall.electrode[held]
         weight[nodes[-1, held]] = wall.share[held]
         self.circuit = Circuit(links, np.unique(tied_to, return_inverse=True)[1], weight, n)
-        self._nodes, self._contacts = count, 1 / wall.resistance[touching]
+        self._nodes = count
+        self._contacts = 1 / wall.resistance[touching]
 
     def fields(self, sigma: Array, decays: Array) -> Fields:
         sigmas = np.broadcast_to(sigma, (len(decays), len(sigma)))
@@ -48,19 +59,31 @@ class CompiledPlanes(PlaneSolver):
         return self._drive(sigmas, decay, nodes=0)[0]
 
     def _drive(self, sigmas: Array, decay: Array | float, nodes: int) -> tuple[Array, Array]:
+        """Return what `Circuit.drive` gives for the mesh's conductances.
+
+        Args:
+            sigmas: the conductivities, (S, cells).
+            decay: k², as a number or (S, 1, 1).
+            nodes: how many nodes' potentials are wanted: all of the mesh's, or 0.
+        """
         links = [part.reshape(len(sigmas), -1) for part in self._links(sigmas, decay)]
         contacts = np.tile(self._contacts, (len(sigmas), 1))
         return self.circuit.drive(np.hstack([*links, contacts]), nodes)
 
 
 def _potentials_of(mesh: PolarMesh, lanes: Array, sample: int) -> Array:
+    """Return one sample's potentials, (n, R + 1, N), from `lanes`, (groups, nodes, n, lanes)."""
     nodes = lanes[sample // WIDTH, :, :, sample % WIDTH]
     return nodes.T.reshape(nodes.shape[1], -1, mesh.shape[1])
 
 
 class _LaneSolutions(Solutions):
+    """`Solutions` whose potentials stay in lanes, and whose Jacobians are never stored."""
+
     def __init__(self, mesh: PolarMesh, data: Array, potentials: Array) -> None:
-        self._mesh, self.data, self._potentials = mesh, data, potentials
+        self._mesh = mesh
+        self.data = data
+        self._potentials = potentials
         self._sides = np.sqrt(mesh.side_weights)
 
     def __getitem__(self, sample: int) -> Solution:

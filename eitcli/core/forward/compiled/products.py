@@ -1,7 +1,11 @@
-"""Products with the Jacobian J, which is formed a few cells at a time and never stored.
+"""Products with the Jacobian J = D_σF, which is formed a few cells at a time and never stored.
 
-Throughout, `u` is the potentials (nodes, n, lanes) and `sides` is (3, R, N): the square roots
-of the mesh's side weights.
+The entry of J for the electrodes i < j and one cell is a sum over the cell's four sides,
+
+    Σ weight·(drop of uᵢ)·(drop of uⱼ).
+
+Every kernel takes `u`, the potentials, (nodes, n, lanes), and `sides`, the square roots of the
+mesh's `side_weights`, (3, R, N).
 """
 
 import numpy as np
@@ -11,12 +15,15 @@ from eitcli.core.forward.compiled.cache import kernel
 from eitcli.core.forward.compiled.lanes import WIDTH, load, splat, store
 
 TILE = 12  # the rows of a Gram matrix are padded to whole 4 × 3 register tiles
-_CELLS = 32  # columns of J that are in cache together
+_CELLS = 32  # the columns of J that are formed together: few, so that they stay in the cache
 
 
 @kernel
 def _columns(u: Array, sides: Array, first: int, out: Array, differences: Array) -> int:
-    """Write the columns of J from cell `first` on into `out`; return how many there were."""
+    """Write the columns of J from cell `first` on into `out`, and return how many there were.
+
+    `out` is (cells at once, at least g, lanes), and `differences` is work space, (4n, lanes).
+    """
     n, angular = u.shape[1], sides.shape[2]
     count: int = min(len(out), sides[0].size - first)
     for offset in range(count):
@@ -46,7 +53,10 @@ def _columns(u: Array, sides: Array, first: int, out: Array, differences: Array)
 
 @kernel
 def gram(u: Array, sides: Array, scale: Array, out: Array) -> None:
-    """Add the lower triangle of J diag(scale²) Jᵀ to `out`, (padded g, padded g, lanes)."""
+    """Add the lower triangle of J·diag(scale²)·Jᵀ to `out`.
+
+    `scale` is (cells, lanes). `out` is (G, G, lanes), where G is g rounded up to whole `TILE`s.
+    """
     rows, g = len(out), u.shape[1] * (u.shape[1] - 1) // 2
     block, differences = np.zeros((_CELLS, rows, WIDTH)), np.empty((4 * u.shape[1], WIDTH))
     for first in range(0, len(scale), _CELLS):
@@ -78,7 +88,10 @@ def gram(u: Array, sides: Array, scale: Array, out: Array) -> None:
 
 @kernel
 def _drops(u: Array, cell: int, angular: int, out: Array) -> None:
-    """Along the two edges that a cell owns: its first radial side, and its outer one."""
+    """Write each uᵢ's drops along a cell's first radial side and its outer side into `out`.
+
+    Those are the two sides that the cell owns. `angular` is N, and `out` is (2n, lanes).
+    """
     n, corner = u.shape[1], cell + angular
     onward = corner + 1 if (corner + 1) % angular else corner + 1 - angular
     for i in range(n):
@@ -89,7 +102,10 @@ def _drops(u: Array, cell: int, angular: int, out: Array) -> None:
 
 @kernel
 def apply(u: Array, sides: Array, change: Array, out: Array) -> None:
-    """Add J·change to `out`, (g, lanes). Two cells share each edge, and so its products."""
+    """Add J·change to `out`, (g, lanes), for a `change` of σ, (cells, lanes).
+
+    Two cells share each side, so its products are formed once for both.
+    """
     n, angular = u.shape[1], sides.shape[2]
     weights, drops = (sides**2).reshape(3, -1), np.empty((2 * n, WIDTH))
     for cell in range(len(change)):
@@ -110,7 +126,7 @@ def apply(u: Array, sides: Array, change: Array, out: Array) -> None:
 
 @kernel
 def adjoint(u: Array, sides: Array, vector: Array, out: Array) -> None:
-    """Add Jᵀ·vector to `out`, (cells, lanes)."""
+    """Add Jᵀ·vector to `out`, (cells, lanes), for a `vector` of data, (g, lanes)."""
     n, angular = u.shape[1], sides.shape[2]
     weights, drops = (sides**2).reshape(3, -1), np.empty((2 * n, WIDTH))
     for cell in range(len(out)):
@@ -133,7 +149,10 @@ def adjoint(u: Array, sides: Array, vector: Array, out: Array) -> None:
 
 @kernel
 def project(u: Array, sides: Array, basis: tuple[Array, Array, Array], out: Array) -> None:
-    """Add (J·basis)ᵀ to `out`, (p, g, lanes). `basis` is the indptr, indices and data of a CSR."""
+    """Add (J·basis)ᵀ to `out`, (p, g, lanes).
+
+    `basis` is the indptr, indices and data of a CSR matrix, (cells, p), which all lanes share.
+    """
     start, functions, values = basis
     g = out.shape[1]
     block, differences = np.empty((_CELLS, g, WIDTH)), np.empty((4 * u.shape[1], WIDTH))

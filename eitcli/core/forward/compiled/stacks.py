@@ -1,4 +1,4 @@
-"""Between a stack of samples, (S, ...), and groups of them in lanes, (groups, ..., lanes)."""
+"""Conversion between a stack of samples, (S, ...), and groups in lanes, (groups, ..., lanes)."""
 
 import math
 
@@ -9,31 +9,33 @@ from eitcli.core.forward.compiled.lanes import WIDTH
 
 
 def to_lanes(stack: Array) -> Array:
-    """(S, m) → (groups, m, lanes). Spare lanes repeat the last sample."""
+    """Put a `stack`, (S, m), into lanes, (groups, m, lanes). Spare ones repeat the last sample."""
     groups = empty(-(-len(stack) // WIDTH), stack.shape[1])
     for lane in range(WIDTH):
-        mine = stack[lane::WIDTH]
-        groups[: len(mine), :, lane], groups[len(mine) :, :, lane] = mine, stack[-1]
+        samples = stack[lane::WIDTH]
+        groups[: len(samples), :, lane] = samples
+        groups[len(samples) :, :, lane] = stack[-1]
     return groups
 
 
 def from_lanes(groups: Array, count: int) -> Array:
-    """The first `count` samples."""
+    """Return the first `count` samples of `groups`, (groups, ..., lanes), as (count, ...)."""
     stack = np.empty((count, *groups.shape[1:-1]))
     for lane in range(WIDTH):
-        mine = stack[lane::WIDTH]
-        mine[:] = groups[: len(mine), ..., lane]
+        samples = stack[lane::WIDTH]
+        samples[:] = groups[: len(samples), ..., lane]
     return stack
 
 
 def zeros(*shape: int) -> Array:
+    """Return an array like that of `empty`, filled with zeros."""
     array = empty(*shape)
     array.fill(0)
     return array
 
 
 def empty(*shape: int) -> Array:
-    """An array of lane vectors, none of which straddles two cache lines."""
+    """Return an uninitialised array, (*shape, lanes), with no vector across two cache lines."""
     size = math.prod(shape) * WIDTH
     memory = np.empty(size + WIDTH)
     skip = -memory.__array_interface__["data"][0] // memory.itemsize % WIDTH
@@ -41,4 +43,5 @@ def empty(*shape: int) -> Array:
 
 
 def round_up(value: int, multiple: int) -> int:
+    """Return the least multiple of `multiple` that is at least `value`."""
     return -(-value // multiple) * multiple
