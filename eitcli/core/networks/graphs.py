@@ -1,4 +1,8 @@
-"""The graphs of the paper's three set-ups."""
+"""The graphs of the paper's three set-ups: circular, pyramidal and two-sided.
+
+A graph with n boundary nodes is *critical* if it has as many edges as there are data,
+g = n(n − 1)/2. The response of such a network determines its conductances.
+"""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -14,10 +18,11 @@ class Graph:
     """A circular planar graph whose nodes 0 … n−1 are the boundary, in circular order.
 
     Attributes:
-        edges: (edges, 2) node numbers.
-        positions: (nodes, 2) a plane drawing, for diagrams.
-        layers: (edges,) for a graph with rotational symmetry, the layer of each edge. Edge k of a
-            layer then lies on the ray of boundary node k, or between it and the next.
+        n: the number of boundary nodes.
+        edges: the two nodes of each edge, (edges, 2).
+        positions: the place of each node in a plane drawing, for diagrams, (nodes, 2).
+        layers: the layer of each edge, (edges,), if the graph has rotational symmetry. Edge k of a
+            layer then lies on the ray of boundary node k, or between that ray and the next.
     """
 
     n: int
@@ -27,21 +32,24 @@ class Graph:
 
     @property
     def critical(self) -> bool:
-        """Whether the response determines the conductances: no edge is spare."""
+        """Whether there are as many edges as data, so that the data fix the conductances."""
         return len(self.edges) == self.n * (self.n - 1) // 2
 
     @cached_property
     def incidence(self) -> Array:
-        """(edges, nodes): takes node potentials to the drop along each edge."""
+        """The matrix that takes the nodes' potentials to each edge's drop, (edges, nodes)."""
         nodes = np.eye(len(self.positions))
         return nodes[self.edges[:, 0]] - nodes[self.edges[:, 1]]
 
 
 @cache
 def circular_graph(n: int) -> Graph:
-    """The paper's graph C(⌊n/2⌋, n) for `n` electrodes all round the body. Critical for odd n.
+    """Return the paper's graph C(⌊n/2⌋, n), for electrodes all round the body.
 
-    From the centre outward: a star, a ring, radial edges, a ring, and so on.
+    From the centre outward, its layers are a star, a ring, radial edges, a ring, and so on.
+
+    Args:
+        n: the number of electrodes, at least 3. The graph is critical if n is odd.
     """
     if n < 3:
         raise InputError("a circular network needs n of at least 3")
@@ -67,7 +75,13 @@ def circular_graph(n: int) -> Graph:
 
 @cache
 def pyramidal_graph(n: int) -> Graph:
-    """The paper's graph Γₙ for `n` electrodes on one arc. Row r holds the columns r … n−1−r."""
+    """Return the paper's critical graph Γₙ, for electrodes on one arc.
+
+    It is the part of a square lattice whose row r holds the columns r … n−1−r.
+
+    Args:
+        n: the number of electrodes, at least 3.
+    """
     if n < 3:
         raise InputError("a pyramidal network needs n of at least 3")
     sites = [(row, column) for row in range((n + 1) // 2) for column in range(row, n - row)]
@@ -77,7 +91,13 @@ def pyramidal_graph(n: int) -> Graph:
 
 @cache
 def two_sided_graph(n: int) -> Graph:
-    """The paper's graph Tₙ for `n` = 2m electrodes on two arcs: m columns of m + 1 rows."""
+    """Return the paper's critical graph Tₙ, for electrodes on two opposite arcs.
+
+    It is a square lattice with n/2 columns and n/2 + 1 rows.
+
+    Args:
+        n: the number of electrodes, which must be even and at least 4.
+    """
     if n < 4 or n % 2:
         raise InputError("a two-sided network needs an even n of at least 4")
     m = n // 2
@@ -92,7 +112,14 @@ def _lattice(
     first_joined_row: int,
     mirror: tuple[int, int],
 ) -> Graph:
-    """Join lattice neighbours. `mirror` turns the drawing to face the default electrodes."""
+    """Return the graph that joins the neighbours among some sites of a square lattice.
+
+    Args:
+        sites: the row and column of each node.
+        boundary: the sites that are boundary nodes, in circular order.
+        first_joined_row: the rows before this one have no edges along them.
+        mirror: the signs of x and y that make the drawing face the default electrodes.
+    """
     nodes = boundary + sorted(set(sites) - set(boundary))
     number = {site: index for index, site in enumerate(nodes)}
     edges = [

@@ -15,11 +15,11 @@ from eitcli.core.arrays import Array, Indices
 from eitcli.core.networks.graphs import Graph
 from eitcli.errors import InputError
 
-_PRIME = 2**31 - 1  # products of two residues fit an int64
+_PRIME = 2**31 - 1  # so large that a chance zero is rare, yet a product of residues fits an int64
 
 
 class Probe(NamedTuple):
-    """Read `edge` from Λ. `rows` is Z and then p; `columns` is C and then q."""
+    """How to read one `edge` from Λ: `rows` holds Z and then p, and `columns` C and then q."""
 
     edge: int
     rows: Indices
@@ -35,12 +35,19 @@ class Removal(NamedTuple):
 
 
 class Layer(NamedTuple):
+    """The edges that can be read from one Λ, and their removals in the order to make them."""
+
     probes: list[Probe]
     removals: list[Removal]
 
 
 @cache
 def peeling_plan(graph: Graph) -> list[Layer]:
+    """Return the layers of a `graph`, from the outside in.
+
+    Raises:
+        InputError: if the graph is not critical and circular planar.
+    """
     if not graph.critical:
         raise InputError("layer peeling needs a critical graph; use an odd n, or gauss-newton")
     gamma = np.random.default_rng(0).integers(1, _PRIME, len(graph.edges))
@@ -56,7 +63,8 @@ def peeling_plan(graph: Graph) -> list[Layer]:
             exposed = [node for node in ends if node in slot]
             if len(exposed) == 2 or (exposed and degree[exposed[0]] == 1):
                 p, q = slot[exposed[0]], slot[exposed[-1]]
-                if sets := _broken_connection(response, int(gamma[edge]), live, p, q):
+                sets = _broken_connection(response, int(gamma[edge]), live, p, q)
+                if sets:
                     probes.append(Probe(edge, *sets))
         if not probes:
             raise InputError("this graph cannot be peeled: it is not critical and circular planar")
@@ -68,6 +76,10 @@ def peeling_plan(graph: Graph) -> list[Layer]:
 
 
 def _detach(edge: int, ends: list[int], slot: dict[int, int]) -> Removal:
+    """Return the removal of an `edge` between the nodes `ends`.
+
+    `slot` gives the row of Λ of each exposed node. A spike hands its row on to its inner end.
+    """
     outer, inner = ends if ends[0] in slot else ends[::-1]
     if inner in slot:
         return Removal(edge, slot[outer], slot[inner])
@@ -78,7 +90,19 @@ def _detach(edge: int, ends: list[int], slot: dict[int, int]) -> Removal:
 def _broken_connection(
     response: Array, gamma: int, live: list[int], p: int, q: int
 ) -> tuple[Indices, Indices] | None:
-    """Rows running back from p and columns running on from q that meet at some cut."""
+    """Find the sets Z and C that reveal the edge pq, or return None if there are none yet.
+
+    The rows run back from p and the columns run on from q, until they meet at some cut.
+
+    Args:
+        response: Λ modulo the prime, (n, n).
+        gamma: the edge's conductance modulo the prime.
+        live: the rows of Λ whose nodes still have an edge, in circular order.
+        p, q: the rows of the edge's ends, which are equal for a spike.
+
+    Returns:
+        The `rows` and the `columns` of a `Probe`.
+    """
     if (live.index(q) - live.index(p)) % len(live) > len(live) / 2:
         p, q = q, p
     after_q = live[live.index(q) + 1 :] + live[: live.index(q) + 1]
@@ -87,13 +111,18 @@ def _broken_connection(
         rows, columns = np.array([p, *others[cut:][::-1]]), np.array([q, *others[:cut]])
         block = response[np.ix_(rows, columns)]
         block[0, 0] = (block[0, 0] + (-gamma if p == q else gamma)) % _PRIME
-        if pivots := _pivots_that_clear_corner(block):
+        pivots = _pivots_that_clear_corner(block)
+        if pivots:
             return rows[np.roll(pivots[0], -1)], columns[np.roll(pivots[1], -1)]
     return None
 
 
 def _pivots_that_clear_corner(block: Array) -> tuple[list[int], list[int]] | None:
-    """Eliminate on the nearest rows and columns until block[0, 0] vanishes."""
+    """Eliminate on the nearest rows and columns until block[0, 0] vanishes.
+
+    Returns:
+        Row 0 and the pivots' rows, and column 0 and their columns; or None if it never vanishes.
+    """
     rows, columns = [0], [0]
     while block[0, 0]:
         candidates = np.argwhere(block[1:, 1:]) + 1
@@ -107,6 +136,7 @@ def _pivots_that_clear_corner(block: Array) -> tuple[list[int], list[int]] | Non
 
 
 def _remove(response: Array, gamma: int, p: int, q: int) -> Array:
+    """Return Λ without the edge pq, or the spike at p if q is p, modulo the prime."""
     if p == q:
         return _subtract_outer(response, response[p], response[p], int(response[p, p]) - gamma)
     drop = np.zeros(len(response), dtype=np.int64)
@@ -115,6 +145,7 @@ def _remove(response: Array, gamma: int, p: int, q: int) -> Array:
 
 
 def _modular_response(graph: Graph, gamma: Array) -> Array:
+    """Return the response Λ, (n, n), of the conductances `gamma`, (edges,), modulo the prime."""
     # Sums of a few residues are exact in floating point.
     kirchhoff = ((graph.incidence.T * gamma) @ graph.incidence).astype(np.int64) % _PRIME
     for node in reversed(range(graph.n, len(kirchhoff))):
@@ -126,4 +157,5 @@ def _modular_response(graph: Graph, gamma: Array) -> Array:
 
 
 def _subtract_outer(matrix: Array, column: Array, row: Array, divisor: int) -> Array:
+    """Return matrix − column·rowᵀ/divisor, modulo the prime."""
     return (matrix - np.outer(column * pow(divisor, -1, _PRIME) % _PRIME, row)) % _PRIME

@@ -1,4 +1,10 @@
-"""The discrete forward map 𝔽(γ) = vec Λ_γ and its Jacobian, for stacks of conductances."""
+"""The discrete forward map 𝔽(γ) = vec Λ and its Jacobian, for stacks of conductances γ.
+
+Split the network's Kirchhoff matrix K between its boundary B and its interior I. If uᵢ is the
+potential when boundary node i is at 1 and the others are grounded, then
+
+    Λ = K_BB − K_BI·K_II⁻¹K_IB,    ∂Λᵢⱼ/∂γₑ = (drop of uᵢ along e)·(drop of uⱼ along e).
+"""
 
 from functools import cache
 
@@ -10,29 +16,38 @@ from eitcli.core.networks.graphs import Graph
 
 
 def network_data(graph: Graph, conductances: Array) -> Array:
-    """𝔽(γ): the `vec` of the network's response, which is its Laplacian's Schur complement.
+    """Return 𝔽(γ), the `vec` of a network's response.
+
+    The response is the Schur complement of the network's Laplacian on its n boundary nodes.
 
     Args:
-        graph: its first n nodes are the boundary.
+        graph: the network's graph, whose first n nodes are the boundary.
         conductances: γ, (..., edges).
 
     Returns:
-        (..., g), with g = n(n − 1)/2.
+        The data, (..., g), with g = n(n − 1)/2.
     """
     return _solve(graph, conductances)[0]
 
 
 def linearize_network(graph: Graph, conductances: Array) -> tuple[Array, Array]:
-    """𝔽(γ), (..., g), and D_γ𝔽, (..., g, edges): the product of two drops along each edge."""
+    """Return 𝔽(γ), (..., g), and D_γ𝔽, (..., g, edges), for `conductances` γ, (..., edges)."""
     data, interior = _solve(graph, conductances)
-    drops, (first, second) = _drops(graph, interior), pairs(graph.n)
+    drops = _drops(graph, interior)
+    first, second = pairs(graph.n)
     jacobian = drops.take(first, axis=-2)
     jacobian *= drops.take(second, axis=-2)
     return data, jacobian
 
 
 def linearize_along(graph: Graph, conductances: Array, changes: Array) -> tuple[Array, Array]:
-    """𝔽(γ), (g,), and D_γ𝔽·changes, (edges, k) → (g, k). For few changes, D_γ𝔽 is not formed."""
+    """Return 𝔽(γ), (g,), and D_γ𝔽·changes, (g, k). For few changes, D_γ𝔽 is not formed.
+
+    Args:
+        graph: the network's graph.
+        conductances: γ, (edges,).
+        changes: k changes of γ, (edges, k).
+    """
     if changes.shape[1] > graph.n:
         data, jacobian = linearize_network(graph, conductances)
         return data, jacobian @ changes
@@ -42,37 +57,43 @@ def linearize_along(graph: Graph, conductances: Array, changes: Array) -> tuple[
 
 
 class NetworkSolver:
-    """𝔽 for stacks of conductances γ, (S, edges)."""
+    """The forward map 𝔽 of one `graph`, for stacks of `conductances` γ, (S, edges)."""
 
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
 
     def data(self, conductances: Array) -> Array:
-        """𝔽(γ), (S, g)."""
+        """Return 𝔽(γ), (S, g)."""
         return network_data(self.graph, conductances)
 
     def with_adjoint(self, conductances: Array) -> tuple[Array, Adjoint]:
-        """𝔽(γ), and a function that applies (D_γ𝔽)ᵀ without forming it: (S, g) → (S, edges)."""
+        """Return 𝔽(γ), (S, g), and a function that applies (D_γ𝔽)ᵀ without forming it.
+
+        That function takes vectors of data, (S, g), to (S, edges).
+        """
         data, potentials = self._potentials(conductances)
 
         def adjoint(vectors: Array) -> Array:
-            (tails, heads), n = self.graph.edges.T, self.graph.n
+            tails, heads = self.graph.edges.T
             drops = potentials.take(tails, axis=1)
             drops -= potentials.take(heads, axis=1)
-            form = response_matrix(vectors / 2) * (1 - np.eye(n))
+            form = response_matrix(vectors / 2) * (1 - np.eye(self.graph.n))
             return np.einsum("sen,sen->se", drops, drops @ form)
 
         return data, adjoint
 
     def _potentials(self, conductances: Array) -> tuple[Array, Array]:
-        """The data, and the potentials, (S, nodes, n), for each boundary node driven."""
+        """Return 𝔽(γ), (S, g), and the potentials uᵢ at all nodes, (S, nodes, n)."""
         data, interior = _solve(self.graph, conductances)
         boundary = np.broadcast_to(np.eye(self.graph.n), (len(data), self.graph.n, self.graph.n))
         return data, np.concatenate([boundary, interior], axis=1)
 
 
 def log_sensitivities(graph: Graph, conductances: Array) -> Array:
-    """The derivative of ln γ with respect to the data: (..., edges) → (..., edges, g)."""
+    """Return the derivative of ln γ by the data, (..., edges, g), at γ, (..., edges).
+
+    For a graph that is not critical, it is the pseudo-inverse of the data's derivative by ln γ.
+    """
     jacobian = linearize_network(graph, conductances)[1] * conductances[..., None, :]
     if not graph.critical:
         return np.linalg.pinv(jacobian, rcond=1e-13)
@@ -81,12 +102,12 @@ def log_sensitivities(graph: Graph, conductances: Array) -> Array:
 
 
 def _drops(graph: Graph, interior: Array) -> Array:
-    """(..., n, edges): the drop along each edge, for each boundary node driven."""
+    """Return the drop of each uᵢ along each edge, (..., n, edges), from `_solve`'s potentials."""
     return graph.incidence.T[: graph.n] + interior.mT @ graph.incidence.T[graph.n :]
 
 
 def _solve(graph: Graph, conductances: Array) -> tuple[Array, Array]:
-    """The data, and the interior potentials (..., interior, n) for each boundary node driven."""
+    """Return 𝔽(γ), (..., g), and the potentials uᵢ at the interior nodes, (..., interior, n)."""
     n, nodes = graph.n, len(graph.positions)
     entries = _assembly(graph) @ conductances.reshape(-1, len(graph.edges)).T
     kirchhoff = np.ascontiguousarray(entries.T).reshape(*conductances.shape[:-1], nodes, nodes)
@@ -96,9 +117,12 @@ def _solve(graph: Graph, conductances: Array) -> tuple[Array, Array]:
 
 @cache
 def _assembly(graph: Graph) -> Sparse:
-    """(nodes², edges): takes conductances to the entries of the Kirchhoff matrix."""
-    nodes, (tail, head) = len(graph.positions), graph.edges.T
-    entry = np.concatenate([tail, head, tail, head]) * nodes + np.r_[tail, head, head, tail]
+    """Return the matrix that takes γ to the entries of the Kirchhoff matrix, (nodes², edges)."""
+    nodes = len(graph.positions)
+    tail, head = graph.edges.T
+    rows = np.concatenate([tail, head, tail, head])
+    columns = np.concatenate([tail, head, head, tail])
+    entry = rows * nodes + columns
     sign = np.repeat([1.0, 1.0, -1.0, -1.0], len(tail))
     edge = np.tile(np.arange(len(tail)), 4)
     return sparse.csc_array((sign, (entry, edge)), shape=(nodes**2, len(tail)))
