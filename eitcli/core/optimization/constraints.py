@@ -1,44 +1,62 @@
-"""Linear least squares under inequalities, without normal equations."""
+"""Linear least squares under inequalities, without normal equations.
+
+To bound x in min ‖Ax − b‖, let A = QR, and write x = x_free + R⁻¹z about the unbounded solution.
+Then ‖z‖² is what the bounds add to the squared misfit, which leaves the *least-distance* problem
+
+    min ‖z‖    subject to    lower ≤ Gz ≤ upper.
+"""
 
 import numpy as np
 
 from eitcli.core.arrays import Array
 from eitcli.errors import ComputationError
 
-_FEASIBLE = 1e-9
-_ADDED_PER_ROUND = 30
-_MAX_ROUNDS = 200
+# These are round figures, set by judgement.
+_FEASIBLE = 1e-9  # a constraint that is violated by less than this counts as met
+_ADDED_PER_ROUND = 30  # more constraints at once would mean fewer rounds, but larger dual problems
+_MAX_ROUNDS = 200  # the limit that ends a cycle, which rounding could cause
 
 
 def least_distance(matrix: Array, lower: Array, upper: Array) -> Array:
-    """The shortest z with lower ≤ matrix·z ≤ upper.
+    """Return the shortest z, (p,), that meets the constraints.
 
-    To bound x in min ‖Ax − b‖, with A = QR, write x = x_free + R⁻¹z: then ‖z‖ is the added misfit.
-    Few constraints bind, so they join as they are violated, and each round solves the dual
-    problem by non-negative least squares (Lawson and Hanson, chapter 23).
+    Few constraints bind, so they join the active set as they are violated. Each round solves the
+    dual problem by non-negative least squares (Lawson and Hanson, chapter 23).
+
+    Args:
+        matrix: G, (k, p).
+        lower: the least value of each entry of Gz, (k,).
+        upper: the greatest value of each, (k,).
+
+    Raises:
+        ComputationError: if the active set does not settle.
     """
     z = np.zeros(matrix.shape[1])
-    held = np.empty(0, dtype=int)
+    active = np.empty(0, dtype=int)
+    # Both kinds of constraint are written as row·z ≥ limit, the lower ones first.
     limits = np.concatenate([lower, -upper])
     for _ in range(_MAX_ROUNDS):
         values = matrix @ z
         violation = limits - np.concatenate([values, -values])
-        violation[held] = 0  # met already, to rounding
+        violation[active] = 0  # met already, to rounding
         violated = np.flatnonzero(violation > _FEASIBLE)
         if not len(violated):
             return z
-        held = np.append(held, violated[np.argsort(-violation[violated])[:_ADDED_PER_ROUND]])
-        rows = matrix[held % len(matrix)] * np.where(held < len(matrix), 1, -1)[:, None]
-        z, binding = _solve_dual(rows, limits[held])
-        held = held[binding]
+        worst = violated[np.argsort(-violation[violated])[:_ADDED_PER_ROUND]]
+        active = np.append(active, worst)
+        rows = matrix[active % len(matrix)] * np.where(active < len(matrix), 1, -1)[:, None]
+        z, binding = _solve_dual(rows, limits[active])
+        active = active[binding]
     raise ComputationError("the bounded least-squares problem did not settle")
 
 
 def _solve_dual(rows: Array, limits: Array) -> tuple[Array, Array]:
+    """Return the shortest z with rows·z ≥ limits, (p,), and which of the k `rows`, (k, p), bind."""
     from scipy.optimize import nnls  # a slow import, and most runs never meet a bound
 
     lengths = np.linalg.norm(rows, axis=1)
-    rows, limits = rows / lengths[:, None], limits / lengths
+    rows = rows / lengths[:, None]
+    limits = limits / lengths
     system = np.vstack([rows.T, limits / limits.max()])
     target = np.eye(len(system))[-1]
     try:

@@ -8,9 +8,20 @@ from eitcli.core.arrays import Array, Mask
 
 
 class Status(IntEnum):
-    """How a fit ended. `OK` gives an estimate.
+    """How a fit ended.
 
-    So do `STOPPED_EARLY`, at a limit on steps, and `INCOMPLETE`, for a frame that lacks readings.
+    These give an estimate:
+
+    - `OK`: the fit converged, or took the steps that were asked for.
+    - `STOPPED_EARLY`: it ended before it converged, as at a limit on its steps.
+    - `INCOMPLETE`: the frame was imaged without some of its readings.
+
+    These give none:
+
+    - `NOT_CONVERGED`: the solver did not reach a minimum.
+    - `NO_POSITIVE_NETWORK`: no network of positive resistors has these data.
+    - `IMAGE_FAILED`: the image diverged.
+    - `BAD_DATA`: the frame's readings were unfit to be imaged.
     """
 
     OK = 0
@@ -23,5 +34,5 @@ class Status(IntEnum):
 
 
 def usable(status: Array | int) -> Mask:
-    """Where there is an estimate."""
+    """Tell which entries of `status` come with an estimate."""
     return np.isin(status, [Status.OK, Status.STOPPED_EARLY, Status.INCOMPLETE], kind="sort")
