@@ -13,7 +13,9 @@ class ImageObject(NamedTuple):
     """One connected object.
 
     Attributes:
-        center, area: its centroid, x + iy, and its area, in the body's lengths.
+        label: whether it is resistive or conductive.
+        center: its centroid x + iy, in the body's lengths.
+        area: its area, in the body's lengths.
         value: its conductivity.
     """
 
@@ -24,21 +26,31 @@ class ImageObject(NamedTuple):
 
     @classmethod
     def on(cls, mesh: PolarMesh, cells: Mask, label: int, value: float) -> Self:
+        """Return the object that fills the marked `cells`, (cells,), of a `mesh`."""
         return cls(Label(label), centroid(mesh, cells), float(mesh.area[cells].sum()), value)
 
 
 def centroid(mesh: PolarMesh, cells: Mask) -> complex:
+    """Return the centroid x + iy of the marked `cells`, (cells,), in the body's lengths."""
     mean = np.average((mesh.x + 1j * mesh.y)[cells], weights=mesh.area[cells]) / mesh.radius
-    return complex(mesh.radius * np.round(mean, 12)) + 0  # so that a symmetric object is at 0
+    # Rounding puts a symmetric object at exactly 0, and adding 0 takes the sign off a −0.
+    return complex(mesh.radius * np.round(mean, 12)) + 0
 
 
 def counts_of(objects: list[ImageObject]) -> dict[str, int]:
+    """Count the `objects` of each kind, under the names that a summary gives those counts."""
     labels = [one.label for one in objects]
     return {f"{kind.name.lower()}_objects": labels.count(kind) for kind in OBJECTS}
 
 
 def objects_in(mesh: PolarMesh, labels: Array, image: Array) -> list[ImageObject]:
-    """Each connected region of one label, with the median of the `image` on it as its value."""
+    """Return an object for each connected region of one label.
+
+    Args:
+        mesh: the cells.
+        labels: the `Label` of each cell, (cells,).
+        image: σ, (cells,). Its median over an object is that object's value.
+    """
     return [
         ImageObject.on(mesh, cells, label, quantile_by_area(image[cells], mesh.area[cells], 0.5))
         for label in OBJECTS

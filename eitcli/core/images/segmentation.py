@@ -1,4 +1,11 @@
-"""From an image to labels."""
+"""Segmentation: from an image σ to a label for each cell.
+
+Objects are found in the contrast against the background σ₀,
+
+    c = (σ − σ₀)/(σ + σ₀).
+
+The data respond to c and not to σ itself: like them, it saturates for metal and plastic.
+"""
 
 from enum import IntEnum
 
@@ -10,15 +17,20 @@ from eitcli.core.arrays import Array, Mask
 from eitcli.core.forward.conductivity import Drawing
 from eitcli.core.forward.mesh import PolarMesh
 
-_NEAR_WALL = 0.2  # the depth of the cells that show the background
-_MOST_MATERIALS = 32  # a phantom with more values is taken for a smooth one
-_VISIBLE = 0.03  # the least contrast that counts as an object
-_OUTLINE = 0.3  # of the image's peak contrast
-_STRENGTH = 0.05  # of the strongest object's integrated contrast
-_EDGE = 0.65  # of the object's own peak contrast
+# These figures are judgements. "Labels and objects" in docs/method.md states the rule they make.
+_NEAR_WALL = 0.2  # cells up to this depth show the background; on a disk, that is beyond r = 0.89
+_MOST_MATERIALS = 32  # a phantom with more distinct values is taken for a smooth one
+# Three limits keep ripples and noise from counting as objects, at the price of faint real ones.
+_LEAST_CONTRAST = 0.03  # an object must exceed this contrast, which is 6 % of the background
+_LEAST_SHARE_OF_PEAK = 0.3  # it must exceed this share of the image's peak contrast
+_LEAST_STRENGTH = 0.05  # its integrated contrast must reach this share of the strongest object's
+_EDGE = 0.65  # it is outlined at this share of its own peak; docs/estimators.md measures the areas
+_PEAK_QUANTILE = 0.997  # the image's peak leaves out the rest of the area, as spikes at electrodes
 
 
 class Label(IntEnum):
+    """What a cell holds: the background, or an object that conducts less or more than that."""
+
     BACKGROUND = 0
     RESISTIVE = 1
     CONDUCTIVE = 2
@@ -28,26 +40,43 @@ OBJECTS = Label.RESISTIVE, Label.CONDUCTIVE
 
 
 def label_of(contrasts: Array) -> Array:
-    """The `Label` of objects that have these contrasts."""
+    """Return the `Label` of an object of each of these `contrasts`, by its sign."""
     return np.where(contrasts < 0, Label.RESISTIVE, Label.CONDUCTIVE)
 
 
 def quantile_by_area(values: Array, area: Array, share: float) -> float:
-    """The value that this `share` of the area does not exceed."""
+    """Return the value that a `share` of the area does not exceed.
+
+    Args:
+        values: the value in each of some cells, (k,).
+        area: the area of each, (k,).
+        share: from 0 to 1; ½ gives the median.
+    """
     return float(np.quantile(values, share, weights=area, method="inverted_cdf"))
 
 
 def background_level(mesh: PolarMesh, image: Array, among: Mask | bool = True) -> float:
-    """The median of an `image`, (cells,), along the wall; or along the part that is `among`."""
+    """Return the median of an image along the wall.
+
+    Args:
+        mesh: the cells.
+        image: their values, (cells,).
+        among: which cells may count, (cells,); all by default.
+    """
     near = (mesh.depth <= max(_NEAR_WALL, mesh.depth.min())) & among
     return quantile_by_area(image[near], mesh.area[near], 0.5)
 
 
 def true_labels(mesh: PolarMesh, truth: Array, drawing: Drawing | None) -> Array:
-    """The labels, (cells,), of a phantom: all that differs from its background, however faint.
+    """Return the labels of a phantom, (cells,): all that differs from its background is an object.
 
-    One that varies smoothly has no such edges. It is segmented as an image is, but for the shapes
-    in its `drawing`.
+    A phantom that varies smoothly has no such edges. It is segmented as an image is, except for the
+    shapes that it was stated by.
+
+    Args:
+        mesh: the cells.
+        truth: the phantom's σ, (cells,).
+        drawing: its stated shapes, if it has any.
     """
     contrast = truth - background_level(mesh, truth)
     stated = np.where(contrast == 0, Label.BACKGROUND, label_of(contrast)).astype(np.uint8)
@@ -72,28 +101,25 @@ def segment(mesh: PolarMesh, sigma: Array, edge: float = _EDGE) -> Array:
     """
     background = background_level(mesh, sigma)
     contrast = (sigma - background) / (sigma + background)
-    outline = max(_VISIBLE, _OUTLINE * _peak(np.abs(contrast), mesh.area))
+    peak = quantile_by_area(np.abs(contrast), mesh.area, _PEAK_QUANTILE)
+    threshold = max(_LEAST_CONTRAST, _LEAST_SHARE_OF_PEAK * peak)
     objects = [
         (label, signed, cells)
         for label, signed in [(Label.RESISTIVE, -contrast), (Label.CONDUCTIVE, contrast)]
-        for cells in regions(mesh, signed > outline)
+        for cells in regions(mesh, signed > threshold)
     ]
     strengths = [signed[cells] @ mesh.area[cells] for _, signed, cells in objects]
     labels = np.zeros(mesh.size, dtype=np.uint8)
     for (label, signed, cells), strength in zip(objects, strengths, strict=True):
-        if strength >= _STRENGTH * max(strengths):
+        if strength >= _LEAST_STRENGTH * max(strengths):
             labels[cells & (signed >= edge * signed[cells].max())] = label
     return labels
 
 
-def _peak(values: Array, area: Array) -> float:
-    """The largest value, overlooking spikes at the electrodes."""
-    return quantile_by_area(values, area, 0.997)
-
-
 def regions(mesh: PolarMesh, inside: Mask) -> list[Mask]:
-    """The connected parts of a set of cells."""
+    """Split the cells that are `inside`, (cells,), into connected parts. Return a mask of each."""
     cells = np.arange(mesh.size).reshape(mesh.shape)
+    # Each cell is paired with its neighbour on the ring, and with the one outside it.
     first = np.concatenate([cells, cells[:-1]], axis=None)
     second = np.concatenate([np.roll(cells, 1, axis=1), cells[1:]], axis=None)
     joined = inside[first] & inside[second]

@@ -1,1 +1,1 @@
-"""Noise, running moments and the Cramér-Rao bound."""
+"""The statistics of a study: running moments, the Cramér-Rao bound and an L-curve's corner."""
