@@ -12,7 +12,7 @@ class Status(IntEnum):
 
     These give an estimate:
 
-    - `OK`: the fit converged, or took the steps that were asked for.
+    - `OK`: the fit met its stopping rule.
     - `STOPPED_EARLY`: it ended before it converged, as at a limit on its steps.
     - `INCOMPLETE`: the frame was imaged without some of its readings.
 

@@ -24,7 +24,7 @@ from eitcli.core.optimization.conjugate_gradients import conjugate_gradients
 from eitcli.errors import ComputationError
 
 # The error that is allowed in a step, as a share of what the draw's noise does to that step. With
-# it, the spread is within 0.3 % of that from separate fits; see docs/performance.md.
+# it, a chest's spread is within 0.3 % of that from separate fits; see docs/performance.md.
 _ACCURACY = 0.003
 
 
