@@ -23,6 +23,10 @@ MOST_NEIGHBOURS = 3
 
 _DECISIVE = 2 * math.log(100)  # odds, in the unit of the scores
 _FINALISTS = 8  # whose reciprocity is worked out
+# These two are scores per value. In 1,100 simulated files, many from faulty devices, no rival came
+# close to a leader with this gain from a deficit of more than 0.2.
+_CONFIRMING_GAIN = 3.0
+_LARGE_DEFICIT = 0.5
 _PLAIN_KEYS = {f"protocol.{key}": value for key, value in asdict(Scheme()).items()}
 _PLAIN_KEYS |= {"data.layout": None, "data.pairs": "none"}
 
@@ -68,9 +72,20 @@ def _ranked(views: list[View], request: Request) -> list[Ordering]:
     found: list[Ordering] = []
     for view in sorted(views, key=lambda view: view.best_possible):
         if not found or view.best_possible < found[0].score + _DECISIVE:
-            candidates = sorted(_candidates(view, request), key=lambda o: o.rough_score)
-            found = sorted(found + candidates[:_FINALISTS], key=lambda o: o.score)
+            finalists = _finalists(_candidates(view, request))
+            found = sorted(found + finalists, key=lambda ordering: ordering.score)
     return found
+
+
+def _finalists(candidates: Iterable[Ordering]) -> list[Ordering]:
+    """The orderings of one view that deserve the full score, which is slow to work out."""
+    finalists = sorted(candidates, key=lambda ordering: ordering.rough_score)[:_FINALISTS]
+    if not finalists or finalists[0].reciprocity_gain < _CONFIRMING_GAIN:
+        return finalists
+    # Reciprocity confirms the leader, so it cannot help a rival to make up a large deficit.
+    leader = finalists[0]
+    limit = leader.rough_score + _DECISIVE + _LARGE_DEFICIT * leader.rough_length
+    return [ordering for ordering in finalists if ordering.rough_score < limit]
 
 
 def _unconstrained(views: list[View], request: Request) -> Ordering | None:

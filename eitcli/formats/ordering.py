@@ -145,6 +145,17 @@ class Ordering:
         first = self.hypothesis.surprise(self.samples, self.view.size, reciprocity=True)
         return self.view.rest + first + self._prior(self.magnitudes)
 
+    @property
+    def rough_length(self) -> int:
+        """The number of values that `rough_score` covers."""
+        return min(self.view.length, _FIRST_VALUES)
+
+    @property
+    def reciprocity_gain(self) -> float:
+        """How much lower the full score of a frame is than its rough score, per value."""
+        full = (self.score - self.view.rest) / self.view.length
+        return self.rough_score / self.rough_length - full
+
     def is_same_as(self, other: Self) -> bool:
         """Whether every value is the same reading, but for its sign and a turn of the ring."""
         n = self.hypothesis.n
