@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from eitcli.core.arrays import Array, Indices, Mask
-from eitcli.core.data.phases import parted
+from eitcli.core.data.phases import split_phases
 from eitcli.core.data.protocol import WHOLE_RESPONSE, Protocol
 from eitcli.core.data.readings import Readings
 from eitcli.core.forward.conductivity import Conductivity, Drawing
@@ -63,7 +63,7 @@ class Request:
 
 
 class Phases(NamedTuple):
-    """The `imaginary` and `common` parts of `Parted` frames."""
+    """The `imaginary` and `common` parts of `SplitFrames` frames."""
 
     imaginary: Array
     common: Array
@@ -129,10 +129,10 @@ class Dataset:
             return self
         assert self.readings
         real, imaginary, common = (
-            collect(parted(block, self.empty)[part] for _, block in blocks(self.frames))
+            collect(split_phases(block, self.empty)[part] for _, block in blocks(self.frames))
             for part in range(3)
         )
-        empty = None if self.empty is None else parted(self.empty[None], self.empty).real[0]
+        empty = None if self.empty is None else split_phases(self.empty[None], self.empty).real[0]
         protocol = self.readings.with_voltages(self.readings.voltages.real)
         return replace(
             self, frames=real, protocol=protocol, empty=empty, phases=Phases(imaginary, common)

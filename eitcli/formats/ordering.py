@@ -9,7 +9,7 @@ import numpy as np
 
 from eitcli import limits
 from eitcli.core.arrays import Array, Indices
-from eitcli.core.data import surprise
+from eitcli.core.data import costs
 from eitcli.core.data.diagnosis import signs_are_lost
 from eitcli.core.data.hypothesis import Hypothesis
 from eitcli.core.data.phases import common_phase
@@ -28,7 +28,7 @@ _LARGEST = 1e100
 
 
 class View:
-    """An array in one arrangement. Its scores are those of `surprise`: lower is more probable."""
+    """An array in one arrangement. Its scores are those of `costs`: lower is more probable."""
 
     def __init__(self, array: Array, arrangement: Arrangement, with_phase: bool = False) -> None:
         self.arrangement, (self.count, self.length) = arrangement, arrangement.shape(array)
@@ -61,29 +61,29 @@ class View:
         total, taken = 0.0, real[real.any(axis=1)]
         if len(taken) > 1:
             later = self.count * len(taken) / len(real) - 1
-            total += later * surprise.of_later_frames(taken, self.size)
+            total += later * costs.later_frame_cost(taken, self.size)
         for part in imaginary:
             ratios = np.vecdot(real, part) / np.maximum(np.vecdot(real, real), 1 / _LARGEST)
-            scores = surprise.given(part, ratios[:, None] * real, self.size)
+            scores = costs.prediction_costs(part, ratios[:, None] * real, self.size)
             each = later_ones = scores.mean()
             if self._with_phase and len(taken) > 1:  # channels' delays are the same in every frame
-                later_ones = min(each, surprise.of_later_frames(part[real.any(axis=1)], self.size))
+                later_ones = min(each, costs.later_frame_cost(part[real.any(axis=1)], self.size))
             total += each + (self.count - 1) * later_ones + _UNUSUAL
         return float(total)
 
     @property
     def best_possible(self) -> float:
-        return self.rest + surprise.of_spread(0, self.length)
+        return self.rest + costs.gaussian_cost(0, self.length)
 
     @cached_property
     def without_protocol(self) -> float:
-        first = np.mean([surprise.of_any_numbers(frame, self.size) for frame in self.samples])
+        first = np.mean([costs.independent_cost(frame, self.size) for frame in self.samples])
         return self.rest + float(first)
 
     @cached_property
     def as_any_sequence(self) -> float:
         """Also without a protocol, but the values may roughly repeat."""
-        first = np.mean([surprise.of_any_sequence(frame, self.size) for frame in self.samples])
+        first = np.mean([costs.periodic_cost(frame, self.size) for frame in self.samples])
         return self.rest + float(first)
 
     def places(self) -> Indices:
@@ -138,11 +138,11 @@ class Ordering:
             magnitudes = self._lacks_signs(start)
         frame = self.view.samples[[len(self.view.samples) // 2], :_FIRST_VALUES]
         frame = start.with_signs(frame) if magnitudes else frame
-        return start.surprise(frame, self.view.size, reciprocity=False) + self._prior(magnitudes)
+        return start.cost(frame, self.view.size, reciprocity=False) + self._prior(magnitudes)
 
     @cached_property
     def score(self) -> float:
-        first = self.hypothesis.surprise(self.samples, self.view.size, reciprocity=True)
+        first = self.hypothesis.cost(self.samples, self.view.size, reciprocity=True)
         return self.view.rest + first + self._prior(self.magnitudes)
 
     @property

@@ -1,4 +1,12 @@
-"""The paper's noise models. Each perturbs the kernel matrix M_N(Λ) on the accessible nodes."""
+"""The paper's noise models, which perturb the kernel matrix M_N(Λ) on the N accessible nodes.
+
+Each model makes a perturbation E, (N, N), from a symmetric matrix η of standard normal entries. The
+noise on the g entries of the response is then
+
+    ε = vec(WᵀEW),    W = hχ,
+
+where h is the angle between boundary nodes, and χ, (N, n), holds the n electrodes' functions.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -12,17 +20,23 @@ from eitcli.core.forward.electrodes import ContinuumElectrodes
 from eitcli.core.forward.mesh import PolarMesh
 from eitcli.core.forward.solver import ForwardModel
 
-_CALIBRATION_DRAWS = 256
-_BATCH_ENTRIES = 330_000  # matrices are drawn a cache-full at a time
+_CALIBRATION_DRAWS = 256  # a round figure; the g entries of every draw are pooled into one factor
+_BATCH_ENTRIES = 330_000  # eight matrices η on the paper's 200 nodes, which fit a processor's cache
 
 
 def sample_generator(seed: int, sample: int) -> np.random.Generator:
-    """The random stream of one sample, which depends on nothing else."""
+    """The random stream of one sample, which depends only on the `seed` and the sample's number."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(sample,)))
 
 
 class NoiseModel(ABC):
-    """ε = vec(WᵀEW) with W = hχ, where E is made from a symmetric Gaussian matrix η."""
+    """What the paper's noise models share: drawing η, and taking E to ε.
+
+    Args:
+        mesh: η has a row for each of its accessible boundary nodes.
+        electrodes: the functions χ.
+        level: the noise level ℓ, as a fraction.
+    """
 
     def __init__(self, mesh: PolarMesh, electrodes: ContinuumElectrodes, level: float) -> None:
         self.level = level
@@ -30,33 +44,42 @@ class NoiseModel(ABC):
         nodes = np.flatnonzero(electrodes.accessible(mesh.angles))
         schur = ForwardModel(mesh, electrodes).schur_complement(np.ones(mesh.size))
         self._kernel = schur[np.ix_(nodes, nodes)] / self._step**2
-        self._lumping = self._step * electrodes.functions(mesh)[nodes]
+        self._electrode_weights = self._step * electrodes.functions(mesh)[nodes]
+        # Entries (i, j) and (j, i) of η take the same random number.
         upper = np.zeros(self._kernel.shape, dtype=np.intp)
         upper[np.triu_indices(len(nodes))] = np.arange(len(nodes) * (len(nodes) + 1) // 2)
         self._entry_number = np.maximum(upper, upper.T)
 
     def draw(self, seed: int, samples: Iterable[int]) -> Array:
-        """ε, (S, g), of the S numbered `samples`. Each depends on `seed` and its number."""
-        numbers, batch = list(samples), max(1, _BATCH_ENTRIES // self._kernel.size)
-        etas = (self._eta(seed, numbers[i : i + batch]) for i in range(0, len(numbers), batch))
+        """Draw the noise ε, (S, g), of S samples.
+
+        Args:
+            seed: the seed of the whole study.
+            samples: the samples' numbers. A sample's noise depends only on its number and `seed`.
+        """
+        numbers = list(samples)
+        batch = max(1, _BATCH_ENTRIES // self._kernel.size)
+        etas = (self._draw_eta(seed, numbers[i : i + batch]) for i in range(0, len(numbers), batch))
         return self.level * np.concatenate([self._unit_noise(eta) for eta in etas])
 
     @property
     @abstractmethod
     def variances(self) -> Array:
-        """The diagonal of C, (g,), which is all of it since the supports are disjoint."""
+        """The variances of ε, (g,). Its entries are uncorrelated, since no electrodes overlap."""
 
     @abstractmethod
     def _unit_noise(self, eta: Array) -> Array:
-        """ε at level one."""
+        """The noise ε, (S, g), at the level ℓ = 1, from matrices η, (S, N, N)."""
 
-    def _eta(self, seed: int, samples: list[int]) -> Array:
+    def _draw_eta(self, seed: int, samples: list[int]) -> Array:
+        """The matrices η, (S, N, N), of the numbered samples."""
         count = int(self._entry_number[-1, -1]) + 1
         entries = np.array([sample_generator(seed, i).standard_normal(count) for i in samples])
         return entries.take(self._entry_number, axis=1)
 
-    def _lump(self, matrices: Array) -> Array:
-        return vec(self._lumping.T @ matrices @ self._lumping)
+    def _on_electrodes(self, matrices: Array) -> Array:
+        """Take perturbations E, (S, N, N), to vec(WᵀEW), (S, g)."""
+        return vec(self._electrode_weights.T @ matrices @ self._electrode_weights)
 
 
 class MultiplicativeNoise(NoiseModel):
@@ -70,15 +93,15 @@ class MultiplicativeNoise(NoiseModel):
 
     @cached_property
     def relative_variances(self) -> Array:
-        """`variances` up to a factor."""
-        return vec(self._lumping.T**2 @ self._kernel**2 @ self._lumping**2)
+        """The variances of ε, (g,), up to a common factor."""
+        return vec(self._electrode_weights.T**2 @ self._kernel**2 @ self._electrode_weights**2)
 
     @property
     def variances(self) -> Array:
         return self.level**2 * self.relative_variances
 
     def _unit_noise(self, eta: Array) -> Array:
-        return self._lump(self._kernel * eta)
+        return self._on_electrodes(self._kernel * eta)
 
 
 class AdditiveNoise(NoiseModel):
@@ -92,13 +115,13 @@ class AdditiveNoise(NoiseModel):
 
     @cached_property
     def norm(self) -> OperatorNorm:
-        """Takes a stack of matrices η to their norms."""
+        """The function that takes a stack of matrices η, (S, N, N), to their norms, (S,)."""
         return OperatorNorm(self._kernel, self._step)
 
     @cached_property
     def relative_variances(self) -> Array:
-        """`variances` up to a factor."""
-        squares = (self._lumping**2).sum(axis=0)
+        """The variances of ε, (g,), up to a common factor."""
+        squares = (self._electrode_weights**2).sum(axis=0)
         return vec(np.outer(squares, squares))
 
     @cached_property
@@ -108,4 +131,4 @@ class AdditiveNoise(NoiseModel):
         return float(np.mean(draws**2 / self.relative_variances)) * self.relative_variances
 
     def _unit_noise(self, eta: Array) -> Array:
-        return self._lump(eta) / self.norm(eta)[:, None]
+        return self._on_electrodes(eta) / self.norm(eta)[:, None]
