@@ -19,7 +19,7 @@ from eitcli.core.networks.peeling import peel
 from eitcli.files.notes import Note, ignore
 from eitcli.files.spool import blocks, collect, spaced, take
 
-_TYPICAL = 500  # frames
+_MOST_SAMPLED = 500  # frames from which a typical frame is found; a round figure to bound the work
 # The optional spec keys that every format of voltage readings takes.
 READINGS_KEYS = frozenset(
     {"reference", "frames", "reference_frames", "average", "calibration", "drop_electrodes"}
@@ -29,15 +29,18 @@ READINGS_KEYS = frozenset(
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """What the spec says about the data; see its `data` section.
+    """What the spec says about the data.
+
+    An attribute that is not listed here is the key of that name in the spec's `data` section.
 
     Attributes:
-        frames, reference_frames: counted from 1.
-        dropped: electrodes, counted from 0.
-        count: of the electrodes.
-        protocol: the keys of that section that were given.
-        quadruples: those of `protocol.file`, (m, 4), counted from 0.
-        note: is told whatever the reader assumes or leaves out.
+        frames, reference_frames: the numbers of the frames to use, counted from 1.
+        dropped: the electrodes to leave out, counted from 0.
+        count: the number of electrodes, if it is stated.
+        protocol: the keys that the spec's `protocol` section states.
+        quadruples: source, sink, plus and minus of each reading in `protocol.file`, (m, 4),
+            counted from 0.
+        note: a function that is told whatever the reader assumes or leaves out.
     """
 
     file: Path
@@ -63,7 +66,12 @@ class Request:
 
 
 class Phases(NamedTuple):
-    """The `imaginary` and `common` parts of `SplitFrames` frames."""
+    """What complex frames hold besides their real readings.
+
+    Attributes:
+        imaginary: the part of each reading that is out of phase, (frames, m).
+        common: the phase that all the readings of a frame share, (frames,), in radians.
+    """
 
     imaginary: Array
     common: Array
@@ -74,14 +82,14 @@ class Dataset:
     """Measurements as a reader gives them, or as they were simulated: frames × readings.
 
     Attributes:
-        frames: (frames, m), in the file's own units; on disk, if they are many. A reading that is
-            missing or faulty is NaN.
+        frames: the values, (frames, m), in the file's own units. Many frames are kept on disk. A
+            reading that is missing or faulty is NaN.
         protocol: what the m values stand for.
-        numbers: of the frames in their recording, counted from 1.
-        times: of the frames, in seconds, if the file gives them.
-        frame_rate: frames a second, if it gives that instead.
+        numbers: each frame's number in its recording, (frames,), counted from 1.
+        times: each frame's time in seconds, (frames,), if the file gives it.
+        frame_rate: the frames per second, if the file gives that instead.
         empty: the values of the empty tank, or of σ = 1, (m,), if they are known.
-        variances: of the values, (m,), if they are known.
+        variances: the variances of the values' noise, (m,), if they are known.
         phases: what complex frames had besides the real ones here.
         magnitudes: whether the voltages lack their signs.
         siemens: the data's unit of current over its unit of voltage; None if that is unknown.
@@ -111,20 +119,21 @@ class Dataset:
 
     @classmethod
     def of(cls, frame: Readings) -> Self:
+        """A dataset whose only frame is the voltages of these readings."""
         return cls(frames=frame.voltages[None], protocol=frame)
 
     @cached_property
     def values(self) -> Array:
-        """The typical frame, (m,): the median of some that are whole."""
-        return np.median(self._whole_frames(), axis=0)
+        """The typical frame, (m,), which is the median of a sample of the whole frames."""
+        return np.median(self._sample_of_whole_frames(), axis=0)
 
     @cached_property
     def mean(self) -> Array:
-        """That of the same frames. Unlike their median, it is nearly what some body would give."""
-        return np.mean(self._whole_frames(), axis=0)
+        """The mean of those frames that `values` samples, (m,). It is nearly what a body gives."""
+        return np.mean(self._sample_of_whole_frames(), axis=0)
 
     def with_phases_apart(self) -> Self:
-        """With real frames and a real reference, if they are complex."""
+        """This dataset with real frames and a real reference, and with the rest in `phases`."""
         if not np.iscomplexobj(self.frames):
             return self
         assert self.readings
@@ -139,22 +148,23 @@ class Dataset:
         )
 
     def medoid(self) -> Self:
-        """The frame nearest to the typical one. Unlike that, it is what some body gave."""
-        frames = self._whole_frames()
-        return replace(self, frames=frames[[np.abs(frames - self.values).sum(axis=1).argmin()]])
+        """This dataset with only the frame nearest to `values`, which some body really gave."""
+        frames = self._sample_of_whole_frames()
+        nearest = np.abs(frames - self.values).sum(axis=1).argmin()
+        return replace(self, frames=frames[[nearest]])
 
-    def _whole_frames(self) -> Array:
+    def _sample_of_whole_frames(self) -> Array:
         whole = np.flatnonzero(self.is_whole)
-        return collect(take(self.frames, whole[spaced(len(whole), _TYPICAL)]))
+        return collect(take(self.frames, whole[spaced(len(whole), _MOST_SAMPLED)]))
 
     @cached_property
     def is_whole(self) -> Mask:
-        """(frames,): those that have every reading."""
+        """Which frames have every reading, (frames,)."""
         return np.concatenate([np.isfinite(block).all(axis=1) for _, block in blocks(self.frames)])
 
     @cached_property
     def sizes(self) -> Array:
-        """(frames,): the median magnitude of the readings that each has; NaN if it has none."""
+        """The median magnitude of each frame's readings, (frames,); NaN if it has none."""
         with warnings.catch_warnings(action="ignore"):
             return np.concatenate([np.nanmedian(np.abs(b), axis=1) for _, b in blocks(self.frames)])
 
@@ -164,17 +174,23 @@ class Dataset:
         return self.protocol if isinstance(self.protocol, Readings) else None
 
     def is_noisy(self, graph: Graph) -> bool:
-        """Whether that is known, or shows in that no positive network has this response."""
+        """Whether the data are taken to be noisy.
+
+        Measured data are noisy, unless they are a whole response that some positive network on a
+        critical `graph` gives exactly.
+        """
         if self.simulated or self.readings or not graph.critical:
             return self.variances is not None or not self.simulated
         return not (peel(graph, self.values) > 0).all()
 
 
 class Format(NamedTuple):
-    """A reader.
+    """A format of data files.
 
     Attributes:
-        keys: the optional spec keys that it takes: those of `data` by name, others in full.
+        read: reads the data that a request names.
+        keys: the optional spec keys that the format takes. Keys of the `data` section are given
+            by name, and others in their dotted form.
         announces: tells from a file's path and its first bytes whether it is surely of this format.
     """
 

@@ -26,16 +26,21 @@ from eitcli.formats.ordering import Ordering
 
 KEYS = READINGS_KEYS | {"current", "magnitudes", "protocol"}
 POINT_WIDTH = 2.0  # degrees; both packages' standard models have point electrodes
-_RECIPROCAL, _FAR_WORSE = 0.05, 3.0
+# The readings on driven electrodes are unsound if they raise the reciprocity error above the first
+# of these round figures, and multiply it by more than the second.
+_MOST_RECIPROCITY_ERROR = 0.05
+_FAR_WORSE = 3.0
 
 
 def read_vectors(
     request: Request, load: Callable[[Path, str | None], Log], first_angle: float
 ) -> Dataset:
-    """Frames of flat vectors, from electrodes that run clockwise.
+    """Read frames of flat vectors, from electrodes that run clockwise.
 
     Args:
+        request: what the spec says about the data.
         load: gives the array of a file and a variable, in whatever shape it was saved.
+        first_angle: the format's direction of electrode 1, in degrees anticlockwise from +x.
     """
     load = lru_cache(1)(load)
     first = first_readable(files_of(request.file), lambda path: load(path, request.variable)).array
@@ -48,16 +53,18 @@ def read_vectors(
 
     def read_file(path: Path, variable: str | None) -> Dataset:
         array, times = load(path, variable)
-        own = _arrangement_of(array, ordering, path)
-        frames = real_numbers(_joined(own.parts(array)), request.part, path, request.note)
-        if own.timed:
+        file_arrangement = _arrangement_of(array, ordering, path)
+        frames = real_numbers(
+            _as_one_array(file_arrangement.parts(array)), request.part, path, request.note
+        )
+        if file_arrangement.timed:
             request.note(f"{path}: the first column is taken for the time, in seconds")
-            times = own.times(array)
-        if times is not None:
-            times = times[:: own.drives or 1] if array.ndim == 2 else times
+            times = file_arrangement.times(array)
+        if times is not None and array.ndim == 2:  # a frame has the time of its first row
+            times = times[:: file_arrangement.drives or 1]
         return Dataset(
             protocol=protocol,
-            frames=_without_gaps(frames, protocol, path, request),
+            frames=_with_gaps_marked(frames, protocol, path, request),
             times=times if times is not None and len(times) == len(frames) else None,
         )
 
@@ -82,45 +89,51 @@ def _protocol_keys(ordering: Ordering, request: Request) -> dict[str, Any]:
 
 
 def _driven_readings_are_unsound(ordering: Ordering) -> bool:
+    """Whether the readings on driven electrodes break reciprocity far more than the others do."""
     hypothesis, values = ordering.hypothesis, ordering.samples[0]
     readings = Readings.from_electrodes(hypothesis.n, hypothesis.table, 1.0, values)
-    taken, others = values != 0, (values != 0) & ~hypothesis.on_driven
-    if not 0 < others.sum() < taken.sum():
+    taken = values != 0
+    undriven = taken & ~hypothesis.on_driven
+    if not 0 < undriven.sum() < taken.sum():
         return False
-    whole, rest = (
-        reciprocity_error(readings.select(k), hypothesis.model[k]) for k in (taken, others)
-    )
-    return bool(whole > _RECIPROCAL and whole > _FAR_WORSE * rest)
+    error = reciprocity_error(readings.select(taken), hypothesis.model[taken])
+    undriven_error = reciprocity_error(readings.select(undriven), hypothesis.model[undriven])
+    return bool(error > _MOST_RECIPROCITY_ERROR and error > _FAR_WORSE * undriven_error)
 
 
 def _arrangement_of(array: Array, ordering: Ordering, path: Path) -> Arrangement:
-    """A reference need not be saved as its target is."""
+    """The arrangement in which an array has frames of the ordering's length.
+
+    A reference need not be saved as its target is, but the target's arrangement is tried first.
+    """
     usual, length = ordering.view.arrangement, ordering.view.length
-    sides = None, usual.drives, ordering.hypothesis.n
+    possible_drives = None, usual.drives, ordering.hypothesis.n
     for other in sorted(arrangements(array), key=lambda a: (a != usual, a.pairs != usual.pairs)):
-        if other.shape(array)[1] == length and other.drives in sides:
+        if other.shape(array)[1] == length and other.drives in possible_drives:
             parts = other.parts(other.start(array, 10))
             if other == usual or len(parts) == 1 or parts_are_unlike(*parts):
                 return other
     raise InputError(f"{path}: has {array.size} values, and a frame has {length}")
 
 
-def _joined(parts: list[Array]) -> Array:
+def _as_one_array(parts: list[Array]) -> Array:
+    """Join any real and imaginary parts into complex frames."""
     if len(parts) == 1:
         return parts[0]
     pairs = zip(*map(blocks, parts), strict=True)
     return collect(real + 1j * imaginary for (_, real), (_, imaginary) in pairs)
 
 
-def _without_gaps(frames: Array, protocol: Readings, path: Path, request: Request) -> Array:
-    """With NaN for a reading that is exactly zero throughout, and so was not taken."""
+def _with_gaps_marked(frames: Array, protocol: Readings, path: Path, request: Request) -> Array:
+    """Put NaN for each reading that is exactly zero in every frame, and so was not taken."""
     missing = ~np.any([np.nan_to_num(block).any(axis=0) for _, block in blocks(frames)], axis=0)
     if not missing.any():
         return frames
-    lost = missing & protocol.avoiding(request.dropped) & ~_by_design(protocol, missing)
+    lost = missing & protocol.avoiding(request.dropped) & ~_omitted_by_design(protocol, missing)
     if lost.any():
         uses = protocol.involved
-        dead = np.flatnonzero(uses.any(axis=0) & ~uses[~missing].any(axis=0)) + 1
+        is_dead = uses.any(axis=0) & ~uses[~missing].any(axis=0)
+        dead = np.flatnonzero(is_dead) + 1
         request.note(
             f"{path}: {lost.sum()} readings are zero or not a number, the first being value "
             f"{lost.argmax() + 1}, and are left out"
@@ -129,7 +142,7 @@ def _without_gaps(frames: Array, protocol: Readings, path: Path, request: Reques
     return collect(np.where(missing, np.nan, block) for _, block in blocks(frames))
 
 
-def _by_design(protocol: Readings, missing: Mask) -> Mask:
+def _omitted_by_design(protocol: Readings, missing: Mask) -> Mask:
     """The `missing` readings that fill a band about the driven electrodes, as in EIDORS."""
     bands = [protocol.near_driven(k) for k in range(MOST_NEIGHBOURS + 1)]
     return np.any([band & missing[band].all() for band in bands], axis=0)
