@@ -18,17 +18,23 @@ _GEOMETRY = {"first_angle": 90, "direction": "clockwise"}
 def read_monitor(
     request: Request, load: Callable[[Path], tuple[Array, float | None]], current: float | None
 ) -> Dataset:
-    """Adjacent pairs in rotating order. Unless the spec names one, the reference is the mean frame.
+    """Read a monitor's recording, which has adjacent pairs in rotating order.
+
+    Unless the spec names a reference, the reference is the mean of all the frames.
 
     Args:
+        request: what the spec says about the data.
         load: gives a file's frames, (frames, 208), and their rate if it is known.
+        current: the drive current in amperes, if it is known.
     """
     protocol = Readings.from_electrodes(16, skip_protocol(16, rotate=True), current or 1.0)
-    defaults, load = {}, lru_cache(1)(load)
-    unreferenced = request.file.is_file() and not (request.reference or request.reference_frames)
-    if unreferenced and (count := len(load(request.file)[0])) > 1:
-        request = replace(request, reference_frames=list(range(1, count + 1)))
-        defaults = {"data": {"reference_frames": f"1-{count}"}}
+    load = lru_cache(1)(load)
+    defaults = {}
+    if request.file.is_file() and not (request.reference or request.reference_frames):
+        count = len(load(request.file)[0])
+        if count > 1:
+            request = replace(request, reference_frames=list(range(1, count + 1)))
+            defaults = {"data": {"reference_frames": f"1-{count}"}}
 
     def read_file(path: Path, _: str | None) -> Dataset:
         frames, rate = load(path)

@@ -16,19 +16,28 @@ from eitcli.files.spool import collect
 from eitcli.formats.dataset import Dataset
 from eitcli.formats.patterns import matching_voltages
 
-_TRIED = 10  # files, for one that can be read
+_TRIED = 10  # the files that are tried in search of a readable one; a round figure
 _Contents = TypeVar("_Contents")
 
 
 def rows_of(path: Path, count: int, asked: list[int] | None) -> Indices:
-    """Those of the frames that are `asked` for by their numbers, out of `count`."""
+    """The rows, counted from 0, of the frames that are asked for.
+
+    Args:
+        path: the recording, which an error names.
+        count: how many frames the recording has.
+        asked: the frames' numbers, counted from 1; None for all.
+    """
     if asked and max(asked) > count:
         raise InputError(f"{path}: has {count} frames, so there is no frame {max(asked)}")
     return np.array(asked) - 1 if asked else np.arange(count)
 
 
 def first_readable(files: list[Path], read: Callable[[Path], _Contents]) -> _Contents:
-    """Failing all of a few, the error is that of the first."""
+    """Return the contents of the first file that can be read.
+
+    If none of the first few files can be read, the first file's error is raised.
+    """
     for file in files[:_TRIED]:
         with suppress(InputError):
             return read(file)
@@ -38,24 +47,33 @@ def first_readable(files: list[Path], read: Callable[[Path], _Contents]) -> _Con
 def read_folder(
     path: Path, read: Callable[[Path], Dataset], asked: list[int] | None, note: Note
 ) -> Dataset:
-    """A file that cannot be read becomes NaN. Times count from the folder's first frame."""
+    """Read a folder's files as frames, whose times count from the folder's first frame.
+
+    Args:
+        path: the folder.
+        read: reads one file.
+        asked: the frames' numbers, counted from 1; None for all.
+        note: is told of the files that cannot be read. Their frames are NaN.
+    """
     files = files_of(path)
     rows = rows_of(path, len(files), asked)
     first = first_readable([files[i] for i in rows] if len(rows) < 2 else files, read)
-    protocol, times, faults = first.readings, [], []
+    protocol = first.readings
+    times, faults = [], []
     assert protocol
 
     def frames() -> Iterator[Array]:
         for file in (files[i] for i in rows):
             try:
-                one = read(file)
-                if len(one.frames) > 1:
+                contents = read(file)
+                if len(contents.frames) > 1:
                     raise InputError(
-                        f"{file}: holds {len(one.frames)} frames; in a folder each is one"
+                        f"{file}: holds {len(contents.frames)} frames; in a folder each is one"
                     )
-                assert one.readings
-                times.append(_time(one) - _time(first))
-                yield matching_voltages(protocol, one.readings.with_voltages(one.frames[0]))[None]
+                assert contents.readings
+                times.append(_time(contents) - _time(first))
+                readings = contents.readings.with_voltages(contents.frames[0])
+                yield matching_voltages(protocol, readings)[None]
             except InputError as fault:
                 faults.append(str(fault))
                 times.append(math.nan)

@@ -12,15 +12,17 @@ from eitcli.files.spool import blocks, collect
 from eitcli.formats.chest_monitor import read_monitor
 from eitcli.formats.dataset import READINGS_KEYS, Dataset, Format, Request
 
-_FRAME_VALUES, _READINGS = 256, 208
+_FRAME_VALUES = 256  # a frame is this many 4-byte floats
+_READINGS = 208  # which start with the 16 × 13 readings
 
 
 def _load(path: Path) -> tuple[Array, None]:
+    """Return a file's frames, (frames, 208), and None for their rate, which it does not give."""
     content = map_bytes(path, limits.DATA_BYTES)
     if b"---Draeger" in content[:512].tobytes():
         raise InputError(f"{path}: is Dräger's .get, which could not be checked and is not read")
-    count, left = divmod(len(content), 4 * _FRAME_VALUES)
-    if left:
+    count, spare_bytes = divmod(len(content), 4 * _FRAME_VALUES)
+    if spare_bytes:
         raise InputError(f"{path}: is cut off inside frame {count + 1}; copy it again")
     frames = content.view("<f4").reshape(count, -1)[:, :_READINGS]
     # The device may take only one of two reciprocal twins, and leaves zero for the other.

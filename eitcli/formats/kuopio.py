@@ -10,13 +10,19 @@ from typing import Any
 
 from eitcli.files.arrays import pick_variable
 from eitcli.files.matlab import Variables, read_matlab
-from eitcli.formats.dataset import Dataset, Format
+from eitcli.formats.dataset import Dataset, Format, Request
 from eitcli.formats.frames import assemble
 from eitcli.formats.patterns import from_patterns
 
 
 def _format(names: list[str], **geometry: Any) -> Format:
-    """`names` are those of the currents, the sense patterns and the voltages."""
+    """The format of one tank's files.
+
+    Args:
+        names: the variables that hold the currents, the sense patterns and the voltages. In a
+            reference's file, each name may end in `ref`.
+        geometry: the tank's defaults for the spec's `electrodes` section.
+    """
 
     def variables(path: Path) -> Variables:
         arrays, skipped = read_matlab(path)
@@ -30,12 +36,15 @@ def _format(names: list[str], **geometry: Any) -> Format:
     def announces(path: Path, start: bytes) -> bool:
         return path.suffix.lower() == ".mat" and set(names) <= variables(path).arrays.keys()
 
-    return Format(lambda request: assemble(request, read_file, geometry, 1e-3), announces=announces)
+    def read(request: Request) -> Dataset:
+        return assemble(request, read_file, geometry, siemens=1e-3)
+
+    return Format(read, announces=announces)
 
 
 KIT4 = _format(
     ["CurrentPattern", "MeasPattern", "Uel"],
-    width=math.degrees(2.5 / 14),
+    width=math.degrees(2.5 / 14),  # electrodes of 2.5 cm on a radius of 14 cm
     first_angle=90,
     direction="clockwise",
 )

@@ -42,7 +42,7 @@ FORMATS = {
 
 
 def announced_format(path: Path) -> str | None:
-    """The format that a file, or the first file of a folder, is surely of."""
+    """The name of the format that a file, or a folder's first file, is surely of; else None."""
     first = files_of(path)[0]
     require_file(first, limits.RESULT_BYTES)
     with first.open("rb") as file:

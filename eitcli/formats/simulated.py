@@ -1,6 +1,7 @@
 """A result of `eitcli forward`, which brings its own geometry, calibration and truth."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -31,13 +32,11 @@ def _read(request: Request) -> Dataset:
 
 def _dataset(result: Result, request: Request) -> Dataset:
     settings, n = result.settings, result.settings["network"]["n"]
-    mesh, truth = (
-        PolarMesh(result["mesh/radii"], result["mesh/angles"]),
-        result["conductivity/true"],
-    )
-    lookup = from_cells(mesh, _finite(truth).reshape(mesh.size))
+    mesh = PolarMesh(result["mesh/radii"], result["mesh/angles"])
+    sigma = result["conductivity/true"]
+    truth = from_cells(mesh, _finite(sigma).reshape(mesh.size))
     if "domain" in settings:
-        lookup = from_points(result["mesh/x"], result["mesh/y"], truth)
+        truth = from_points(result["mesh/x"], result["mesh/y"], sigma)
     readings, kept = None, np.ones(n * (n - 1) // 2, dtype=bool)
     if "readings/voltage" in result:
         values, empty = result["readings/voltage"], result["readings/empty"]
@@ -50,32 +49,42 @@ def _dataset(result: Result, request: Request) -> Dataset:
         raise InputError(f"{request.file}: holds a whole response; remove data.drop_electrodes")
     else:
         values, empty = vec(result["data/response"]), vec(result["data/homogeneous"])
-    defaults = {"mesh": dict(settings["mesh"])} | ({"protocol": {}} if readings else {})
-    if "phantom" in settings["conductivity"]:
-        defaults["estimator"] = {"background": 1}
-    if "errors" in settings.get("device", {}):
-        defaults["device"] = {"fit": "auto"}
+    defaults = _defaults(settings, has_readings=readings is not None)
     had_contacts = np.any(settings["electrodes"].get("contact_impedance", 0))
-    if had_contacts and "version" not in settings and abs(np.median(truth[-1]) - 1) > 1e-3:
+    if had_contacts and "version" not in settings and abs(np.median(sigma[-1]) - 1) > 1e-3:
         raise InputError(
             f"{request.file}: was made by a release that did not scale the contact impedance with "
             f"the conductivity; make it again with `eitcli run {request.file} -o new.h5`"
         )
     facts = {key: dict(settings[key]) for key in _GEOMETRY if key in settings}
-    if height := facts.get("domain", {}).pop("height", None):  # which a user may want found
+    # The height is only a default, since a user may want eitcli to find it.
+    height = facts.get("domain", {}).pop("height", None)
+    if height:
         defaults["domain"] = {"height": height}
     dataset = Dataset(
         frames=_finite(values[kept])[None],
         empty=_finite(empty[kept]),
         variances=_finite(result["data/variances"][kept]) if "data/variances" in result else None,
         protocol=readings.select(kept) if readings else WHOLE_RESPONSE,
-        truth=lookup,
+        truth=truth,
         drawing=_drawing(result) if "phantom/outlines" in result else None,
         facts=facts,
         simulated=True,
         defaults=defaults,
     )
     return dataset.with_phases_apart()
+
+
+def _defaults(settings: dict[str, Any], has_readings: bool) -> dict[str, Any]:
+    """The spec keys that the simulation's `settings` suggest for inverting its data."""
+    defaults = {"mesh": dict(settings["mesh"])}
+    if has_readings:
+        defaults["protocol"] = {}
+    if "phantom" in settings["conductivity"]:
+        defaults["estimator"] = {"background": 1}
+    if "errors" in settings.get("device", {}):
+        defaults["device"] = {"fit": "auto"}
+    return defaults
 
 
 def _drawing(result: Result) -> Drawing:
