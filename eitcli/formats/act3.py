@@ -14,10 +14,10 @@ from eitcli.formats.dataset import READINGS_KEYS, Dataset, Format, Request
 from eitcli.formats.frames import assemble
 from eitcli.formats.patterns import from_potentials
 
-_COUNT = 32
-_VALUES = _COUNT * (_COUNT - 1)
+_COUNT = 32  # electrodes
+_VALUES = _COUNT * (_COUNT - 1)  # one for each electrode under each of 31 patterns
 _GEOMETRY = {
-    "width": math.degrees(2.5 / 15),
+    "width": math.degrees(2.5 / 15),  # electrodes of 2.5 cm on a radius of 15 cm
     "first_angle": 360 / _COUNT,
     "direction": "anticlockwise",
 }
@@ -31,10 +31,11 @@ def _numbers(path: Path, expected: int) -> Array:
 
 
 def _without_offsets(voltages: Array, patterns: Array) -> Array:
-    """Each channel adds a voltage that is the same under every pattern and drifts between frames.
+    """Remove each channel's offset from the voltages under some patterns, both (31, 32).
 
-    With o its components along the patterns, entry (k, j) of the power matrix is too large by
-    o_j. Reciprocity reveals o up to a constant, and o is small for most patterns.
+    A channel's offset is the same under every pattern, and drifts between frames. With o the
+    offsets' components along the patterns, entry (k, j) of the power matrix is too large by o_j.
+    Reciprocity reveals o up to a constant, and o is small for most patterns.
     """
     power = voltages @ patterns.T
     offsets = (power - power.T).mean(axis=0)
@@ -49,8 +50,9 @@ def _read(request: Request) -> Dataset:
 
     def read_file(path: Path, _: str | None) -> Dataset:
         values = _numbers(path, 1 + _VALUES)
-        corrected = _without_offsets(values[1:].reshape(-1, _COUNT), patterns)
-        return Dataset.of(from_potentials(values[0] * patterns, corrected, path))
+        amplitude, voltages = values[0], values[1:].reshape(-1, _COUNT)
+        corrected = _without_offsets(voltages, patterns)
+        return Dataset.of(from_potentials(amplitude * patterns, corrected, path))
 
     dataset = assemble(request, read_file, _GEOMETRY)  # mA and mV
     return replace(dataset, defaults=dataset.defaults | {"data": {"patterns": str(patterns_file)}})

@@ -15,26 +15,31 @@ from eitcli.errors import InputError
 from eitcli.files.arrays import CONTAINERS, pick_variable, read_numbers, read_variables
 from eitcli.formats.dataset import Dataset, Format, Request
 
-_NAMES = ("ntod", "nd", "dn", "dton")
+_NAMES = ("ntod", "nd", "dn", "dton")  # the usual names of the matrix's variable, in lower case
 _FEWEST_ELECTRODES, _MOST_ELECTRODES = 8, 32
 
 
 def _read(request: Request) -> Dataset:
     matrix, k = _matrix(request)
     diagonal = np.diag(matrix).real
-    if diagonal[np.abs(k).argmax()] > diagonal[np.abs(k).argmin()]:  # it grows as |k|
+    # The diagonal of a Dirichlet-to-Neumann matrix grows as |k|, and that of its inverse falls.
+    if diagonal[np.abs(k).argmax()] > diagonal[np.abs(k).argmin()]:
         matrix = np.linalg.pinv(matrix)
     return from_fourier(matrix, k, request.file)
 
 
 def from_fourier(matrix: Array, k: Array, path: Path, first_angle: float = 0.0) -> Dataset:
-    """From a Neumann-to-Dirichlet matrix, whose rows and columns have the frequencies `k`.
+    """The readings that point electrodes would take of a body with a Neumann-to-Dirichlet matrix.
 
     Args:
-        first_angle: the direction in degrees from which its θ counts.
+        matrix: the matrix in the basis exp(ikθ)/√(2π), (K, K).
+        k: the frequency of each row and column, (K,), without zero.
+        path: the file, which an error names.
+        first_angle: the direction in degrees from which θ counts.
     """
     with np.errstate(all="ignore"):  # the highest frequencies see only the wall
-        background = 1 / np.mean((np.diag(matrix).real * np.abs(k))[np.abs(k) == np.abs(k).max()])
+        is_highest = np.abs(k) == np.abs(k).max()
+        background = 1 / np.mean((np.diag(matrix).real * np.abs(k))[is_highest])
     if not 1e-12 < background < 1e12:
         raise InputError(f"{path}: its diagonal is not that of a conducting body")
     n = int(np.clip(2 * np.abs(k).max() + 2, _FEWEST_ELECTRODES, _MOST_ELECTRODES))
@@ -56,7 +61,7 @@ def from_fourier(matrix: Array, k: Array, path: Path, first_angle: float = 0.0) 
 
 
 def _matrix(request: Request) -> tuple[Array, Array]:
-    """The matrix without any row or column for k = 0, and the k of the others."""
+    """Read the matrix without any row or column for k = 0, and the frequency k of each row."""
     path, listed = request.file, None
     if path.suffix.lower() in CONTAINERS:
         variables = read_variables(path)

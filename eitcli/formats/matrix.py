@@ -10,14 +10,15 @@ from eitcli.errors import InputError
 from eitcli.files.arrays import read_numbers, real_numbers
 from eitcli.formats.dataset import Dataset, Format, Request
 
-_MOST_ASYMMETRY = 0.2
-_LARGEST_ENTRY = 1e30
+_MOST_ASYMMETRY = 0.2  # a share of the matrix's norm; a round figure, far above any usual noise
+_LARGEST_ENTRY = 1e30  # no conductance is larger, in any units that anyone uses
 
 
 def _read(request: Request) -> Dataset:
     if request.file.is_dir():
         raise InputError(f"{request.file}: its files do not show their format; set data.format")
-    matrix, empty = _read_matrix(request, request.file, request.variable), None
+    matrix = _read_matrix(request, request.file, request.variable)
+    empty = None
     if request.reference or request.reference_variable:
         path = request.reference or request.file
         reference = _read_matrix(request, path, request.reference_variable or request.variable)
@@ -30,6 +31,7 @@ def _read(request: Request) -> Dataset:
 
 
 def _read_matrix(request: Request, path: Path, variable: str | None) -> Array:
+    """Read a response matrix, (n, n), check that it could be one, and make it symmetric."""
     if request.part == "complex":
         raise InputError(
             f"{path}: a phase needs readings, and this is a response; remove data.part"

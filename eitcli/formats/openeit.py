@@ -31,14 +31,18 @@ _PROTOCOLS: dict[int, dict[str, Any]] = {
 
 
 def _load(request: Request, path: Path, _: str | None) -> Log:
-    """(frames, values). A line that is short or garbled becomes NaN, and keeps its number."""
+    """Read the frames, (frames, m). A short or garbled line becomes NaN, and keeps its number."""
     counts = Counter(len(row) for row in _rows(path))
-    if not (length := max(filter(None, counts), key=lambda k: (counts[k], k), default=0)):
+    # A frame has the commonest length of the lines, and of equally common lengths the greatest.
+    length = max((k for k in counts if k > 0), key=lambda k: (counts[k], k), default=0)
+    if not length:
         raise InputError(f"{path}: has no whole line of the form `magnitudes : 1.5, 2.5, …`")
-    if broken := counts.total() - counts[length]:
+    broken = counts.total() - counts[length]
+    if broken:
         request.note(f"{path}: {broken} of {counts.total()} lines are not whole")
     others = (line for line in read_lines(path, limits.TEXT_BYTES) if not _LINE.match(line))
-    if lost := sum(len(re.findall(r"[0-9][,;\t]", line)) > length / 2 for line in others):
+    lost = sum(len(re.findall(r"[0-9][,;\t]", line)) > length / 2 for line in others)
+    if lost:
         request.note(f"{path}: {lost} lines of numbers lack `magnitudes :`, and are left out")
     gap = np.full(length, np.nan)
     return Log(collect((row if len(row) == length else gap)[None] for row in _rows(path)))
@@ -50,6 +54,7 @@ def _rows(path: Path) -> Iterator[Array]:
 
 
 def _values(line: str) -> Array:
+    """The numbers in a line, or none at all if any of them is garbled."""
     separator = ";" if ";" in line else "\t" if "\t" in line.strip() else ","
     cells = [cell.strip(' "').replace(",", ".") for cell in line.split(separator)]
     while cells and not cells[-1]:

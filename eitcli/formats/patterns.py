@@ -9,11 +9,18 @@ from eitcli.core.arrays import Array
 from eitcli.core.data.readings import Readings
 from eitcli.errors import InputError
 
-LARGEST_RATIO = 1e30  # of voltage to current, in any units that anyone uses
+LARGEST_RATIO = 1e30  # no voltage over its current is larger, in any units that anyone uses
 
 
 def from_patterns(currents: Array, senses: Array, voltages: Array, path: Path) -> Readings:
-    """Every sense pattern, (n, q), under each current pattern in turn, (n, p)."""
+    """The readings that take every sense pattern under each current pattern in turn.
+
+    Args:
+        currents: a pattern of currents in each column, (n, p).
+        senses: a pattern of weights of the potentials in each column, (n, q).
+        voltages: what was read, (p·q,).
+        path: the file, which an error names.
+    """
     if currents.ndim != 2 or senses.ndim != 2 or len(currents) != len(senses):
         raise InputError(f"{path}: its current and measurement patterns do not fit each other")
     drives, per_drive = currents.shape[1], senses.shape[1]
@@ -30,10 +37,14 @@ def from_patterns(currents: Array, senses: Array, voltages: Array, path: Path) -
 
 
 def from_potentials(currents: Array, potentials: Array, path: Path) -> Readings:
-    """From the electrodes' potentials under each pattern of currents, both (patterns, n).
+    """The readings that the electrodes' potentials under some patterns of currents amount to.
 
     Patterns that drive every electrode give, by superposition, the readings of adjacent pairs,
     from which single electrodes can be dropped.
+
+    Args:
+        currents, potentials: a pattern in each row, (patterns, n).
+        path: the file, which an error names.
     """
     n = currents.shape[1]
     require_within_limits(n, len(currents) * n, path)
@@ -50,6 +61,7 @@ def from_potentials(currents: Array, potentials: Array, path: Path) -> Readings:
 
 
 def require_within_limits(electrodes: int, readings: int, path: Path) -> None:
+    """Refuse a file that has too few or too many `electrodes`, or too many `readings`."""
     if not 4 <= electrodes <= limits.ELECTRODES or readings > limits.READINGS:
         raise InputError(
             f"{path}: has {electrodes} electrodes and {readings:,} readings; the limits are "
@@ -58,14 +70,16 @@ def require_within_limits(electrodes: int, readings: int, path: Path) -> None:
 
 
 def matching_voltages(target: Readings, reference: Readings) -> Array:
-    """The reference's voltage for each of the target's readings, at its current; else NaN.
+    """The reference's voltage for each of the target's m readings, (m,), at the target's current.
 
-    A device's errors depend on which way round it is wired, and only like cancels like. So a
-    reading is matched with its mirror image only if it has no twin.
+    A reading that the reference lacks gets NaN. A device's errors depend on which way round it is
+    wired, and only like cancels like. So a reading is matched with one of the opposite polarity
+    only if the reference has none of the same polarity.
     """
     if reference.electrode_count != target.electrode_count:
         return np.full(len(target.voltages), np.nan)
-    if all(np.array_equal(getattr(target, k), getattr(reference, k)) for k in ("drive", "sense")):
+    same_drives = np.array_equal(target.drive, reference.drive)
+    if same_drives and np.array_equal(target.sense, reference.sense):
         return reference.voltages
     found: dict[bytes, list[float]] = {}
     drives, senses, scales = _normalized(reference)
@@ -73,9 +87,12 @@ def matching_voltages(target: Readings, reference: Readings) -> Array:
         found.setdefault(drive.tobytes() + sense.tobytes(), []).append(voltage)
 
     def match(drive: Array, sense: Array, scale: float) -> float:
-        for a, b in (1, 1), (1, -1), (-1, 1), (-1, -1):
-            if twins := found.get((a * drive).tobytes() + (b * sense).tobytes()):
-                return a * b * scale * (twins.pop(0) if twins[1:] else twins[0])
+        for drive_sign, sense_sign in (1, 1), (1, -1), (-1, 1), (-1, -1):
+            voltages = found.get((drive_sign * drive).tobytes() + (sense_sign * sense).tobytes())
+            if voltages:
+                # Repeats of a reading are matched in turn, and the last serves any further ones.
+                voltage = voltages.pop(0) if len(voltages) > 1 else voltages[0]
+                return drive_sign * sense_sign * scale * voltage
         return np.nan
 
     return np.array(list(map(match, *_normalized(target))))

@@ -14,9 +14,13 @@ from eitcli.formats.fourier import from_fourier
 from eitcli.formats.frames import assemble
 from eitcli.formats.patterns import from_potentials
 
-_FILL = 0.9  # of the spacing; such devices drive all their electrodes at once, and make them wide
-_CONTINUUM = 0.01
-_BALANCED, _FAR_BETTER = 1e-3, 1.5
+# The electrodes' default width, as a share of their spacing. Devices that drive all their
+# electrodes at once make them wide.
+_FILL = 0.9
+# The rest are round figures.
+_CONTINUUM = 0.01  # how closely a continuum's diagonal follows 1/|k| at high frequencies
+_BALANCED = 1e-3  # a pattern sums to zero if its sum is below this share of the largest current
+_FAR_BETTER = 1.5  # the factor by which columns must be more reciprocal than rows to be chosen
 
 
 def _read(request: Request) -> Dataset:
@@ -53,29 +57,42 @@ def _read(request: Request) -> Dataset:
 
 
 def _holds_columns(request: Request, currents: Array) -> bool:
-    """A pattern sums to zero. If rows and columns both do, reciprocity tells which they are."""
+    """Whether each column of the currents is a pattern, and not each row.
+
+    A pattern sums to zero. If rows and columns both do, reciprocity tells which are the patterns.
+    """
     if request.layout:
         return request.layout.endswith("columns")
-    of_rows, of_columns = _imbalance(currents), _imbalance(currents.T)
-    if max(of_rows, of_columns) > _BALANCED or currents.shape[0] != currents.shape[1]:
-        return of_columns < min(of_rows, _BALANCED) / 10
+    row_sums, column_sums = _imbalance(currents), _imbalance(currents.T)
+    if max(row_sums, column_sums) > _BALANCED or currents.shape[0] != currents.shape[1]:
+        return column_sums < min(row_sums, _BALANCED) / 10
     files = files_of(request.file)
     potentials = first_readable(files, lambda path: read_numbers(path, request.variable)).real
     if potentials.shape != currents.shape:
         return False
     # Potentials have a level of their own under each pattern, which the currents cancel.
-    of_rows, of_columns = _asymmetry(potentials @ currents.T), _asymmetry(potentials.T @ currents)
-    if by_columns := of_columns < of_rows / _FAR_BETTER:
+    row_asymmetry = _asymmetry(potentials @ currents.T)
+    column_asymmetry = _asymmetry(potentials.T @ currents)
+    by_columns = column_asymmetry < row_asymmetry / _FAR_BETTER
+    if by_columns:
         request.note(f"{request.file}: is read with a pattern in each column, as reciprocity shows")
     return by_columns
 
 
 def _asymmetry(power: Array) -> float:
+    """How far a matrix of potentials times currents is from the symmetry that reciprocity asks."""
     return float(np.linalg.norm(power - power.T) / (np.linalg.norm(power) or 1))
 
 
 def _in_fourier_basis(currents: Array, potentials: Array) -> tuple[Array, Array]:
-    """The Neumann-to-Dirichlet matrix if the currents are densities, and its frequencies."""
+    """Take the currents for densities, and return their Neumann-to-Dirichlet matrix.
+
+    Args:
+        currents, potentials: a pattern in each row, (patterns, n).
+
+    Returns:
+        The matrix in the basis exp(ikθ), and the frequency k of each of its rows.
+    """
     n = currents.shape[1]
     k = np.delete(np.arange(-((n - 1) // 2), (n + 1) // 2), (n - 1) // 2)
     waves = np.exp(2j * np.pi * np.outer(np.arange(n) / n, k)) / np.sqrt(n)
@@ -83,12 +100,13 @@ def _in_fourier_basis(currents: Array, potentials: Array) -> tuple[Array, Array]
 
 
 def _is_continuum(matrix: Array, k: Array) -> bool:
-    """Then the high frequencies fall as 1/|k|. Electrodes and their contacts bend that law."""
+    """Whether the diagonal falls as 1/|k| at high frequencies. Electrodes would bend that law."""
     products = (np.diag(matrix).real * np.abs(k))[np.abs(k) >= 0.7 * k.max()]
     return bool(len(products) > 2 and np.ptp(products) < _CONTINUUM * products.mean())
 
 
 def _imbalance(patterns: Array) -> float:
+    """The largest sum of a row, as a share of the largest entry."""
     return float(np.abs(patterns.sum(axis=1)).max() / np.abs(patterns).max())
 
 

@@ -17,8 +17,9 @@ from eitcli.formats.dataset import READINGS_KEYS, Dataset, Format, Request
 from eitcli.formats.frames import assemble
 from eitcli.formats.patterns import require_within_limits
 
-_LONG_HEADER, _SHORT_HEADER = 18, 11  # lines; older software stops before the mode and channels
-_FRAME_BYTES = 32 * 2**20
+# The lines of a header. Older software stops before the measure mode and the lists of channels.
+_LONG_HEADER, _SHORT_HEADER = 18, 11
+_FRAME_BYTES = 32 * 2**20  # a generous limit on the size of one file
 _GEOMETRY = {"first_angle": 90, "direction": "clockwise"}
 _START = re.compile(rb"\s*(1[18]\s+\d+|9)\s+[^\r\n]+\s+\d{4}\.\d\d\.\d\d\.? \d\d:\d\d")
 
@@ -33,8 +34,10 @@ def _read_file(request: Request, path: Path, _: str | None) -> Dataset:
         )
     header, body = lines[: int(lines[0])], lines[int(lines[0]) :]
     try:
-        frequencies, current, rate = int(header[7]), *map(float, map(_decimal, header[8:10]))
-        if len(header) == _LONG_HEADER and (mode := int(header[13])) != 1:
+        frequencies = int(header[7])
+        current, rate = (float(_with_decimal_points(line)) for line in header[8:10])
+        mode = int(header[13]) if len(header) == _LONG_HEADER else 1
+        if mode != 1:
             raise InputError(
                 f"{path}: is in measure mode {mode}; only mode 1, each electrode against ground, "
                 "could be checked on a real file"
@@ -45,7 +48,7 @@ def _read_file(request: Request, path: Path, _: str | None) -> Dataset:
             )
         if frequencies > 1 and not request.frequency:
             request.note(f"{request.file}: the first of {frequencies} frequencies is used")
-        block = 1 + frequencies
+        block = 1 + frequencies  # a line names the drive, and then each frequency has a line
         if not body or len(body) % block or not 0 < current < np.inf:
             raise ValueError("it lacks a current, or lines of voltages")
         connected, written = _channels(header, body[::block], body[1])
@@ -67,7 +70,13 @@ def _read_file(request: Request, path: Path, _: str | None) -> Dataset:
 
 
 def _adjacent_readings(drives: Array, potentials: Array, current: float) -> Readings:
-    """Between neighbours that carry no current; the driven channels are clipped."""
+    """The readings between neighbours that carry no current, since driven channels are clipped.
+
+    Args:
+        drives: the source and sink of each drive, (drives, 2), counted from 0.
+        potentials: each electrode's potential under each drive, (drives, n).
+        current: the drive current in amperes.
+    """
     count, n = potentials.shape
     drive, minus = np.divmod(np.arange(count * n), n)
     plus = (minus + 1) % n
@@ -78,12 +87,12 @@ def _adjacent_readings(drives: Array, potentials: Array, current: float) -> Read
     return readings.select(~readings.on_driven)
 
 
-def _decimal(text: str) -> str:
+def _with_decimal_points(text: str) -> str:
     return text.replace(",", ".")
 
 
 def _time(line: str) -> Array:
-    """Seconds since 2000."""
+    """The time in a header's line, (1,), in seconds since 2000; NaN if it cannot be read."""
     try:
         year, month, day, hour, minute, second, fraction = re.findall(r"\d+", line)
         moment = datetime(*map(int, (year, month, day, hour, minute, second)))  # type: ignore[arg-type]
@@ -93,7 +102,15 @@ def _time(line: str) -> Array:
 
 
 def _channels(header: list[str], drives: list[str], values: str) -> list[list[int]]:
-    """Those that are connected, and those that are written. Without a list, the drives tell."""
+    """Return the channels that are connected to electrodes, and the channels that are written.
+
+    A short header does not list them, and then they are inferred.
+
+    Args:
+        header: the lines of the header.
+        drives: the lines that name a drive's two channels.
+        values: any one line of potentials.
+    """
     if len(header) == _LONG_HEADER:
         return [[int(word) for word in line.partition(":")[2].split(",")] for line in header[16:]]
     written = range(1, len(values.split()) // 2 + 1)
@@ -102,7 +119,8 @@ def _channels(header: list[str], drives: list[str], values: str) -> list[list[in
 
 
 def _complex(line: str, channels: int) -> Array:
-    values = np.array(_decimal(line).split(), dtype=float)
+    """The potentials, (channels,), in a line that has real and imaginary parts in turn."""
+    values = np.array(_with_decimal_points(line).split(), dtype=float)
     if len(values) != 2 * channels:
         raise ValueError(f"a line has {len(values)} of its {2 * channels} values")
     return values.view(complex)
@@ -111,7 +129,7 @@ def _complex(line: str, channels: int) -> Array:
 def _read(request: Request) -> Dataset:
     if request.part == "magnitude":
         raise InputError(f"{request.file}: holds potentials, whose differences need their signs")
-    other = None
+    read_reference = None
     if request.reference_frequency:
         is_elsewhere = request.reference or request.reference_frames
         if request.reference_frequency == (request.frequency or 1) and not is_elsewhere:
@@ -119,8 +137,10 @@ def _read(request: Request) -> Dataset:
                 f"{request.file}: data.reference_frequency is the target's own; choose another "
                 "with data.frequency"
             )
-        other = partial(_read_file, replace(request, frequency=request.reference_frequency))
-    return assemble(request, partial(_read_file, request), _GEOMETRY, read_reference=other)
+        read_reference = partial(
+            _read_file, replace(request, frequency=request.reference_frequency)
+        )
+    return assemble(request, partial(_read_file, request), _GEOMETRY, read_reference=read_reference)
 
 
 def _announces(path: Path, start: bytes) -> bool:

@@ -34,7 +34,13 @@ _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6}
 
 
 class _Header(NamedTuple):
-    """Where each named column stands, and what one of its unit is in A, V or s."""
+    """The header of a table.
+
+    Attributes:
+        row: the row that holds the header.
+        columns: the index of each named column.
+        units: the size of each column's unit, in A, V or s.
+    """
 
     row: Row
     columns: dict[str, int]
@@ -42,11 +48,13 @@ class _Header(NamedTuple):
 
 
 class _Entries(NamedTuple):
-    """The contents of a table. The arrays have a value for each row.
+    """The contents of a table.
 
     Attributes:
         electrodes: source, sink, plus and minus of each reading, (m, 4), counted from 0.
-        frames, readings: which of them the row belongs to.
+        frames, readings: the frame and the reading that each row belongs to, (rows,).
+        times, currents, voltages: the values in each row, (rows,), in s, A and V.
+        has_currents: whether the table has a column of currents.
     """
 
     electrodes: Indices
@@ -61,13 +69,14 @@ class _Entries(NamedTuple):
 def _read(request: Request) -> Dataset:
     entries_of = lru_cache(1)(partial(_read_entries, request))
     first = first_readable(files_of(request.file), lambda path: entries_of(path, request.variable))
-    count = request.count or 1 + int(first.electrodes.max(initial=0))
+    highest = 1 + int(first.electrodes.max(initial=0))
+    count = request.count or highest
     if request.count is None:
         request.note(
             f"{request.file}: is taken to have {count} electrodes; unless `electrodes` says "
             "otherwise, they run evenly and anticlockwise from +x"
         )
-    unused = set(range(1 + int(first.electrodes.max(initial=0)), count)) - set(request.dropped)
+    unused = set(range(highest, count)) - set(request.dropped)
     if len(unused) > 1:
         request.note(
             f"{request.file}: has no electrode above {min(unused)}; check electrodes.count"
@@ -76,7 +85,8 @@ def _read(request: Request) -> Dataset:
         request.note(f"data.current is ignored: {request.file} has its own currents")
 
     def read_file(path: Path, sheet: str | None) -> Dataset:
-        electrodes, frames, readings, times, currents, voltages, _ = entries_of(path, sheet)
+        entries = entries_of(path, sheet)
+        electrodes, frames, readings = entries.electrodes, entries.frames, entries.readings
         require_within_limits(count, len(electrodes), path)
         if electrodes.max(initial=0) >= count:
             raise InputError(f"{path}: has more than the {count} electrodes of {request.file.name}")
@@ -84,12 +94,12 @@ def _read(request: Request) -> Dataset:
         if 8 * math.prod(shape) > limits.DATA_BYTES:
             raise InputError(f"{path}: has more frames of {shape[1]} readings than the limit")
         # Each reading keeps its first current, and its other voltages are scaled to that.
-        kept = currents[np.unique(readings, return_index=True)[1]]
-        voltages = real_numbers(voltages, request.part, path, request.note)
+        currents = entries.currents[np.unique(readings, return_index=True)[1]]
+        voltages = real_numbers(entries.voltages, request.part, path, request.note)
         values = np.full(shape, np.nan, voltages.dtype)
-        values[frames, readings] = voltages * (kept[readings] / currents)
-        protocol = Readings.from_electrodes(count, electrodes, kept, values[0])
-        starts = times[np.unique(frames, return_index=True)[1]]
+        values[frames, readings] = voltages * (currents[readings] / entries.currents)
+        protocol = Readings.from_electrodes(count, electrodes, currents, values[0])
+        starts = entries.times[np.unique(frames, return_index=True)[1]]
         return Dataset(frames=values, protocol=protocol, times=starts)
 
     return assemble(request, read_file, {}, 1.0 if first.has_currents or request.current else None)
@@ -98,36 +108,40 @@ def _read(request: Request) -> Dataset:
 def _read_entries(request: Request, path: Path, sheet: str | None) -> _Entries:
     table = TextTable(path, sheet, request.note)
     header = _header(table)
-    clock, labels = Clock(header.units.get("time", 1)), dict[str, int]()
-    fours, rows, gaps = dict[tuple[int, ...], int](), array("d"), []
+    clock = Clock(header.units.get("time", 1))
+    frame_numbers: dict[str, int] = {}  # by the text in the column of frames
+    kind_numbers: dict[tuple[int, ...], int] = {}  # by the four electrodes
+    rows = array("d")  # six numbers for each row; a list of lists would take far more memory
+    incomplete_lines = []
     for row in table.rows():
         if row.line <= header.row.line or row.cells == header.row.cells or is_comment(row.cells[0]):
             continue
         try:
-            four, current, voltage = _entry(table, row, header, request)
+            quadruple, current, voltage = _entry(table, row, header, request)
         except InputError:
-            # One bad line must not cost a recording. A table that is wrong throughout starts so.
-            if not (header.columns.keys() & {"frame", "time"} and rows):
+            # One bad line must not cost a recording. A wholly wrong table fails on its first row.
+            is_recording = "frame" in header.columns or "time" in header.columns
+            if not (is_recording and rows):
                 raise
-            four, current, voltage = (), 0, math.nan
-        if set(four) & set(request.dropped):
+            quadruple, current, voltage = (), 0, math.nan
+        if set(quadruple) & set(request.dropped):
             continue
         if not (math.isfinite(current) and cmath.isfinite(voltage)):
-            gaps.append(row.line)
+            incomplete_lines.append(row.line)
             continue
         cells = {name: "".join(row.cells[i : i + 1]) for name, i in header.columns.items()}
-        label, time = (
-            labels.setdefault(cells.get("frame", ""), len(labels)),
-            clock(cells.get("time", "")),
-        )
-        rows.extend(
-            [label, fours.setdefault(four, len(fours)), time, current, voltage.real, voltage.imag]
-        )
-    if gaps:
-        request.note(f"{path}: there is no whole reading in {listed('line', gaps)}")
-    columns, electrodes = np.reshape(rows, (-1, 6)).T, np.array([*fours], np.intp).reshape(-1, 4)
-    (frames, kinds), (times, currents, real, imaginary) = columns[:2].astype(np.intp), columns[2:]
-    if len(labels) == 1 and "time" in header.columns:
+        frame = frame_numbers.setdefault(cells.get("frame", ""), len(frame_numbers))
+        time = clock(cells.get("time", ""))
+        kind = kind_numbers.setdefault(quadruple, len(kind_numbers))
+        rows.extend([frame, kind, time, current, voltage.real, voltage.imag])
+    if incomplete_lines:
+        request.note(f"{path}: there is no whole reading in {listed('line', incomplete_lines)}")
+
+    electrodes = np.array([*kind_numbers], np.intp).reshape(-1, 4)
+    columns = np.reshape(rows, (-1, 6)).T
+    frames, kinds = columns[:2].astype(np.intp)
+    times, currents, real, imaginary = columns[2:]
+    if len(frame_numbers) == 1 and "time" in header.columns:
         frames = sweeps(kinds, electrodes[kinds, 0], times)
     readings, kinds = numbered_repeats(frames, kinds)
     if len(kinds) >= 2 * len(electrodes) > 0:
@@ -139,17 +153,18 @@ def _read_entries(request: Request, path: Path, sheet: str | None) -> _Entries:
 def _entry(
     table: TextTable, row: Row, header: _Header, request: Request
 ) -> tuple[tuple[int, ...], float, complex]:
-    """The four electrodes, the current and the voltage. An empty cell gives NaN."""
+    """Return a row's four electrodes, its current and its voltage. An empty cell gives NaN."""
     width = len(header.row.cells)
     if len(row.cells) > width:
         raise table.error(
             row, "has more cells than the header; with decimal commas, separate by semicolons"
         )
-    four = tuple(_electrode(table, row, header.columns[name], request) for name in _ELECTRODES)
-    if four[0] == four[1] or four[2] == four[3]:
+    quadruple = tuple(_electrode(table, row, header.columns[name], request) for name in _ELECTRODES)
+    source, sink, plus, minus = quadruple
+    if source == sink or plus == minus:
         raise table.error(row, "source must differ from sink, and plus from minus")
-    if set(four) & set(request.dropped):
-        return four, math.nan, math.nan
+    if set(quadruple) & set(request.dropped):
+        return quadruple, math.nan, math.nan
     if not table.may_be_cut_off(row):
         row = Row(row.line, row.cells + [""] * (width - len(row.cells)))
 
@@ -160,10 +175,11 @@ def _entry(
     if not current:
         raise table.error(row, "the current is zero; remove the row")
     imaginary = value(_IMAGINARY).real if _IMAGINARY in header.columns else 0
-    return four, current, value("voltage") + 1j * imaginary
+    return quadruple, current, value("voltage") + 1j * imaginary
 
 
 def _header(table: TextTable) -> _Header:
+    """Find the header, which is the first row near the top that names three known columns."""
     for row in islice(table.rows(), 50):
         cells = row.cells[1:] if row.cells[0] in ("#", "%") else row.cells
         matches = (_HEADING.fullmatch(cell.lower()) for cell in cells)
@@ -174,7 +190,8 @@ def _header(table: TextTable) -> _Header:
         if len(set(names) & {*_ELECTRODES, "current", "voltage"}) < 3:
             continue
         wanted = [*_ELECTRODES, "voltage", *(n for n in ("current", _IMAGINARY) if n in names)]
-        if wrong := [name for name in wanted if names.count(name) != 1]:
+        wrong = [name for name in wanted if names.count(name) != 1]
+        if wrong:
             raise table.error(row, f"the header must name the column {wrong[0]} exactly once")
         prefixes = {
             name: units[name].removesuffix("a" if name == "current" else "v")
@@ -185,7 +202,8 @@ def _header(table: TextTable) -> _Header:
         columns = {name: names.index(name) for name in wanted}
         factors = {name: _PREFIXES[prefix] for name, prefix in prefixes.items()}
         for column, cell in enumerate(cells):
-            if unit := time_unit(cell):
+            unit = time_unit(cell)
+            if unit:
                 columns["time"], factors["time"] = column, unit
             elif cell.lower().startswith("frame") and is_counter(cell):
                 columns["frame"] = column
@@ -196,6 +214,7 @@ def _header(table: TextTable) -> _Header:
 
 
 def _electrode(table: TextTable, row: Row, column: int, request: Request) -> int:
+    """The electrode that a cell names, counted from 0."""
     number, count = table.number(row, column).real, request.count or limits.ELECTRODES
     if not number.is_integer() or not 1 <= number <= count:
         raise table.error(

@@ -23,9 +23,12 @@ from eitcli.formats.patterns import require_within_limits
 _START = re.compile(
     rb"(\s*#.*\n)*\s*\d+[ \t]*(#.*)?\n(\s*#.*\n)*?\s*#\s*x(/\w+)?[ \t]+[yz]\b", re.I
 )
+# The format calls the source, sink, plus and minus a, b, m and n, or else by these names.
 _OTHER_NAMES = {"c1": "a", "c2": "b", "p1": "m", "p2": "n"}
 _UNITS = {"ma": 1e-3, "mv": 1e-3, "ua": 1e-6, "uv": 1e-6}
-_WIDEST_GAP = 0.4  # of the outline, between two electrodes of a closed body
+# The widest gap between two electrodes of a closed body, as a share of its outline. Electrodes
+# along a line have a gap of one half, from the last back to the first.
+_WIDEST_GAP = 0.4
 
 
 def _read(request: Request) -> Dataset:
@@ -40,7 +43,7 @@ def _read(request: Request) -> Dataset:
 
 
 def _read_file(request: Request, path: Path) -> tuple[Array, Readings]:
-    """The electrodes as x + iy, and their readings."""
+    """Return the electrodes' places as x + iy, (n,), and their readings."""
     lines = enumerate(read_lines(path, limits.TEXT_BYTES), 1)
     places = _in_a_plane(_section(path, lines, "x"), path)
     data = _section(path, lines, "a")
@@ -57,7 +60,8 @@ def _read_file(request: Request, path: Path) -> tuple[Array, Readings]:
         )
     table = np.column_stack([data.get(name, 0 * voltages) for name in "abmn"])
     wrong = ~np.isin(table, np.arange(1, len(places) + 1)).all(axis=1)
-    if (wrong := wrong | (table[:, 0] == table[:, 1]) | (table[:, 2] == table[:, 3])).any():
+    wrong |= (table[:, 0] == table[:, 1]) | (table[:, 2] == table[:, 3])
+    if wrong.any():
         raise InputError(
             f"{path}: in reading {wrong.argmax() + 1}, a, b, m and n are not two pairs of its "
             f"{len(places)} electrodes"
@@ -72,14 +76,24 @@ def _read_file(request: Request, path: Path) -> tuple[Array, Readings]:
 
 
 def _section(path: Path, lines: Iterator[tuple[int, str]], key: str) -> dict[str, Array]:
-    """A count, a comment that names the columns, among them `key`, and that many rows."""
+    """Read the next section of a file, and return its columns by name, in SI units.
+
+    A section is a count, a comment that names the columns, and as many rows as the count says.
+
+    Args:
+        path: the file, which an error names.
+        lines: the rest of the file's lines, with their numbers.
+        key: a column that the section must have, which tells its heading from other comments.
+    """
     count, units, rows = None, dict[str, float](), list[list[float]]()
     for number, line in lines:
         text, _, comment = line.lower().partition("#")
         words = text.replace(",", ".").split()
         try:
             if not words:
-                units = named if key in (named := _columns(comment)) and not rows else units
+                named = _columns(comment)
+                if key in named and not rows:
+                    units = named
             elif count is None:
                 (count,) = map(int, words)
             elif len(words) == len(units):
@@ -99,13 +113,13 @@ def _section(path: Path, lines: Iterator[tuple[int, str]], key: str) -> dict[str
 
 
 def _columns(comment: str) -> dict[str, float]:
-    """Each name, with the factor of its unit, as in `u/mV`."""
+    """The columns that a comment names, as in `u/mV`, each with the factor of its unit."""
     words = [word.partition("/") for word in comment.split()]
     return {_OTHER_NAMES.get(name, name): _UNITS.get(unit, 1.0) for name, _, unit in words}
 
 
 def _in_a_plane(columns: dict[str, Array], path: Path) -> Array:
-    """Of three coordinates, the one that changes least is dropped."""
+    """The electrodes' places as x + iy, (n,). Of three coordinates, the steadiest is dropped."""
     axes = [columns[name] for name in "xyz" if name in columns]
     if len(axes) < 2 or not np.isfinite(axes).all():
         raise InputError(f"{path}: each electrode needs a finite x, and y or z")
