@@ -1,4 +1,4 @@
-"""Whole files in and out."""
+"""Checking, reading and writing whole files."""
 
 import errno
 import hashlib
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from eitcli import limits
 from eitcli.errors import ComputationError, InputError
 
-_NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
+_NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}  # a full disk, a quota, a limit on file size
 
 
 def require_file(path: Path, limit: int) -> None:
@@ -39,12 +39,13 @@ def require_file(path: Path, limit: int) -> None:
 
 
 def require_room(path: Path, numbers: int) -> None:
-    """Refuse a file that holds too many, before an array is made of them."""
+    """Refuse a file whose count of `numbers` is too large to hold in double precision."""
     if 8 * numbers > limits.DATA_BYTES:
         raise InputError(f"{path}: has more than the limit of {limits.DATA_BYTES // 8:,} numbers")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    """The bytes of a file, which may have at most `limit` of them."""
     require_file(path, limit)
     return path.read_bytes()
 
@@ -56,24 +57,28 @@ def map_bytes(path: Path, limit: int) -> NDArray[np.uint8]:
 
 
 def files_of(path: Path) -> list[Path]:
-    """A file itself; of a folder, those with its commonest suffix, in the order of their names.
+    """The files that a path stands for: itself, or a folder's files with its commonest suffix.
 
-    Numbers in a name count by value, so that frame_2 comes before frame_10.
+    They come in the order of their names, where numbers count by value: frame_2 before frame_10.
     """
     if not path.is_dir():
         return [path]
     files = [file for file in path.iterdir() if file.is_file() and not file.name.startswith(".")]
     if not files:
         raise InputError(f"{path}: is a folder without files")
+    # Sorting breaks a tie in the same way on every file system.
     suffixes = Counter(sorted(file.suffix.lower() for file in files))
-    return sorted(
-        (file for file in files if file.suffix.lower() == suffixes.most_common(1)[0][0]),
-        key=lambda file: re.sub("[0-9]+", lambda digits: digits[0].zfill(30), file.name),
-    )
+    commonest, _ = suffixes.most_common(1)[0]
+    return sorted((file for file in files if file.suffix.lower() == commonest), key=_padded_name)
+
+
+def _padded_name(file: Path) -> str:
+    """The file's name with zeros before each number, so that numbers sort by value."""
+    return re.sub("[0-9]+", lambda digits: digits[0].zfill(30), file.name)
 
 
 def sha256(path: Path) -> str:
-    """The digest of a file, or of the digests of `files_of` a folder."""
+    """The digest of a file, or for a folder the digest of its files' digests."""
     if path.is_dir():
         return hashlib.sha256("".join(map(sha256, files_of(path))).encode()).hexdigest()
     with path.open("rb") as file:
@@ -81,7 +86,12 @@ def sha256(path: Path) -> str:
 
 
 def require_writable(path: Path, replace: bool, inputs: Iterable[Path | str] = ()) -> None:
-    """Find out before the work whether its result could be saved, and would spare its `inputs`."""
+    """Refuse, before any work is done, an output that could not be written.
+
+    Args:
+        replace: whether a file that exists may be replaced.
+        inputs: the files that the run reads, which must never be replaced.
+    """
     if any(path.resolve() == Path(source).resolve() for source in inputs):
         raise InputError(f"{path}: is an input of this run; choose another output with -o")
     try:
@@ -99,10 +109,11 @@ def require_writable(path: Path, replace: bool, inputs: Iterable[Path | str] = (
 def write_atomically(
     path: Path, content: bytes | memoryview | Callable[[BinaryIO], None], replace: bool = True
 ) -> None:
-    """Afterwards `path` is whole or as it was, whatever happens and whoever else writes to it.
+    """Write a file that ends up whole or as it was, whatever happens and whoever else writes it.
 
     Args:
         content: the bytes, or a function that writes them to an open file.
+        replace: whether a file that exists may be replaced.
     """
     scratch = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
@@ -115,7 +126,7 @@ def write_atomically(
                     file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-            if replace or not _link(scratch, path):
+            if replace or not _try_link(scratch, path):
                 scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)
@@ -123,8 +134,12 @@ def write_atomically(
         raise _unwritable(path, error) from error
 
 
-def _link(scratch: Path, path: Path) -> bool:
-    """Unlike a rename, a hard link never replaces a file. False if links are not supported."""
+def _try_link(scratch: Path, path: Path) -> bool:
+    """Give the scratch file its final name by a hard link, which never replaces another file.
+
+    Returns:
+        Whether the file system supports links.
+    """
     try:
         os.link(scratch, path)
     except OSError:

@@ -15,15 +15,22 @@ from eitcli.files.disk import require_file
 from eitcli.files.guard import guarded
 from eitcli.files.spool import Spool, blocks
 
-SIGNATURE = b"\x89HDF\r\n\x1a\n"
+SIGNATURE = b"\x89HDF\r\n\x1a\n"  # the first bytes of an HDF5 file
 _BUILT_IN_FILTERS = {1, 2, 3}  # deflate, shuffle, checksum; any other would load a plug-in
-_MAX_DEPTH = 16
-_SPOOLED_BYTES = 2**23
+_MAX_DEPTH = 16  # of nested groups; a round figure, far beyond any result
+_SPOOLED_BYTES = 2**23  # a stack of this size or more stays on disk; a round figure
 
 
 @contextmanager
 def open_hdf5(path: Path, limit: int) -> Iterator[dict[str, Any]]:
-    """The groups and datasets by path, the root under "". `limit` bounds their unpacked bytes."""
+    """Open a file, once a second process has read it through without harm.
+
+    Args:
+        limit: the most bytes that the file, or its datasets once unpacked, may have.
+
+    Yields:
+        The groups and datasets by their path, with the root under "".
+    """
     require_file(path, limit)
     guarded(_read_everything, path, limit)
     with open_unguarded(path, limit) as items:
@@ -31,23 +38,28 @@ def open_hdf5(path: Path, limit: int) -> Iterator[dict[str, Any]]:
 
 
 def _read_everything(path: Path, limit: int) -> None:
-    """Touch all that a reader would, and keep none of it."""
+    """Read every attribute and dataset, and keep none of them."""
     with open_unguarded(path, limit) as items:
         for item in items.values():
             list(item.attrs.values())
-            if isinstance(item, h5py.Dataset):
-                for _ in blocks(item) if _is_stack(item) else [item[()]]:
+            if not isinstance(item, h5py.Dataset):
+                continue
+            if _is_stack(item):
+                for _ in blocks(item):
                     pass
+            else:
+                _ = item[()]
 
 
 @contextmanager
 def open_unguarded(path: Path, limit: int) -> Iterator[dict[str, Any]]:
+    """Open a file as `open_hdf5` does, but without trying it in a second process first."""
     try:
         # Through a stream, HDF5 takes no lock and does not mind who else has the file open.
         with path.open("rb") as stream, h5py.File(stream, "r") as file:
             items = {"": file}
             _collect(file, "", items, path)
-            if sum(_bytes(item) for item in items.values()) > limit:
+            if sum(_unpacked_bytes(item) for item in items.values()) > limit:
                 raise InputError(f"{path}: declares more than the limit of {limit:,} bytes")
             yield items
     except InputError:
@@ -59,20 +71,21 @@ def open_unguarded(path: Path, limit: int) -> Iterator[dict[str, Any]]:
 
 
 def numeric_arrays(items: dict[str, Any]) -> dict[str, NDArray[Any]]:
+    """Read the datasets of real numbers among the items of an open file, by their path."""
     return {
-        name: _array(item)
+        name: _read_dataset(item)
         for name, item in items.items()
         if isinstance(item, h5py.Dataset) and item.dtype.kind in "biuf" and item.shape is not None
     }
 
 
 def _is_stack(dataset: Any) -> bool:
-    """Whether it is stored a row at a time, as the frames of a recording are."""
+    """Whether the dataset is stored a row at a time, as the frames of a recording are."""
     return bool(dataset.ndim > 1 and len(dataset) > 1 and dataset.chunks == (1, *dataset.shape[1:]))
 
 
-def _array(dataset: Any) -> NDArray[Any]:
-    """A large stack goes to a temporary file, so that memory does not grow with its length."""
+def _read_dataset(dataset: Any) -> NDArray[Any]:
+    """Read a dataset. A large stack goes to a temporary file, so that memory stays flat."""
     if not _is_stack(dataset) or dataset.nbytes < _SPOOLED_BYTES:
         return np.asarray(dataset[()])
     spool = Spool(dataset.dtype)
@@ -81,13 +94,15 @@ def _array(dataset: Any) -> NDArray[Any]:
 
 
 def _collect(group: Any, prefix: str, items: dict[str, Any], path: Path) -> None:
+    """Add all that lies under a group to `items`, and refuse whatever leads out of the file."""
     for name in group:
         where = f"{prefix}{name}"
         if not isinstance(group.get(name, getlink=True), h5py.HardLink):
             raise InputError(f"{path}: /{where} is a link, which is not followed; store the data")
         if len(items) > limits.RESULT_ITEMS or where.count("/") > _MAX_DEPTH:
             raise InputError(f"{path}: has too many items, or nests them too deeply")
-        item = items[where] = group[name]
+        item = group[name]
+        items[where] = item
         if isinstance(item, h5py.Group):
             _collect(item, f"{where}/", items, path)
         elif isinstance(item, h5py.Dataset):
@@ -100,8 +115,10 @@ def _collect(group: Any, prefix: str, items: dict[str, Any], path: Path) -> None
                 )
 
 
-def _bytes(item: Any) -> float:
+def _unpacked_bytes(item: Any) -> float:
+    """The memory that reading an item may take, with at least 8 bytes for each entry."""
     if not isinstance(item, h5py.Dataset) or item.shape is None:
         return 0
+    # A chunk is unpacked whole, even if it is declared larger than its dataset.
     entries = max(np.prod(item.shape, dtype=float), np.prod(item.chunks or 1, dtype=float))
     return float(entries * max(item.dtype.itemsize, 8))

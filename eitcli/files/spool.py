@@ -12,16 +12,18 @@ from numpy.typing import DTypeLike, NDArray
 
 from eitcli.errors import ComputationError
 
-_BLOCK_BYTES = 2**20
-_COLUMN_BLOCKS = 2  # each strip of columns costs a pass over the rows
-_OVERHEAD = 100  # of an array, in bytes
+# All of these are round figures.
+_BLOCK_BYTES = 2**20  # about this much of an array is in memory at a time
+_BLOCKS_PER_STRIP = 2  # a strip of columns is larger, since each costs a pass over the rows
+_ARRAY_OVERHEAD = 100  # the bytes that an array takes besides its entries
 
 
 class Spool:
-    """Rows in an unnamed temporary file, which goes when the last array of it does."""
+    """Rows in an unnamed temporary file, which lasts as long as the spool or any array of it."""
 
     def __init__(self, dtype: DTypeLike = np.float32) -> None:
-        self._dtype, self._shape = np.dtype(dtype), (0, 0)
+        self._dtype = np.dtype(dtype)
+        self._shape = (0, 0)
         self._file = tempfile.TemporaryFile()  # noqa: SIM115 (it is closed with this object)
         weakref.finalize(self, self._file.close)
 
@@ -29,10 +31,15 @@ class Spool:
         return self._shape[0]
 
     def write(self, first_row: int, rows: Any) -> None:
-        """`rows` is an array, or anything whose slices are. Rows that are skipped hold zeros."""
+        """Write rows from the index `first_row` on. Any rows that are skipped hold zeros.
+
+        Args:
+            rows: an array, or anything whose slices are arrays, such as an HDF5 dataset.
+        """
         try:
             for part, block in blocks(rows):
-                self._file.seek(self._dtype.itemsize * (first_row + part.start) * block[0].size)
+                row_bytes = self._dtype.itemsize * block[0].size
+                self._file.seek((first_row + part.start) * row_bytes)
                 self._file.write(block.astype(self._dtype).tobytes())
             self._file.flush()
         except OSError as error:
@@ -42,18 +49,22 @@ class Spool:
         self._shape = (max(len(self), first_row + len(rows)), *rows.shape[1:])
 
     def array(self) -> NDArray[Any]:
-        """The rows so far."""
+        """The rows so far, as a read-only array that maps the file."""
         return np.memmap(self._file, self._dtype, "r", shape=self._shape)
 
 
 def collect(pieces: Iterable[NDArray[Any]]) -> NDArray[Any]:
-    """Their rows as one array, which is kept on disk if it is large."""
+    """Join arrays along their first axis. The result is kept on disk if it is large."""
     held: list[NDArray[Any]] = []
-    size, spool = 0, None
+    held_bytes = 0
+    spool = None
     for piece in pieces:
         held.append(piece)
-        if (size := size + piece.nbytes + _OVERHEAD) > _BLOCK_BYTES:
-            rows, held, size = np.concatenate(held), [], 0
+        held_bytes += piece.nbytes + _ARRAY_OVERHEAD
+        if held_bytes > _BLOCK_BYTES:
+            rows = np.concatenate(held)
+            held = []
+            held_bytes = 0
             spool = spool or Spool(rows.dtype)
             spool.write(len(spool), rows)
     if spool is None:
@@ -64,43 +75,48 @@ def collect(pieces: Iterable[NDArray[Any]]) -> NDArray[Any]:
 
 
 def spaced(count: int, most: int) -> NDArray[np.intp]:
-    """At most so many of `count` indices, evenly from the first to the last."""
+    """Up to `most` indices, evenly spaced from 0 to `count - 1`."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
 
 
 def take(array: Any, rows: NDArray[Any]) -> Iterator[NDArray[Any]]:
-    """`array[rows]`, a few at a time."""
-    for some in np.split(rows, 1 + np.flatnonzero(np.diff(rows // _rows_of_a_block(array)))):
-        yield part_of(array, some)
+    """Yield `array[rows]` in pieces, each of which comes from one block of the array."""
+    block_of_row = rows // _rows_per_block(array)
+    block_changes = 1 + np.flatnonzero(np.diff(block_of_row))
+    for rows_in_block in np.split(rows, block_changes):
+        yield part_of(array, rows_in_block)
 
 
 def part_of(array: Any, index: Any) -> NDArray[Any]:
-    """A copy of `array[index]`, after which a spool leaves memory."""
+    """Copy `array[index]`. If the array maps a file, free the pages that have been read."""
     part = np.array(array[index])
-    if (mapping := getattr(array, "_mmap", None)) and hasattr(mmap, "MADV_DONTNEED"):
+    mapping = getattr(array, "_mmap", None)
+    if mapping and hasattr(mmap, "MADV_DONTNEED"):
         mapping.madvise(mmap.MADV_DONTNEED)
     return part
 
 
 def transposed(array: Any) -> NDArray[Any]:
-    """Of a matrix, with each of its columns in one piece."""
-    step, count = _COLUMN_BLOCKS * _rows_of_a_block(array.T), _rows_of_a_block(array)
+    """Copy a matrix into its transpose, a strip of columns at a time, so that memory stays flat."""
+    width = _BLOCKS_PER_STRIP * _rows_per_block(array.T)
+    height = _rows_per_block(array)
 
-    def strip(first: int) -> NDArray[Any]:
-        corners = range(0, len(array), count)
-        return np.vstack(
-            [part_of(array, np.s_[i : i + count, first : first + step]) for i in corners]
-        )
+    def strip(left: int) -> NDArray[Any]:
+        tops = range(0, len(array), height)
+        tiles = [np.s_[top : top + height, left : left + width] for top in tops]
+        return np.vstack([part_of(array, tile) for tile in tiles])
 
-    return collect(strip(first).T for first in range(0, array.shape[1], step))
+    return collect(strip(left).T for left in range(0, array.shape[1], width))
 
 
 def blocks(array: Any) -> Iterator[tuple[slice, NDArray[Any]]]:
-    """The rows of an array, a few at a time."""
-    count = _rows_of_a_block(array)
-    for first in range(0, len(array), count):
-        yield slice(first, first + count), part_of(array, slice(first, first + count))
+    """Yield an array a block of rows at a time, as the slice and a copy of its rows."""
+    height = _rows_per_block(array)
+    for first in range(0, len(array), height):
+        rows = slice(first, first + height)
+        yield rows, part_of(array, rows)
 
 
-def _rows_of_a_block(array: Any) -> int:
-    return max(1, int(_BLOCK_BYTES // (array.dtype.itemsize * math.prod(array.shape[1:]) or 1)))
+def _rows_per_block(array: Any) -> int:
+    row_bytes = array.dtype.itemsize * math.prod(array.shape[1:])
+    return max(1, int(_BLOCK_BYTES // max(row_bytes, 1)))

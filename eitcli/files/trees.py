@@ -6,6 +6,7 @@ Tree: TypeAlias = dict[str, Any]
 
 
 def lookup(tree: Any, key: str) -> Any:
+    """The value under a dotted key such as `mesh.radial`, or None if the tree has none."""
     for part in key.split("."):
         tree = tree.get(part) if isinstance(tree, dict) else None
     return tree
@@ -15,7 +16,8 @@ def assign(tree: Any, key: str, value: Any) -> Any:
     """A copy of `tree` with `key` set, or removed if `value` is None. Numbers index lists."""
     first, _, rest = key.partition(".")
     if isinstance(tree, list) and first in map(str, range(len(tree))):
-        return list(assign({str(i): item for i, item in enumerate(tree)}, key, value).values())
+        by_index = {str(index): item for index, item in enumerate(tree)}
+        return list(assign(by_index, key, value).values())
     if value is None and not (isinstance(tree, dict) and first in tree):
         return tree
     copy = dict(tree) if isinstance(tree, dict) else {}
@@ -26,6 +28,7 @@ def assign(tree: Any, key: str, value: Any) -> Any:
 
 
 def overlay(below: Tree, above: Tree) -> Tree:
+    """Merge two trees at every depth. Where both have a value, that of `above` wins."""
     merged = below | above
     for key, value in above.items():
         if isinstance(value, dict) and isinstance(below.get(key), dict):
@@ -34,8 +37,11 @@ def overlay(below: Tree, above: Tree) -> Tree:
 
 
 def flatten(tree: Tree) -> Tree:
+    """The leaves of a tree by their dotted keys. An empty mapping counts as a leaf."""
     flat: Tree = {}
     for key, value in tree.items():
-        inner = flatten(value) if isinstance(value, dict) else {}
-        flat |= {f"{key}.{rest}": leaf for rest, leaf in inner.items()} or {key: value}
+        if isinstance(value, dict) and value:
+            flat |= {f"{key}.{rest}": leaf for rest, leaf in flatten(value).items()}
+        else:
+            flat[key] = value
     return flat

@@ -13,7 +13,7 @@ KeyPath: TypeAlias = tuple[str, ...]
 
 _INTEGER = re.compile(r"[-+]?[0-9]{1,40}")
 _REAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_OWN_NAMES = [("regions",)]  # mappings whose keys the user makes up, and wants to see again
+_USER_NAMED = [("regions",)]  # the mappings whose keys the user makes up, which are kept as typed
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 
 
@@ -26,43 +26,52 @@ class Document:
 
 
 def parse_yaml(text: str, source: str) -> Document:
-    """`source` names the text in messages."""
+    """Parse YAML text. `source` is what messages call the text, such as its file's name."""
     try:
         _check_nesting(text, source)
         root = yaml.compose(text, yaml.BaseLoader)
     except yaml.YAMLError as error:
         raise InputError(_explain(error, text, source)) from error
     builder = _Builder(source)
-    return Document(None if root is None else builder.build(root, ()), builder.lines)
+    data = None if root is None else builder.build(root, ())
+    return Document(data, builder.lines)
 
 
 def dump_yaml(data: Any) -> str:
+    """Write plain data as YAML text for `parse_yaml`, with the keys in their given order."""
     return yaml.dump(
         data, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True
     )
 
 
 def normal_key(key: str) -> str:
+    """A key in lower case, with underscores for its hyphens."""
     return key.strip().lower().replace("-", "_")
 
 
 def _scalar(text: str) -> Any:
+    """What unquoted text means: a number, a truth value, None, or else the text itself."""
     if _INTEGER.fullmatch(text):
         return int(text)
-    return float(text) if _REAL.fullmatch(text) else _WORDS.get(text.lower(), text)
+    if _REAL.fullmatch(text):
+        return float(text)
+    return _WORDS.get(text.lower(), text)
 
 
 def _check_nesting(text: str, source: str) -> None:
-    """PyYAML's composer recurses, so depth is counted on its flat stream of events."""
+    """Refuse text that is nested too deeply, before PyYAML's composer recurses into it."""
     depth = 0
     for event in yaml.parse(text, yaml.BaseLoader):
-        depth += isinstance(event, yaml.CollectionStartEvent)
-        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if isinstance(event, yaml.CollectionStartEvent):
+            depth += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            depth -= 1
         if depth > limits.SPEC_DEPTH:
             raise InputError(f"{source}: is nested more than {limits.SPEC_DEPTH} levels deep")
 
 
 def _explain(error: yaml.YAMLError, text: str, source: str) -> str:
+    """The message for one of PyYAML's errors."""
     if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
         return f"{source}: is not YAML text ({str(error).splitlines()[0]})"
     line = error.problem_mark.line
@@ -73,12 +82,15 @@ def _explain(error: yaml.YAMLError, text: str, source: str) -> str:
 
 
 class _Builder:
+    """Turns PyYAML's nodes into plain data, and records the line of each key in `lines`."""
+
     def __init__(self, source: str) -> None:
         self.lines: dict[KeyPath, int] = {}
         self._source = source
         self._count = 0
 
     def build(self, node: yaml.Node, path: KeyPath) -> Any:
+        """The data of a node, which the keys and list indices in `path` lead to."""
         self._count += 1
         if self._count > limits.SPEC_VALUES or len(path) > limits.SPEC_DEPTH:
             raise self._error(
@@ -92,7 +104,8 @@ class _Builder:
         if isinstance(node, yaml.SequenceNode):
             return [self.build(item, (*path, str(i))) for i, item in enumerate(node.value)]
         if isinstance(node, yaml.ScalarNode):
-            return node.value if node.style else _scalar(node.value)
+            is_plain = not node.style  # neither quoted nor a block of text
+            return _scalar(node.value) if is_plain else node.value
         return self._mapping(node, path)
 
     def _mapping(self, node: yaml.Node, path: KeyPath) -> dict[str, Any]:
@@ -101,7 +114,7 @@ class _Builder:
         for key_node, value_node in node.value:
             if not isinstance(key_node, yaml.ScalarNode):
                 raise self._error(key_node, "a key must be a plain name")
-            key = key_node.value if path in _OWN_NAMES else normal_key(key_node.value)
+            key = key_node.value if path in _USER_NAMED else normal_key(key_node.value)
             if key in mapping:
                 first = self.lines[(*path, key)]
                 raise self._error(
@@ -109,7 +122,7 @@ class _Builder:
                 )
             self.lines[(*path, key)] = key_node.start_mark.line + 1
             value = self.build(value_node, (*path, key))
-            if key == "<<" and isinstance(value, dict):
+            if key == "<<" and isinstance(value, dict):  # YAML's merge key
                 inherited |= value
             else:
                 mapping[key] = value
@@ -120,6 +133,8 @@ class _Builder:
 
 
 class _Dumper(yaml.SafeDumper):
+    """Writes no aliases, and quotes any string that `parse_yaml` would take for something else."""
+
     def represent_str(self, data: str) -> yaml.ScalarNode:
         style = None if _scalar(data) == data else "'"
         return self.represent_scalar("tag:yaml.org,2002:str", data, style)
