@@ -1,4 +1,9 @@
-"""Running mean and variance, with the sampling error of anything derived from them."""
+"""Running mean and variance, with the sampling error of anything derived from them.
+
+The error of a statistic θ comes from a jackknife. With θ₍g₎ its value without group g, of G groups,
+
+    error² = (G − 1) · variance over g of θ₍g₎.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,9 +30,16 @@ class Moments:
 
     @classmethod
     def of(cls, values: Array, samples: Indices, groups: int) -> Self:
-        """The moments of `values`, (S, ...), which belong to the numbered `samples`."""
+        """The moments of some samples.
+
+        Args:
+            values: the array of each sample, (S, ...).
+            samples: the number of each sample in its study, (S,).
+            groups: G, the number of groups.
+        """
         counts = np.bincount(samples % groups, minlength=groups)
-        means, squares = np.zeros((2, groups, *values.shape[1:]))
+        means = np.zeros((groups, *values.shape[1:]))
+        squares = np.zeros_like(means)
         for group in np.flatnonzero(counts):
             members = values[samples % groups == group]
             means[group] = members.mean(axis=0)
@@ -41,7 +53,8 @@ class Moments:
         share = other.counts / np.maximum(counts, 1)
         shift = other.means - self.means
         # In place, since the merge of a study's parts spends much of its time here.
-        between, squares = np.square(shift), self.squares + other.squares
+        between = np.square(shift)
+        squares = self.squares + other.squares
         between *= self._per_group(self.counts * share)
         squares += between
         shift *= self._per_group(share)
@@ -61,15 +74,35 @@ class Moments:
         return self._pool(self.counts > 0)[1]
 
     def estimate(self, statistic: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
-        """statistic(mean, variance) and its standard error, by a delete-a-group jackknife."""
+        """The value of `statistic(mean, variance)`, and its standard error.
+
+        The jackknife needs a variance without each group. With too few samples for that, the error
+        is the one that normally distributed samples would have.
+        """
         filled = self.counts > 0
         value = statistic(*self._pool(filled))
-        groups = np.arange(len(filled))
+        fewest_left = self.count - self.counts.max()
         with np.errstate(invalid="ignore", divide="ignore"):
+            if fewest_left < 2:
+                return value, self._normal_error(statistic)
+            groups = np.arange(len(filled))
             without = [statistic(*self._pool(filled & (groups != i))) for i in groups[filled]]
-        if len(without) < 2:
-            return value, np.full_like(value, np.nan)
         return value, np.sqrt((len(without) - 1) * np.var(without, axis=0))
+
+    def _normal_error(self, statistic: Callable[[Array, Array], Array]) -> Array:
+        """The standard error of a `statistic` of N normal samples. It is NaN if N is below 2.
+
+        Their mean and their variance v are independent, with the errors √(v/N) and v·√(2/(N − 1)).
+        """
+        mean, variance = self.mean, self.variance
+        value = statistic(mean, variance)
+        if self.count < 2:
+            return np.full_like(value, np.nan)
+        error_of_mean = np.sqrt(variance / self.count)
+        error_of_variance = variance * np.sqrt(2 / (self.count - 1))
+        by_mean = statistic(mean + error_of_mean, variance) - value
+        by_variance = statistic(mean, variance + error_of_variance) - value
+        return np.hypot(by_mean, by_variance)
 
     def _pool(self, included: Array) -> tuple[Array, Array]:
         """Mean and variance of the included groups; NaN where there are too few samples."""

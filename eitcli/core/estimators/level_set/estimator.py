@@ -18,7 +18,7 @@ from eitcli.core.estimators.level_set.residual_model import ResidualModel
 from eitcli.core.estimators.level_set.search import Search
 from eitcli.core.estimators.level_set.shapes import Shapes, contrast_of
 from eitcli.core.estimators.linearized import LinearModel
-from eitcli.core.estimators.settings import Settings
+from eitcli.core.estimators.settings import LEVEL_SET, Settings
 from eitcli.core.estimators.whole_image import WholeImageEstimator
 from eitcli.core.images.objects import ImageObject, counts_of
 from eitcli.core.images.segmentation import Label, label_of, regions
@@ -53,7 +53,7 @@ class LevelSetEstimator(WholeImageEstimator):
     """
 
     usual = Settings(parametrization="level-set", prior="field")
-    honours = {"alpha", "correlation_length", "materials"}
+    family = LEVEL_SET
 
     _expected: Shapes | None = None  # the objects that let a search stop early; see `_near`
 
@@ -119,6 +119,7 @@ class LevelSetEstimator(WholeImageEstimator):
         start = self._field_estimator.estimate(data, choose_alpha=True)
         observed = self.observation.whiten(data[None])[0]
         fit = ShapeFit(self, observed, self._residual_model(data, start, alpha))
+        assert start.initial is not None
         images = [np.log(start.image), np.log(start.initial)]
         return _Outcome(start, fit, Search(fit, self._empty_body, images, self._expected))
 
@@ -130,6 +131,7 @@ class LevelSetEstimator(WholeImageEstimator):
             start: the field prior's estimate from them, which sets the limits.
             alpha: the inflated variance of the noise, or None to let the evidence choose it.
         """
+        assert start.initial is not None and start.response is not None
         problem = self._field_estimator.problem
         predictions, jacobians = problem.observe(np.zeros((1, problem.modes.size)))
         uniform_data = predictions[0]

@@ -30,7 +30,7 @@ from eitcli.core.estimators.linearized import LinearModel
 from eitcli.core.estimators.network import NetworkEstimator
 from eitcli.core.estimators.penalized import PenalizedEstimator
 from eitcli.core.estimators.piecewise_linear import OptimalGridEstimator, UniformGridEstimator
-from eitcli.core.estimators.settings import Settings
+from eitcli.core.estimators.settings import TOTAL_VARIATION, Settings
 from eitcli.core.estimators.total_variation.descent import Descent, Quadratic, near_wall
 from eitcli.core.estimators.total_variation.variation import Variation
 from eitcli.core.estimators.whole_image import WholeImageEstimator
@@ -81,8 +81,7 @@ class TotalVariationEstimator(WholeImageEstimator):
 
     stack_size = 8
     usual = Settings(prior="total-variation", steps=None)
-    honours = NetworkEstimator.honours - {"prior", "depth_weighting", "correlation_length"}
-    honours |= {"parametrization"}
+    family = TOTAL_VARIATION
 
     def _fit_one(self, data: Array, start: Array | None) -> tuple[Array, Status, int]:
         initial = self._initial(data) if start is None else start
