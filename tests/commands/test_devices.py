@@ -393,3 +393,13 @@ def test_a_real_empty_tank_is_uniform_without_a_reference(quietly):
     data = {key: value for key, value in public_data.kit4("1_0").items() if key != "reference"}
     summary = quietly({"data": data}).summary
     assert summary["maximum"] < 1.1 * summary["minimum"]  # as described, 1.3 times
+
+
+@pytest.mark.parametrize("background", [0.1, 1, 10])
+def test_a_drawn_offset_is_a_share_of_the_median_reading(quietly, background):
+    spec = {"kind": "forward", "electrodes": {"count": 16}, "protocol": {"driven": False}}
+    spec["conductivity"] = {"background": background}
+    clean = quietly(spec)["readings/voltage"]
+    faulty = quietly(spec | {"device": {"errors": {"offset": "5%"}}})
+    added = (faulty["readings/voltage"] - clean) * np.sign(clean)
+    np.testing.assert_allclose(added / np.median(np.abs(clean)), faulty["device/true/offset"][0])

@@ -10,10 +10,12 @@ from eitcli.api import run
 from eitcli.core import ContinuumElectrodes, NetworkEstimator, Settings
 from eitcli.core.data.kernel_noise import sample_generator
 from eitcli.core.data.noise import NOISE_MODELS
+from eitcli.core.estimators.declaration import Amount, setting
 from eitcli.core.estimators.priors import PRIORS
 from eitcli.errors import InputError
 from eitcli.spec.electrode_models import ELECTRODE_MODELS, ElectrodeModel
 from eitcli.spec.estimators.base import EstimatorKeys
+from eitcli.spec.estimators.derived import with_its_settings
 from eitcli.spec.estimators.section import ESTIMATORS
 from eitcli.spec.problems import require
 from eitcli.spec.values import Number
@@ -87,6 +89,38 @@ def test_an_estimator_with_a_key_of_its_own(quietly, monkeypatch):
             quietly(capped(**keys))
     with pytest.warns(UserWarning, match="estimator.ceiling is ignored"):
         run(SPEC | {"estimator": {"prior": "field", "ceiling": 1.3}})
+
+
+def test_a_setting_is_declared_once(quietly, monkeypatch):
+    @dataclass(frozen=True, kw_only=True)
+    class CappedSettings(Settings):
+        ceiling: float = setting(1.4, Amount(1, 100), "The largest σ.", is_linear=True)
+
+    class Capped(NetworkEstimator):
+        usual = CappedSettings(parametrization="capped")
+
+        def images_with_status(self, parameters):
+            images, status = super().images_with_status(parameters)
+            return images.clip(max=self.settings.ceiling), status
+
+    @with_its_settings
+    class CappedKeys(EstimatorKeys):
+        estimator, parametrizations, priors = Capped, ("capped",), ("gaussian-log-parameters",)
+        needs_prior = True
+
+    monkeypatch.setitem(ESTIMATORS, "capped", CappedKeys)
+    assert "ceiling" in Capped.honours
+    assert CappedKeys.model_fields["ceiling"].description == "The largest σ."
+    with pytest.raises(InputError, match="ceiling must be 0 or more"):
+        CappedSettings(ceiling=-1)
+
+    assert quietly(SPEC | {"estimator": {"parametrization": "capped"}}).summary["maximum"] == 1.4
+    stated = SPEC | {"estimator": {"parametrization": "capped", "ceiling": 1.3}}
+    assert quietly(stated).summary["maximum"] == 1.3
+    linear = {"kind": "linearized-study", "samples": 2, "parametrizations": ["capped"]}
+    assert quietly(stated | linear).settings["estimator"]["ceiling"] == 1.3
+    with pytest.raises(InputError, match="1 to 100"):
+        quietly(SPEC | {"estimator": {"parametrization": "capped", "ceiling": 101}})
 
 
 def test_a_noise_model(quietly, monkeypatch):

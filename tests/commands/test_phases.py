@@ -200,3 +200,19 @@ def test_a_tall_phantom_with_a_phase_images_alike_through_a_file(shell):
     np.testing.assert_allclose(again["conductivity/phase"], direct["conductivity/phase"], atol=1e-3)
     assert read_result("made.h5")["conductivity/true_phase"].max() == 0.2
     assert "a study takes no phase" in shell.refuses("montecarlo", spec)
+
+
+CIRCLE = "{shape: circle, center: [0.4, 0], radius: 0.2}"
+
+
+def test_a_region_may_not_take_the_name_of_anothers_mean_phase(shell):
+    regions = f"regions: {{left: {CIRCLE}, phase_left: {CIRCLE}}}\n"
+    assert "rename the region phase_left" in shell.refuses("invert", PHANTOM + regions)
+    renamed = shell.run("invert", PHANTOM + regions.replace("phase_left", "left_phase")).summary
+    assert renamed["mean_left_phase"] == renamed["mean_left"] != renamed["mean_phase_left"]
+
+
+def test_a_region_may_not_take_the_name_of_a_recordings_mean_phase(shell):
+    np.save("frames.npy", [noisy(clean(), seed) for seed in range(3)])
+    spec = SPEC % "file: frames.npy" + f"regions: {{phase: {CIRCLE}}}\n"
+    assert "rename the region phase" in shell.refuses("invert", spec)

@@ -11,7 +11,7 @@ from eitcli.core.data.observation import ResponseObservation
 from eitcli.core.estimators.interpolation import hat_functions
 from eitcli.store import read_result
 from testbed.plain import plain_solve
-from tests.shell import EITCLI, NOISY, ROOT, SMALL
+from tests.shell import EITCLI, NOISY, ROOT, SMALL, SMOOTH
 
 
 @pytest.mark.parametrize("phantom", ["smooth", "chest"])
@@ -141,6 +141,30 @@ def test_each_point_of_an_l_curve_is_a_monte_carlo_study(shell):
 
 
 @pytest.mark.slow
+def test_the_bias_falls_to_zero_with_the_noise(shell):
+    spec = SMOOTH + "estimator: {prior: paper, alpha: 1e-3}\nsamples: 32\nnoise: {level: %s}\n"
+    for level in "1e-3", "1e-5", "1e-8":
+        result = shell.run("montecarlo", spec % level)
+        # The mean of 32 samples is itself off by a standard deviation over √32.
+        assert np.abs(result["conductivity/bias"]).max() < result["conductivity/std"].max()
+        assert np.abs(result["conductivity/paper_bias"]).max() > 0.05  # the pull of the prior
+
+
+def test_a_study_of_two_samples_has_finite_errors(shell):
+    result = shell.run("montecarlo", NOISY + "estimator: {prior: paper, alpha: 1e-3}\nsamples: 2\n")
+    numbers = [value for value in result.summary.values() if isinstance(value, float)]
+    assert np.isfinite(numbers).all()
+    assert all(np.isfinite(array).all() for array in result.arrays.values())
+    assert 0.3 < result.summary["rel_std_error"] / result.summary["rel_std"] < 1
+
+
+def test_a_linearized_study_says_what_stands_in_for_level_sets(shell):
+    spec = "electrodes: {count: 8}\nprotocol: {driven: false}\nnoise: {level: 0.1%}\nsamples: 4\n"
+    result = shell.run("linearized-study", spec + "parametrizations: [level-set]\n")
+    assert "the field prior, which stands in for them" in result.summary["warnings"]
+    assert "field prior" in result.summary["estimator"]
+
+
 def test_a_terminal_shows_a_progress_bar(shell):
     shell.write("spec.yaml", NOISY + "images: false")
     ours, theirs = os.openpty()

@@ -39,6 +39,15 @@ def test_a_draw_depends_on_its_seed_and_number_alone():
     assert not np.allclose(noise.draw(8, [2]), many[2])
 
 
+def test_two_samples_have_the_errors_of_normal_ones():
+    values = np.random.default_rng(0).standard_normal((2, 20_000))
+    moments = Moments.of(values, np.arange(2), 8)
+    means, errors = moments.estimate(lambda mean, variance: mean)
+    assert np.mean(errors**2) == pytest.approx(np.var(means), rel=0.05)
+    variances, errors = moments.estimate(lambda mean, variance: variance)
+    assert np.mean(errors) == pytest.approx(np.std(variances), rel=0.05)
+
+
 def test_merged_moments_match_numpy_despite_a_large_mean():
     values, samples = 1e8 + np.random.default_rng(0).standard_normal((101, 3)), np.arange(101)
     parts = [Moments.of(values[s], samples[s], 8) for s in np.split(samples, [0, 3, 60])]
