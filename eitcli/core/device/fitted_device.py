@@ -17,7 +17,7 @@ from eitcli.core.data.data import Data
 from eitcli.core.data.readings_observation import ReadingsObservation
 from eitcli.core.data.weighted_readings import WeightedReadings
 from eitcli.core.device.correction import Correction
-from eitcli.core.device.findings import Finding
+from eitcli.core.device.findings import MODEL_ACCURACY, Finding
 from eitcli.core.device.nominal import NominalDevice
 from eitcli.core.device.state import FitState
 from eitcli.core.forward.solver import ForwardModel
@@ -145,7 +145,10 @@ def _fit_reference(
     readings = target.readings
     as_described = Calibration.against(empty, readings, target.uniform, method)
     conductance = as_described.conductance
-    lasting = Correction.of_reference(FitState.uniform(device, conductance * empty), kinds)
+    start = FitState.uniform(device, conductance * empty)
+    if start.share_left < MODEL_ACCURACY:  # No error that is worth correcting can be that small.
+        return _Reference(device.model, as_described, 0.0, [], start.misfit / start.data_size)
+    lasting = Correction.of_reference(start, kinds)
 
     # The offsets are in the model's units, and each frame has its own signs.
     factor, target_offset = lasting.undoing(readings.voltages)

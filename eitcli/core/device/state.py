@@ -138,6 +138,11 @@ class FitState:
         return self._whitened_rms(self._residual)
 
     @property
+    def share_left(self) -> float:
+        """The residual as a share of the readings, with the part that breaks reciprocity."""
+        return float(np.sqrt(np.mean((self.device.observation.weights * self._residual) ** 2)))
+
+    @property
     def data_size(self) -> float:
         """The root mean square of the whitened values."""
         return self._whitened_rms(self.values)
