@@ -1,8 +1,8 @@
 """Computing chunks on a `dask.distributed` cluster. Its workers need eitcli, but none of the files.
 
 Dask shuts down whatever cannot unpickle a task. So tasks are local functions, which travel as code,
-and the job travels as bytes: a missing eitcli is then an ordinary error, and the
-scheduler needs none.
+and the job travels as bytes. A worker without eitcli then raises an ordinary error, and the
+scheduler does not need eitcli at all.
 """
 
 import itertools
@@ -18,14 +18,21 @@ from eitcli.runner.executors import Tallies
 from eitcli.spec.job import Job
 from eitcli.store.provenance import source_digest
 
-_CONNECT_SECONDS = 10
-_RECOUNT_SECONDS = 2  # between two looks at the cluster's threads
+# All of these are round figures.
+_CONNECT_SECONDS = 10  # the wait for the scheduler to answer
+_RECOUNT_SECONDS = 2  # between two counts of the cluster's threads
+_POLL_SECONDS = 0.005  # between two looks for a finished chunk
+_CHUNKS_PER_THREAD = 2  # one running and one waiting, so that no thread idles
+_FEWEST_THREADS = 2  # a smaller cluster is sent work as if it had this many
 
 
 def on_cluster(
     job: Job, chunks: Iterator[int], address: str, warn: Callable[[str], None]
 ) -> Tallies:
-    """Dask itself computes again whatever a lost worker held."""
+    """Compute `chunks` on the cluster whose scheduler is at `address`, and yield their tallies.
+
+    Dask itself computes again whatever a lost worker held.
+    """
     try:
         import distributed
     except ImportError as error:
@@ -48,44 +55,56 @@ def on_cluster(
 
 
 def _check_workers(client: Any) -> None:
-    def installed() -> str:
+    """Raise an `InputError` unless each worker has the same code as this process."""
+
+    def digest_or_fault() -> str:
         try:
             from eitcli.store.provenance import source_digest as digest
         except ImportError as error:
             return f"cannot import eitcli ({error})"
         return digest()
 
-    for worker, found in client.run(installed, on_error="ignore").items():
-        if found != source_digest():
-            fault = found if " " in found else "has another version of eitcli"
+    for worker, answer in client.run(digest_or_fault, on_error="ignore").items():
+        if answer != source_digest():
+            is_digest = " " not in answer
+            fault = "has another version of eitcli" if is_digest else answer
             raise InputError(f"the Dask worker {worker} {fault}; install this one on every worker")
 
 
 def _stream(
     client: Any, running: Any, job: Job, chunks: Iterator[int], warn: Callable[[str], None]
 ) -> Tallies:
-    """Only a window of futures is held, since Dask keeps each result until its future goes."""
+    """Submit a few chunks at a time, since Dask keeps each result until its future is dropped.
 
-    def compute(packed: bytes, fingerprint: str, chunk: int) -> Any:
-        from eitcli.runner.chunks import compute_packed
+    Args:
+        client: a `distributed.Client`.
+        running: an empty `distributed.as_completed`, to hold the futures.
+    """
 
-        return chunk, compute_packed(packed, fingerprint, chunk)
+    def compute(pickled_job: bytes, fingerprint: str, chunk: int) -> Any:
+        from eitcli.runner.chunks import compute_pickled
 
-    portable = Job(job.spec, job.dataset, job.attachments, job.inputs)
-    # As a task, and not scattered, it outlives the workers that hold it.
-    packed = client.submit(bytes, pickle.dumps(portable), pure=False)
-    threads, counted = None, 0.0
+        return chunk, compute_pickled(pickled_job, fingerprint, chunk)
+
+    job_without_caches = Job(job.spec, job.dataset, job.attachments, job.inputs)
+    # Sent as a task, and not scattered, the job outlives the workers that hold it.
+    pickled_job = client.submit(bytes, pickle.dumps(job_without_caches), pure=False)
+    threads = None
+    counted_at = 0.0
     while True:
-        if time.monotonic() > counted + _RECOUNT_SECONDS:
-            before, threads, counted = threads, sum(client.nthreads().values()), time.monotonic()
-            if not threads and before != 0:
+        if time.monotonic() > counted_at + _RECOUNT_SECONDS:
+            has_warned = threads == 0
+            threads = sum(client.nthreads().values())
+            counted_at = time.monotonic()
+            if not threads and not has_warned:
                 warn(f"waiting for a worker to join {client.scheduler.address}; Ctrl-C stops")
-        window = 2 * max(2, threads or 0)
-        for chunk in itertools.islice(chunks, max(0, window - running.count())):
-            running.add(client.submit(compute, packed, job.fingerprint, chunk, pure=False))
+        window = _CHUNKS_PER_THREAD * max(_FEWEST_THREADS, threads or 0)
+        free_slots = max(0, window - running.count())
+        for chunk in itertools.islice(chunks, free_slots):
+            running.add(client.submit(compute, pickled_job, job.fingerprint, chunk, pure=False))
         if running.is_empty():
             return
         if running.has_ready():
             yield next(running).result()
         else:
-            time.sleep(0.005)
+            time.sleep(_POLL_SECONDS)

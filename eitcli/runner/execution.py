@@ -26,10 +26,15 @@ from eitcli.store import Result, read_result, write_result
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """How to run. None of this changes the numbers.
+    """How to run a job. None of these options changes the numbers.
 
     Attributes:
-        progress: is told the samples done and the samples in all.
+        jobs: the most processes that a study may use.
+        force: whether to replace an existing output.
+        shard: the share of a study to compute, for a later merge; by default all of it.
+        scheduler: the address of a Dask cluster to compute on, in place of this machine.
+        progress: a function that is told the samples done and the samples in all.
+        warn: a function that is told each warning.
     """
 
     jobs: int = 1
@@ -42,42 +47,59 @@ class Options:
 
 def execute(job: Job, output: Path | None, options: Options) -> Result:
     """Run the job, and write its result unless `output` is None."""
-    started, is_study = time.time(), study_class(job) is not None
+    started = time.time()
+    is_study = study_class(job) is not None
     if not is_study and (options.shard or options.scheduler):
         raise InputError("--shard and --scheduler are for studies and recordings; this is one run")
     if output:
         require_writable(output, options.force, job.inputs)
-    checkpoint, shard = None, options.shard or WHOLE
+    shard = options.shard or WHOLE
     if output and is_study:
         checkpoint = Checkpoint(job, shard, output, options.warn)
-    part = checkpoint.part if checkpoint else Part(job, shard, PartialSums(shard.first_sample(job)))
+        part = checkpoint.part
+    else:
+        checkpoint = None
+        part = Part(job, shard, PartialSums(shard.first_sample(job)))
     try:
         result = _compute(part, checkpoint, options, started)
-        _deliver(result, output, options.force)
+        _write_output(result, output, options.force)
     except BaseException:
         if checkpoint:
             checkpoint.save()
         raise
     if checkpoint:
         checkpoint.remove()
-    return _unless_failed(result, output)
+    return _require_success(result, output)
 
 
 def merge(paths: Sequence[Path], output: Path, force: bool) -> Result:
+    """Join the parts of a study, and write its result.
+
+    Args:
+        paths: the files that the shards wrote, or their folders.
+        force: whether to replace an existing `output`.
+    """
     paths = part_files(paths, output)
     require_writable(output, force, paths)
-    job, sums, record = combine(paths)
+    job, sums, provenance = combine(paths)
     with reproducibly():
-        result = replace(study_of(job).finish(sums.total()), provenance=record)
-    _deliver(result, output, force)
-    return _unless_failed(result, output)
+        result = study_of(job).finish(sums.total())
+    result = replace(result, provenance=provenance)
+    _write_output(result, output, force)
+    return _require_success(result, output)
 
 
 def record_failure(job: Job, output: Path, error: ComputationError) -> None:
     """Leave the cause beside the results of a sweep, so that its plot can mark the gap."""
     if job.spec.kind not in STUDIES:
-        record = Result(job.spec.kind, {}, {"failure": str(error)}, job.text)
-        _deliver(replace(record, provenance=job_provenance(job, time.time())), output, True)
+        record = Result(
+            kind=job.spec.kind,
+            arrays={},
+            summary={"failure": str(error)},
+            spec=job.text,
+            provenance=job_provenance(job, time.time()),
+        )
+        _write_output(record, output, force=True)
 
 
 def is_done(job: Job, output: Path) -> bool:
@@ -89,13 +111,14 @@ def is_done(job: Job, output: Path) -> bool:
 
 
 def _compute(part: Part, checkpoint: Checkpoint | None, options: Options, started: float) -> Result:
+    """The result of a single run, of a whole study, or of the one shard that was asked for."""
     job = part.job
     try:
         with reproducibly():
             if not study_class(job):
                 result = SINGLE_RUNS[job.spec.kind](job)
             else:
-                _fill(part, checkpoint, options)
+                _compute_missing_chunks(part, checkpoint, options)
                 if options.shard:
                     return part.to_result(started)
                 result = study_of(job).finish(part.sums.total())
@@ -109,44 +132,52 @@ def _compute(part: Part, checkpoint: Checkpoint | None, options: Options, starte
     return replace(result, provenance=job_provenance(job, started))
 
 
-def _fill(part: Part, checkpoint: Checkpoint | None, options: Options) -> None:
-    job, sums, wanted = part.job, part.sums, part.shard.chunks(part.job)
+def _compute_missing_chunks(part: Part, checkpoint: Checkpoint | None, options: Options) -> None:
+    """Compute the chunks that `part` lacks, and add them to its sums."""
+    job, sums = part.job, part.sums
+    wanted = part.shard.chunks(job)
 
-    def report() -> None:
+    def report_progress() -> None:
         done = sum(len(samples_of(job, node)) for node in sums.nodes)
         options.progress(done, len(samples_of(job, wanted)))
 
-    report()
+    report_progress()
     if options.scheduler:
         tallies = on_cluster(job, sums.missing(wanted), options.scheduler, options.warn)
     else:
         tallies = in_processes(job, sums.missing(wanted), options.jobs)
     with closing(tallies):
         for chunk, tally in tallies:
-            sums.keep(chunk * chunk_size(job), tally.images)
+            sums.store_images(chunk * chunk_size(job), tally.images)
             sums.add(range(chunk, chunk + 1), tally)
-            report()
+            report_progress()
             if checkpoint:
                 checkpoint.save_if_due()
 
 
-def _failed_name(output: Path) -> Path:
-    """A failed study is kept under another name, where `make` will not take it for a result."""
+def _failure_path(output: Path) -> Path:
+    """The path for a failed run, where `make` will not take it for a result."""
     return output.with_suffix(f".failed{output.suffix}")
 
 
-def _deliver(result: Result, output: Path | None, force: bool) -> None:
-    if output and "failure" in result.summary:
-        write_result(result, _failed_name(output), replace=True)
-    elif output:
-        write_result(result, output, force)
-        with suppress(InputError, OSError):  # a bare record of failure is now out of date
-            if not read_result(_failed_name(output)).arrays:
-                _failed_name(output).unlink()
+def _write_output(result: Result, output: Path | None, force: bool) -> None:
+    """Write `result` to `output`, or beside it if the run failed. No `output` writes nothing."""
+    if not output:
+        return
+    failed_path = _failure_path(output)
+    if "failure" in result.summary:
+        write_result(result, failed_path, replace=True)
+        return
+    write_result(result, output, force)
+    # The record of an earlier failure is out of date, unless it holds arrays worth keeping.
+    with suppress(InputError, OSError):
+        if not read_result(failed_path).arrays:
+            failed_path.unlink()
 
 
-def _unless_failed(result: Result, output: Path | None) -> Result:
+def _require_success(result: Result, output: Path | None) -> Result:
+    """Return `result`, or raise a `ComputationError` if it records a failure."""
     if "failure" not in result.summary:
         return result
-    where = f". The failures and the other draws are in {_failed_name(output)}" if output else ""
+    where = f". The failures and the other draws are in {_failure_path(output)}" if output else ""
     raise ComputationError(f"{result.summary['failure']}{where}")

@@ -16,27 +16,40 @@ from eitcli.errors import ComputationError
 from eitcli.runner.chunks import compute_chunk, study_of
 from eitcli.spec.job import Job
 
+# Each chunk's number, with its `Tally`.
 Tallies: TypeAlias = Generator[tuple[int, Any]]
 
-_MOST_RESTARTS = 3  # in a row, with no chunk finished between them
+# Both are round figures.
+_MOST_RESTARTS = 3  # of the pool, in a row, with no chunk finished between them
+_PARENT_POLL_SECONDS = 0.5  # between a worker's looks at whether its parent is alive
 
 
 def available_cores() -> int:
     """The cores that this process may use, which under a scheduler is not all of them."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    if sys.platform == "linux":
+        cores = len(os.sched_getaffinity(0))
+    else:
+        cores = os.cpu_count() or 1
     allotted = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
     return min(cores, int(allotted)) if allotted.isdigit() else cores
 
 
 def in_processes(job: Job, chunks: Iterator[int], jobs: int) -> Tallies:
-    """Use up to `jobs` processes. When one dies, its chunks are done again in a new pool."""
-    first = list(itertools.islice(chunks, jobs))
-    chunks, workers = itertools.chain(first, chunks), len(first)
+    """Compute `chunks` in up to `jobs` processes, and yield their tallies.
+
+    When a worker dies, the unfinished chunks are computed again in a new pool.
+    """
+    # Look ahead, so as to start no more workers than there are chunks.
+    first_chunks = list(itertools.islice(chunks, jobs))
+    workers = len(first_chunks)
+    chunks = itertools.chain(first_chunks, chunks)
     if workers < 2:
-        yield from ((chunk, compute_chunk(job, chunk)) for chunk in chunks)
+        for chunk in chunks:
+            yield chunk, compute_chunk(job, chunk)
         return
-    study_of(job)  # before the fork, so that the workers share it
-    unfinished, restarts = set[int](), 0
+    study_of(job)  # built before the fork, so that the workers share it
+    unfinished: set[int] = set()
+    restarts = 0
     while restarts <= _MOST_RESTARTS:
         try:
             for finished in _one_pool(job, chunks, unfinished, workers):
@@ -52,16 +65,23 @@ def in_processes(job: Job, chunks: Iterator[int], jobs: int) -> Tallies:
 
 
 def _one_pool(job: Job, chunks: Iterator[int], unfinished: set[int], workers: int) -> Tallies:
-    """Each worker has its own pipe, which ends when it dies.
+    """Compute chunks in one set of workers, until all are done or a worker dies.
 
-    The standard pool shares one, and waits for ever on a message that a dead worker left half sent.
+    Each worker has its own pipe, which ends when it dies. The standard pool shares one, and waits
+    for ever on a message that a dead worker left half sent.
+
+    Args:
+        unfinished: the chunks that were handed out and have not come back. They go first, and the
+            set is kept up to date for the next pool.
     """
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    waiting, processes = itertools.chain(sorted(unfinished), chunks), []
-    busy: dict[Any, int] = {}
+    waiting = itertools.chain(sorted(unfinished), chunks)
+    processes = []
+    busy: dict[Any, int] = {}  # the pipe of each worker at work, and its chunk
 
     def hand_out(pipe: Connection) -> None:
-        if (chunk := next(waiting, None)) is not None:
+        chunk = next(waiting, None)
+        if chunk is not None:
             unfinished.add(chunk)
             busy[pipe] = chunk
             pipe.send(chunk)
@@ -76,7 +96,8 @@ def _one_pool(job: Job, chunks: Iterator[int], unfinished: set[int], workers: in
             hand_out(ours)
         while busy:
             pipe: Any = wait(list(busy))[0]
-            outcome, chunk = pipe.recv(), busy.pop(pipe)
+            outcome = pipe.recv()
+            chunk = busy.pop(pipe)
             if isinstance(outcome, Exception):
                 raise outcome
             hand_out(pipe)
@@ -89,6 +110,7 @@ def _one_pool(job: Job, chunks: Iterator[int], unfinished: set[int], workers: in
 
 
 def _serve(job: Job, pipe: Connection, parent: int) -> None:
+    """As a worker, answer each chunk's number with its tally, or with the error that it raised."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
@@ -102,6 +124,7 @@ def _serve(job: Job, pipe: Connection, parent: int) -> None:
 
 
 def _exit_with(parent: int) -> None:
+    """End this worker as soon as the process `parent` has gone."""
     while os.getppid() == parent:
-        time.sleep(0.5)
+        time.sleep(_PARENT_POLL_SECONDS)
     os._exit(1)

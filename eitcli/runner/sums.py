@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
-from itertools import product
 from typing import Self
 
 import numpy as np
@@ -17,7 +16,7 @@ from eitcli.experiments.tally import Tally
 from eitcli.files.spool import Spool
 from eitcli.store import Result
 
-_FIELDS = ["counts", "means", "squares"]
+_MOMENT_FIELDS = ["counts", "means", "squares"]  # in the order of the arguments of `Moments`
 
 
 class PartialSums:
@@ -27,7 +26,11 @@ class PartialSums:
     Every way of splitting the work therefore does the same additions, and holds O(log) nodes.
 
     Args:
-        first_sample: where the images of a study that keeps them all start, on disk.
+        first_sample: the number of the sample whose image is stored first, in a study that keeps
+            every image.
+
+    Attributes:
+        nodes: the tally of each finished node, by the range of its chunks.
     """
 
     def __init__(self, first_sample: int = 0) -> None:
@@ -35,69 +38,101 @@ class PartialSums:
         self.first_sample = first_sample
         self._images: Spool | None = None
 
-    def keep(self, sample: int, images: Array | None) -> None:
-        """Put aside the `images` of the samples from this one on, before their chunks are added."""
+    def store_images(self, sample: int, images: Array | None) -> None:
+        """Put the `images` of the samples from number `sample` on in a temporary file.
+
+        Call this before `add`, so that no chunk counts as done without its images.
+        """
         if images is not None:
             self._images = self._images or Spool()
             self._images.write(sample - self.first_sample, images)
 
     @property
     def images(self) -> Array | None:
+        """The stored images, with a row for each sample from `first_sample` on; None if none."""
         return self._images.array() if self._images else None
 
     def add(self, chunks: range, tally: Tally) -> None:
+        """Add the `tally` of one node, and merge it with its siblings as far up as they are in.
+
+        Args:
+            chunks: the node, which is an aligned run of 2^k chunks.
+        """
         tally = replace(tally, images=None)
         # An interruption between these lines may lose a node, but never counts one twice.
         while True:
             size = len(chunks)
-            sibling = range(chunks.start ^ size, (chunks.start ^ size) + size)
+            # Siblings start at multiples of their size that differ only in that bit.
+            sibling_start = chunks.start ^ size
+            sibling = range(sibling_start, sibling_start + size)
             if sibling not in self.nodes:
                 break
-            other = self.nodes[sibling]
-            tally = other.merge(tally) if sibling.start < chunks.start else tally.merge(other)
+            # The earlier one always goes first, since the order affects the rounding.
+            if sibling.start < chunks.start:
+                tally = self.nodes[sibling].merge(tally)
+                chunks = range(sibling.start, chunks.stop)
+            else:
+                tally = tally.merge(self.nodes[sibling])
+                chunks = range(chunks.start, sibling.stop)
             del self.nodes[sibling]
-            chunks = range(chunks.start & ~size, (chunks.start & ~size) + 2 * size)
         self.nodes[chunks] = tally
 
     def missing(self, wanted: range) -> Iterator[int]:
         """The chunks of `wanted` that are not in yet, as of this call."""
         done = self._in_order()
-        starts = [wanted.start, *(node.stop for node in done)]
-        stops = [*(node.start for node in done), wanted.stop]
-        return (chunk for gap in map(range, starts, stops) for chunk in gap)
+        gap_starts = [wanted.start, *(node.stop for node in done)]
+        gap_stops = [*(node.start for node in done), wanted.stop]
+        gaps = map(range, gap_starts, gap_stops)
+        return (chunk for gap in gaps for chunk in gap)
 
     def total(self) -> Tally:
+        """The tally of all the nodes together, with the stored images."""
         merged = reduce(Tally.merge, (self.nodes[node] for node in self._in_order()))
         return replace(merged, images=self.images)
 
     def to_arrays(self) -> dict[str, Array]:
-        """All the numbers in one array, and an index: HDF5 is slow to open many small ones."""
-        arrays: dict[tuple[int, int, str, str], Array] = {}
+        """The sums as the arrays of a part's file.
+
+        HDF5 is slow to open many small arrays, so all the numbers go end to end in `sums/values`.
+        `sums/index` is JSON with a row for each piece: its node's start and stop, its field, its
+        name, its shape and its type.
+        """
+        pieces: dict[tuple[int, int, str, str], Array] = {}
         for node, tally in self.nodes.items():
             for name, rows in tally.failures.items():
-                arrays[node.start, node.stop, "failures", name] = rows
-            for (name, moments), field in product(tally.moments.items(), _FIELDS):
-                arrays[node.start, node.stop, field, name] = getattr(moments, field)
-        index = json.dumps([[*key, a.shape, a.dtype.name] for key, a in arrays.items()])
-        kept = {} if (images := self.images) is None else {"sums/images": images}
-        return kept | {
-            "sums/index": np.frombuffer(index.encode(), np.uint8),
-            "sums/values": np.concatenate([np.empty(0), *arrays.values()], axis=None),
-        }
+                pieces[node.start, node.stop, "failures", name] = rows
+            for name, moments in tally.moments.items():
+                for field in _MOMENT_FIELDS:
+                    pieces[node.start, node.stop, field, name] = getattr(moments, field)
+        index = [[*key, piece.shape, piece.dtype.name] for key, piece in pieces.items()]
+        arrays = {}
+        images = self.images
+        if images is not None:
+            arrays["sums/images"] = images
+        arrays["sums/index"] = np.frombuffer(json.dumps(index).encode(), np.uint8)
+        arrays["sums/values"] = np.concatenate([np.empty(0), *pieces.values()], axis=None)
+        return arrays
 
     @classmethod
     def from_result(cls, result: Result, first_sample: int) -> Self:
+        """Read the sums back from a `result` that holds the arrays of `to_arrays`."""
         sums = cls(first_sample)
         if not result.members("sums"):
             return sums
-        sums.keep(first_sample, result.arrays.get("sums/images"))
-        values, used = result["sums/values"], 0
-        found: dict[range, dict[str, dict[str, Array]]] = defaultdict(lambda: defaultdict(dict))
-        for start, stop, field, name, shape, dtype in json.loads(result["sums/index"].tobytes()):
-            array = values[used : used + math.prod(shape)].reshape(shape).astype(dtype, copy=False)
-            found[range(start, stop)][field][name], used = array, used + array.size
-        for node, fields in found.items():
-            moments = {n: Moments(*(fields[f][n] for f in _FIELDS)) for n in fields["counts"]}
+        sums.store_images(first_sample, result.arrays.get("sums/images"))
+        values = result["sums/values"]
+        index = json.loads(result["sums/index"].tobytes())
+        # The pieces by node, then by field, then by name.
+        pieces: dict[range, dict[str, dict[str, Array]]] = defaultdict(lambda: defaultdict(dict))
+        offset = 0
+        for start, stop, field, name, shape, dtype in index:
+            piece = values[offset : offset + math.prod(shape)].reshape(shape)
+            pieces[range(start, stop)][field][name] = piece.astype(dtype, copy=False)
+            offset += piece.size
+        for node, fields in pieces.items():
+            moments = {}
+            for name in fields["counts"]:
+                moments[name] = Moments(*(fields[field][name] for field in _MOMENT_FIELDS))
             sums.nodes[node] = Tally(moments, fields["failures"])
         return sums
 
