@@ -27,9 +27,9 @@ def run(
 
     Args:
         spec: a YAML file, a result file, or the same keys as a mapping; see docs/spec.md.
-        output: where to write the result.
-        jobs: processes for a study or a recording.
-        force: replace an existing `output`.
+        output: where to write the result. By default no file is written.
+        jobs: the number of processes for a study or a recording.
+        force: whether to replace an existing `output`.
 
     Raises:
         InputError: the spec or its data is at fault.
@@ -45,11 +45,13 @@ def run(
     options = Options(jobs=jobs, force=force, warn=_warn)
     for message in job.warnings:
         _warn(message)
-    result = execute(job, None if output is None else Path(output), options)
+    output_path = None if output is None else Path(output)
+    result = execute(job, output_path, options)
     for message in result.summary.get("warnings", "").splitlines():
         _warn(message)
     return result
 
 
 def _warn(message: str) -> None:
+    """Issue a `UserWarning` that points at the caller of `run`."""
     warnings.warn(message, stacklevel=3)

@@ -19,6 +19,9 @@ from eitcli.files.yaml_text import parse_yaml
 
 FORMAT_VERSION = 1
 
+# A checksum needs HDF5's chunked layout, whose index would dwarf a small array. A round figure.
+_MOST_VALUES_WITHOUT_CHECKSUM = 100
+
 
 @dataclass(frozen=True, eq=False)
 class Result:
@@ -26,7 +29,7 @@ class Result:
 
     Attributes:
         kind: the command that made it.
-        arrays: by their path in the file, without the leading slash.
+        arrays: its arrays, by their path in the file, without the leading slash.
         summary: the figures that a person would quote.
         spec: the resolved spec, as YAML text.
         provenance: the command, versions and inputs that made it.
@@ -49,10 +52,9 @@ class Result:
         return path.lstrip("/") in self.arrays
 
     def members(self, group: str) -> list[str]:
-        """The names directly under `group`."""
-        below = (
-            path.removeprefix(f"{group}/") for path in self.arrays if path.startswith(f"{group}/")
-        )
+        """The names of the arrays and groups directly under `group`, in alphabetical order."""
+        prefix = f"{group}/"
+        below = [path.removeprefix(prefix) for path in self.arrays if path.startswith(prefix)]
         return sorted({path.split("/")[0] for path in below})
 
     @cached_property
@@ -65,6 +67,7 @@ class Result:
 
 
 def is_hdf5(path: Path) -> bool:
+    """Whether a file starts as HDF5 does, or is at least named like an HDF5 file."""
     require_file(path, limits.RESULT_BYTES)
     with path.open("rb") as file:
         return file.read(len(SIGNATURE)) == SIGNATURE or path.suffix.lower() in {".h5", ".hdf5"}
@@ -73,8 +76,8 @@ def is_hdf5(path: Path) -> bool:
 def write_result(result: Result, path: Path | str, replace: bool = False) -> None:
     """Write a `result` so that the file at `path` appears whole or not at all.
 
-    It is built in memory, so HDF5 never meets a lock or a full disk. Only the frames of a recording
-    are too large for that, and are streamed.
+    The file is built in memory, so HDF5 never meets a lock or a full disk. Only the frames of a
+    recording are too large for that, and are streamed.
 
     Raises:
         InputError: if the file exists and `replace` is false.
@@ -82,7 +85,8 @@ def write_result(result: Result, path: Path | str, replace: bool = False) -> Non
     if any(isinstance(array, np.memmap) for array in result.arrays.values()):
         write_atomically(Path(path), partial(_write, result), replace)
     else:
-        _write(result, buffer := io.BytesIO())
+        buffer = io.BytesIO()
+        _write(result, buffer)
         write_atomically(Path(path), buffer.getbuffer(), replace)
 
 
@@ -90,21 +94,36 @@ def _write(result: Result, stream: BinaryIO) -> None:
     # This format of HDF5 has checksums on its own structure; fletcher32 adds them to the arrays.
     with h5py.File(stream, "w", libver=("v108", "v108")) as file:
         file.attrs.update(format_version=FORMAT_VERSION, kind=result.kind)
-        # Octave loads only strings of fixed length.
-        text, encoding = result.spec.encode(), "ascii" if result.spec.isascii() else "utf-8"
-        string = np.array(text, h5py.string_dtype(encoding, len(text) + 1))
-        file.create_dataset("spec", data=string, track_times=False)
+        _write_spec(file, result.spec)
         _write_attributes(file, "summary", result.summary)
         _write_attributes(file, "provenance", result.provenance)
         for name, array in result.arrays.items():
-            if isinstance(array, np.memmap):
-                layout = {"fletcher32": True, "chunks": (1, *array.shape[1:]), "track_times": False}
-                dataset = file.create_dataset(name, array.shape, array.dtype, **layout)
-                for rows, block in blocks(array):
-                    dataset[rows] = block
-            else:
-                whole = {"fletcher32": True, "chunks": array.shape} if array.size > 100 else {}
-                file.create_dataset(name, data=array, track_times=False, **whole)
+            _write_array(file, name, array)
+
+
+def _write_spec(file: h5py.File, spec: str) -> None:
+    """Write the spec as a string of fixed length, since Octave loads no other kind."""
+    text = spec.encode()
+    encoding = "ascii" if spec.isascii() else "utf-8"
+    string = np.array(text, h5py.string_dtype(encoding, len(text) + 1))
+    file.create_dataset("spec", data=string, track_times=False)
+
+
+def _write_array(file: h5py.File, name: str, array: NDArray[Any]) -> None:
+    """Write one array. A stack of frames on disk is copied in blocks, with a chunk for each."""
+    if isinstance(array, np.memmap):
+        one_frame = (1, *array.shape[1:])
+        dataset = file.create_dataset(
+            name, array.shape, array.dtype, fletcher32=True, chunks=one_frame, track_times=False
+        )
+        for rows, block in blocks(array):
+            dataset[rows] = block
+    elif array.size > _MOST_VALUES_WITHOUT_CHECKSUM:
+        file.create_dataset(
+            name, data=array, fletcher32=True, chunks=array.shape, track_times=False
+        )
+    else:
+        file.create_dataset(name, data=array, track_times=False)
 
 
 def read_result(path: Path | str) -> Result:
@@ -117,7 +136,9 @@ def read_result(path: Path | str) -> Result:
     """
     with open_hdf5(Path(path), limits.RESULT_BYTES) as items:
         root = _read_attributes(items, "")
-        version, kind, spec = root.get("format_version"), root.get("kind"), items.get("spec")
+        version = root.get("format_version")
+        kind = root.get("kind")
+        spec = items.get("spec")
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(
                 f"{path}: has the newer format version {version}, and this eitcli reads up to "
@@ -126,12 +147,14 @@ def read_result(path: Path | str) -> Result:
         has_spec = isinstance(spec, h5py.Dataset) and spec.shape == ()
         if version != FORMAT_VERSION or not isinstance(kind, str) or not has_spec:
             raise InputError(f"{path}: is an HDF5 file, but not a result of eitcli")
-        summary, provenance = (_read_tree(items, group) for group in ("summary", "provenance"))
+        summary = _read_tree(items, "summary")
+        provenance = _read_tree(items, "provenance")
         text = items["spec"].asstr()[()]
         return Result(kind, numeric_arrays(items), summary, text, provenance, str(path))
 
 
 def _write_attributes(parent: Any, name: str, values: dict[str, Any]) -> None:
+    """Write `values` as the attributes of a new group. A dict is a subgroup; None is left out."""
     group = parent.create_group(name, track_order=True)
     for key, value in values.items():
         if isinstance(value, dict):
@@ -143,21 +166,29 @@ def _write_attributes(parent: Any, name: str, values: dict[str, Any]) -> None:
 
 
 def _storable(text: str) -> str:
-    """A file name need not be valid UTF-8."""
+    """Escape whatever in `text` is not valid UTF-8, as a file's name need not be."""
     return text.encode(errors="backslashreplace").decode()
 
 
 def _read_tree(items: dict[str, Any], name: str) -> dict[str, Any]:
-    children = [path for path in items if path.rpartition("/")[0] == name]
-    nested = {path.rpartition("/")[2]: _read_attributes(items, path) for path in children}
-    return _read_attributes(items, name) | nested
+    """The attributes of the group `name`, with a dict for each group directly under it."""
+    tree = _read_attributes(items, name)
+    for path in items:
+        parent, _, child = path.rpartition("/")
+        if parent == name:
+            tree[child] = _read_attributes(items, path)
+    return tree
 
 
 def _read_attributes(items: dict[str, Any], name: str) -> dict[str, Any]:
-    return {key: _plain(value) for key, value in items[name].attrs.items()} if name in items else {}
+    """The attributes of the group `name`, or none if the file lacks that group."""
+    if name not in items:
+        return {}
+    return {key: _plain(value) for key, value in items[name].attrs.items()}
 
 
 def _plain(value: Any) -> Any:
+    """An attribute's value as a Python string, number or list."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list):

@@ -10,28 +10,45 @@ from eitcli.store import Result
 
 
 class PixelGrid:
-    """Square pixels over the box round the body, `size` along its longer side, row 0 on top.
+    """Square pixels over the box round the body, with row 0 on top.
+
+    Args:
+        result: the result whose mesh and outline the images have.
+        size: the number of pixels along the box's longer side.
 
     Attributes:
-        x, y: (rows, columns), their centres.
+        x, y: the pixels' centres, (rows, columns).
     """
 
     def __init__(self, result: Result, size: int) -> None:
-        mapped = "domain/outline" in result
-        wall = result["domain/outline"] if mapped else np.array([[-1.0, -1.0], [1.0, 1.0]])
-        sides, middle = np.ptp(wall, axis=0), (wall.min(axis=0) + wall.max(axis=0)) / 2
-        pixel = sides.max() / size
-        x, y = (pixel * (np.arange(n) - (n - 1) / 2) for n in np.round(sides / pixel).clip(1))
-        self.x, self.y = np.meshgrid(middle[0] + x, middle[1] - y)
-        numbers = np.arange(result["mesh/x"].size)
-        if mapped:
+        cell_numbers = np.arange(result["mesh/x"].size)
+        if "domain/outline" in result:
+            wall = result["domain/outline"]
+            self.x, self.y = _pixel_centers(wall.min(axis=0), wall.max(axis=0), size)
             self._inside = Outline(wall @ [1, 1j]).contains(self.x + 1j * self.y)
-            lookup = from_points(result["mesh/x"], result["mesh/y"], numbers)
+            cell_at = from_points(result["mesh/x"], result["mesh/y"], cell_numbers)
         else:
+            self.x, self.y = _pixel_centers(-np.ones(2), np.ones(2), size)
             self._inside = np.hypot(self.x, self.y) < 1
-            lookup = from_cells(PolarMesh(result["mesh/radii"], result["mesh/angles"]), numbers)
-        self._cells = lookup(self.x, self.y)
+            mesh = PolarMesh(result["mesh/radii"], result["mesh/angles"])
+            cell_at = from_cells(mesh, cell_numbers)
+        self._cells = cell_at(self.x, self.y)
 
     def sample(self, image: Array) -> Array:
-        """Each pixel has the value of the cell at its centre, or NaN outside the body."""
+        """The pixels, (rows, columns), of an `image` with one value for each cell.
+
+        Each pixel has the value of the cell at its centre, or NaN outside the body.
+        """
         return np.where(self._inside, image.ravel()[self._cells], np.nan)
+
+
+def _pixel_centers(low: Array, high: Array, size: int) -> tuple[Array, Array]:
+    """The x and y, (rows, columns), of pixels over the box from corner `low` to `high`, (2,)."""
+    sides = high - low
+    middle = (low + high) / 2
+    pitch = sides.max() / size
+    columns, rows = np.round(sides / pitch).clip(1)
+    across = pitch * (np.arange(columns) - (columns - 1) / 2)
+    down = pitch * (np.arange(rows) - (rows - 1) / 2)
+    x, y = np.meshgrid(middle[0] + across, middle[1] - down)
+    return x, y
