@@ -68,12 +68,21 @@ def _start(
 ) -> None:
     # Every computation uses one BLAS thread, so starting a pool of them would be wasted.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(200_000)  # imports make many objects and little garbage
-    atexit.register(gc.freeze)  # and none is worth collecting on the way out
+    # Imports make many objects and little garbage, so collect seldom; the figure is a round one.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)  # no garbage is worth collecting on the way out
     context.with_resource(exit_codes(traceback))
 
 
 def _add_command(kind: str | None, summary: str, study: bool = False) -> None:
+    """Register one of the commands that run a spec, which all take the same options.
+
+    Args:
+        kind: the command's name and the spec's `kind`. None gives `run`, which takes any kind.
+        summary: the command's line in the help.
+        study: whether the help shows --shard and --scheduler.
+    """
+
     @app.command(kind or "run", help=summary)
     def command(
         spec: Spec,

@@ -1,4 +1,4 @@
-"""`check`."""
+"""The command `check`, which validates specs without running them."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import typer
 
-from eitcli.cli.console import each, printable
+from eitcli.cli.console import printable, run_all
 from eitcli.cli.running import for_each_job
 from eitcli.spec.job import Job
 from eitcli.spec.resolution import likely_kind
@@ -14,13 +14,17 @@ from eitcli.spec.source import Source
 
 
 def check_specs(paths: Sequence[Path], overrides: Sequence[str]) -> None:
+    """Print run_all spec resolved, or its faults. `overrides` are the values of --set."""
+
     def check(path: Path) -> None:
-        def print_resolved(job: Job, output: Path, swept: bool) -> None:
-            if swept or len(paths) > 1:
-                typer.echo(printable(f"--- # {path}{f', {output.stem}' * swept}"))
+        def print_resolved(job: Job, output: Path, in_sweep: bool) -> None:
+            if in_sweep:
+                typer.echo(printable(f"--- # {path}, {output.stem}"))
+            elif len(paths) > 1:
+                typer.echo(printable(f"--- # {path}"))
             typer.echo(job.text, nl=False)
 
         source = Source.read(path, overrides)
         for_each_job(likely_kind(source), source, None, print_resolved)
 
-    each({str(path): partial(check, path) for path in paths})
+    run_all({str(path): partial(check, path) for path in paths})

@@ -18,44 +18,67 @@ class _Terminated(BaseException):
 
 
 def say(message: str) -> None:
+    """Print a message on standard error, which leaves standard output for data."""
     typer.echo(printable(message), err=True)
 
 
 def warn(message: str) -> None:
+    """Print a warning on standard error."""
     say(f"warning: {message}")
 
 
 def printable(text: str) -> str:
-    """Text from a file must not be able to steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+    """Escape the control characters in `text`, so that a file cannot steer the terminal."""
+    return "".join(_escaped(character) for character in text)
+
+
+def _escaped(character: str) -> str:
+    if character.isprintable() or character == "\n":
+        return character
+    return ascii(character)[1:-1]  # without the quotes
 
 
 def table(values: Mapping[str, Any], indent: str = "  ") -> str:
-    width, lines = max(map(len, values), default=0), []
+    """Lay out keys and values in two columns. A nested dict goes indented below its key."""
+    width = max(map(len, values), default=0)
+    lines = []
     for key, value in values.items():
-        if isinstance(value, dict):
-            lines += [f"{indent}{key}", table(value, indent + "  ")] if value else []
-        else:
-            lines.append(f"{indent}{key:<{width}}  {_shown(value)}")
+        if not isinstance(value, dict):
+            lines.append(f"{indent}{key:<{width}}  {_formatted(value)}")
+        elif value:
+            lines += [f"{indent}{key}", table(value, indent + "  ")]
     return "\n".join(lines)
 
 
 def columns(rows: Sequence[Sequence[Any]], indent: str = "  ") -> str:
-    cells = [[_shown(value) for value in row] for row in rows]
+    """Lay out `rows` of equal length in columns that are aligned on the right."""
+    cells = [[_formatted(value) for value in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join(indent + "  ".join(map(str.rjust, row, widths)) for row in cells)
+    lines = []
+    for row in cells:
+        padded = [cell.rjust(width) for cell, width in zip(row, widths, strict=True)]
+        lines.append(indent + "  ".join(padded))
+    return "\n".join(lines)
 
 
-def _shown(value: Any) -> str:
+def _formatted(value: Any) -> str:
     if isinstance(value, list):
-        return f"[{', '.join(map(_shown, value))}]" if value else "none"
+        return f"[{', '.join(map(_formatted, value))}]" if value else "none"
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
 @contextmanager
 def exit_codes(traceback: bool) -> Iterator[None]:
-    main_thread = threading.current_thread() is threading.main_thread()
-    previous = signal.signal(signal.SIGTERM, _terminate) if main_thread else None
+    """Turn errors and signals into a message and an exit status.
+
+    The status is 2 for bad input, 1 for any other error, and 128 plus the number of a signal.
+
+    Args:
+        traceback: whether to let errors through instead, so that Python shows where they arose.
+    """
+    previous_handler = None
+    if threading.current_thread() is threading.main_thread():  # no other may set a handler
+        previous_handler = signal.signal(signal.SIGTERM, _terminate)
     try:
         yield
     except (KeyboardInterrupt, _Terminated) as stop:
@@ -67,11 +90,11 @@ def exit_codes(traceback: bool) -> Iterator[None]:
             raise
         raise typer.Exit(_report(error)) from None
     finally:
-        if previous is not None:
-            signal.signal(signal.SIGTERM, previous)
+        if previous_handler is not None:
+            signal.signal(signal.SIGTERM, previous_handler)
 
 
-def each(tasks: Mapping[str, Callable[[], None]]) -> None:
+def run_all(tasks: Mapping[str, Callable[[], None]]) -> None:
     """Do every task even if some fail, then exit with the highest status. Keys label the errors."""
     statuses = []
     for label, task in tasks.items():
@@ -80,7 +103,8 @@ def each(tasks: Mapping[str, Callable[[], None]]) -> None:
         except (InputError, ComputationError) as error:
             if len(tasks) == 1:
                 raise
-            statuses.append(_report(error, "" if label in str(error) else f"{label}: "))
+            prefix = "" if label in str(error) else f"{label}: "
+            statuses.append(_report(error, prefix))
     if statuses:
         say(f"{len(statuses)} of {len(tasks)} failed")
         raise typer.Exit(max(statuses))
@@ -88,30 +112,37 @@ def each(tasks: Mapping[str, Callable[[], None]]) -> None:
 
 @contextmanager
 def progress_bar(quiet: bool) -> Iterator[Callable[[int, int], None]]:
-    """Takes the samples done and in all. The bar shows on a terminal alone."""
-    bars: list[Any] = []
+    """Yield a function to call with the samples done and the samples in all.
+
+    The bar appears at the first call, and only on a terminal.
+    """
+    bar = None
+    is_first_call = True
 
     def update(done: int, total: int) -> None:
-        if not bars:
-            if done and not quiet:
+        nonlocal bar, is_first_call
+        if is_first_call and not quiet:
+            if done:
                 say(f"resuming from a checkpoint, with {done} of {total} done")
-            bars.append(None if quiet or not sys.stderr.isatty() else _start_bar(total))
-        if bar := bars[0]:
+            if sys.stderr.isatty():
+                bar = _start_bar(total)
+        is_first_call = False
+        if bar:
             bar.update(bar.task_ids[0], completed=done, refresh=True)
 
     try:
         yield update
     finally:
-        for bar in filter(None, bars):
+        if bar:
             bar.stop()
 
 
 def _start_bar(total: int) -> Any:
     from rich import console, progress
 
-    # No refresh thread: worker processes are forked while the bar is up.
-    parts = *progress.Progress.get_default_columns(), progress.MofNCompleteColumn()
+    parts = [*progress.Progress.get_default_columns(), progress.MofNCompleteColumn()]
     stream = console.Console(stderr=True)
+    # No refresh thread: worker processes are forked while the bar is up.
     bar = progress.Progress(*parts, console=stream, auto_refresh=False, transient=True)
     bar.add_task("working", total=total)
     bar.start()
@@ -119,6 +150,7 @@ def _start_bar(total: int) -> Any:
 
 
 def _report(error: Exception, label: str = "") -> int:
+    """Print an `error` after its `label`, and return the exit status that it calls for."""
     if isinstance(error, InputError | ComputationError):
         say(f"error: {label}{error}")
     elif isinstance(error, MemoryError):
@@ -129,6 +161,7 @@ def _report(error: Exception, label: str = "") -> int:
 
 
 def _is_typers_own(error: Exception) -> bool:
+    """Whether Typer handles this `error` itself, as it does a wrong option or a closed pipe."""
     package = type(error).__module__.partition(".")[0]
     return package in ("typer", "click") or isinstance(error, BrokenPipeError)
 

@@ -1,11 +1,11 @@
-"""`plot` and `figure`."""
+"""The commands `plot` and `figure`, which draw results."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from eitcli.cli.console import each, say, warn
+from eitcli.cli.console import run_all, say, warn
 from eitcli.cli.showing import result_files
 from eitcli.errors import InputError
 from eitcli.plots.catalog import COMPARISONS, paper_figure, result_figure
@@ -13,23 +13,35 @@ from eitcli.plots.output import PICTURE_SUFFIXES, require_format, save, save_fil
 from eitcli.plots.sheet import Look
 from eitcli.store import Result, read_result
 
+_FIGURE_DPI = 100  # a judgement: the paper's figures have many panels, and would make large files
+
 
 def plot_results(
     paths: Sequence[Path], output: Path | None, format: str | None, look: Look, quiet: bool
 ) -> None:
-    """`output` is a folder, unless it is named like a picture."""
+    """Draw each result, and compare several of one kind.
+
+    Args:
+        paths: result files, or the folders of sweeps.
+        output: a folder, unless it is named like a picture. By default each picture goes beside
+            its result.
+        format: the pictures' format, such as "pdf"; by default that of `output`, or else "png".
+        look: the user's choices for the colour scale of σ.
+    """
     files = result_files(paths)
     if output and output.suffix.lower() in PICTURE_SUFFIXES and not output.is_dir():
         _plot_to_file([read_result(path) for path in files], output, format, look)
         if not quiet:
             say(f"wrote {output}")
     else:
-        _plot_to_folder(files, output, require_format(format or "png", films=True), look, quiet)
+        suffix = require_format(format or "png", films=True)
+        _plot_to_folder(files, output, suffix, look, quiet)
 
 
 def _plot_to_file(results: list[Result], path: Path, format: str | None, look: Look) -> None:
-    """One result's figure, or the comparison of several."""
-    suffix, kinds = require_format(path.suffix[1:], films=True), {r.kind for r in results}
+    """Draw one result's figure, or the comparison of several, in the file at `path`."""
+    suffix = require_format(path.suffix[1:], films=True)
+    kinds = {result.kind for result in results}
     if format and format.lower() != suffix:
         raise InputError(f"{path}: is no {format} file; leave out --format, or name a folder")
     if len(results) == 1 and suffix == "gif":
@@ -37,7 +49,8 @@ def _plot_to_file(results: list[Result], path: Path, format: str | None, look: L
     elif len(results) == 1:
         save(partial(result_figure, results[0]), results, path, look=look)
     elif len(kinds) == 1 and kinds <= COMPARISONS.keys() and suffix != "gif":
-        save(partial(COMPARISONS[kinds.pop()], results), results, path, look=look)
+        compare = COMPARISONS[kinds.pop()]
+        save(partial(compare, results), results, path, look=look)
     else:
         raise InputError(f"{path}: these results do not fit in one picture; give -o a folder")
 
@@ -45,7 +58,8 @@ def _plot_to_file(results: list[Result], path: Path, format: str | None, look: L
 def _plot_to_folder(
     files: list[Path], folder: Path | None, suffix: str, look: Look, quiet: bool
 ) -> None:
-    stems = Counter(path.stem for path in files)
+    """Draw a picture for each file, and one that compares the results of each kind."""
+    stem_counts = Counter(path.stem for path in files)
     by_kind: dict[str, list[Result]] = {}
 
     def announce(target: Path) -> None:
@@ -54,7 +68,8 @@ def _plot_to_folder(
 
     def plot(number: int, path: Path) -> None:
         result = read_result(path)
-        name = f"{path.stem}-{number}" if folder and stems[path.stem] > 1 else path.stem
+        would_collide = folder and stem_counts[path.stem] > 1
+        name = f"{path.stem}-{number}" if would_collide else path.stem
         target = (folder or path.parent) / f"{name}.{suffix}"
         if suffix == "gif":
             save_film(result, target, look, warn)
@@ -72,13 +87,18 @@ def _plot_to_folder(
                 save(partial(COMPARISONS[kind], results), results, target, look=look)
                 announce(target)
 
-    tasks = {str(path): partial(plot, number, path) for number, path in enumerate(files, 1)}
-    each({**tasks, "comparison": compare} if len(files) > 1 else tasks)
+    tasks: dict[str, Callable[[], None]] = {
+        str(path): partial(plot, number, path) for number, path in enumerate(files, 1)
+    }
+    if len(files) > 1:
+        tasks["comparison"] = compare
+    run_all(tasks)
 
 
 def draw_figure(name: str, paths: Sequence[Path], output: Path, look: Look) -> None:
+    """Lay out the results at `paths`, in their order, as the paper's figure of this `name`."""
     if not output.suffix:
         raise InputError(f"{output}: name a .png, .pdf or .svg file")
     require_format(output.suffix[1:])
     results = [read_result(path) for path in paths]
-    save(partial(paper_figure, name, results), results, output, dpi=100, look=look)
+    save(partial(paper_figure, name, results), results, output, dpi=_FIGURE_DPI, look=look)

@@ -1,4 +1,4 @@
-"""`show` and `export`."""
+"""The commands `show` and `export`, which give the contents of results as text."""
 
 import json
 import math
@@ -15,11 +15,11 @@ from eitcli.files.disk import require_writable, write_atomically
 from eitcli.store import Result, read_result
 from eitcli.tables.export import objects_of, table_of, write_csv
 
-_MOST_LISTED = 12
+_MOST_LISTED = 12  # the objects that a summary lists; a judgement of what fits on a screen
 
 
 def result_files(paths: Sequence[Path]) -> list[Path]:
-    """The folder of a sweep stands for the results in it."""
+    """The files at `paths`, each once, with the folder of a sweep replaced by its results."""
     files = []
     for path in paths:
         inside = sorted(path.glob("*.h5")) if path.is_dir() else [path]
@@ -30,6 +30,7 @@ def result_files(paths: Sequence[Path]) -> list[Path]:
 
 
 def show_result(path: Path, as_json: bool) -> None:
+    """Print a result's summary, provenance, objects and spec on standard output."""
     result = read_result(path)
     sections: dict[str, Any] = {
         "kind": result.kind,
@@ -40,35 +41,46 @@ def show_result(path: Path, as_json: bool) -> None:
         if "objects/label" in result:
             names, *rows = objects_of([result])
             sections["objects"] = [dict(zip(names, row, strict=True)) for row in rows]
-        typer.echo(json.dumps(_finite(sections | {"spec": result.settings}), indent=2))
+        sections["spec"] = result.settings
+        typer.echo(json.dumps(_json_safe(sections), indent=2))
     else:
         spec = "".join(f"  {line}" for line in result.spec.splitlines(keepends=True))
-        typer.echo(
-            printable(f"{table(sections, '')}{listed_objects(result)}\nspec\n{spec}"), nl=False
-        )
+        text = f"{table(sections, indent='')}{listed_objects(result)}\nspec\n{spec}"
+        typer.echo(printable(text), nl=False)
 
 
 def listed_objects(result: Result) -> str:
-    """Further lines with the largest objects, if the result has any."""
-    if "objects/label" not in result or not (count := len(result["objects/label"])):
+    """A table of the result's largest objects, to append to its summary; empty if it has none."""
+    count = len(result["objects/label"]) if "objects/label" in result else 0
+    if not count:
         return ""
-    rest = f"\n  and {count - _MOST_LISTED} smaller ones" * (count > _MOST_LISTED)
-    return f"\nobjects\n{columns(objects_of([result])[: 1 + _MOST_LISTED])}{rest}"
+    header, *rows = objects_of([result])
+    text = f"\nobjects\n{columns([header, *rows[:_MOST_LISTED]])}"
+    if count > _MOST_LISTED:
+        text += f"\n  and {count - _MOST_LISTED} smaller ones"
+    return text
 
 
 def export_results(
     paths: Sequence[Path], output: Path, what: str | None, pixels: int | None, force: bool
 ) -> None:
+    """Write one table of the results at `paths` as CSV.
+
+    Args:
+        what: the table's name, or an array's path; by default it follows from the results' kind.
+        pixels: the size of a Cartesian grid for images; by default they stay on their mesh.
+    """
     files = result_files(paths)
     require_writable(output, force, files)
-    rows = table_of([read_result(path) for path in files], what and what.lower(), pixels)
+    results = [read_result(path) for path in files]
+    rows = table_of(results, what and what.lower(), pixels)
     write_atomically(output, partial(write_csv, rows), force)
 
 
-def _finite(value: Any) -> Any:
-    """JSON has no NaN."""
+def _json_safe(value: Any) -> Any:
+    """A copy of `value` with None for each NaN and infinity, which JSON lacks."""
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: _json_safe(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_finite(item) for item in value]
+        return [_json_safe(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,4 +1,4 @@
-"""`init`."""
+"""The command `init`, which copies the shipped specs."""
 
 from pathlib import Path
 
@@ -9,11 +9,11 @@ from eitcli.files.disk import write_atomically
 
 
 def copy_specs(folder: Path, force: bool) -> None:
+    """Copy the shipped specs and their schema to `folder`. Only `force` replaces edited ones."""
     package = Path(eitcli.__file__).parent
     # A wheel carries the specs inside the package; a checkout has them beside it.
-    shipped = next(
-        path for path in [package / "configs", package.parent / "configs"] if path.is_dir()
-    )
+    places = [package / "configs", package.parent / "configs"]
+    shipped = next(path for path in places if path.is_dir())
     files = [*shipped.rglob("*.yaml"), *shipped.glob("*.json")]
     contents = {folder / path.relative_to(shipped): path.read_bytes() for path in sorted(files)}
     edited = [

@@ -1,4 +1,4 @@
-"""`submit`."""
+"""The command `submit`, which sends a spec to Slurm."""
 
 import shlex
 from collections.abc import Sequence
@@ -17,7 +17,8 @@ from eitcli.spec.job import Job
 from eitcli.spec.resolution import likely_kind
 from eitcli.spec.source import Source
 
-_JOB_NUMBER = "grep -E '^[0-9]+(;.*)?$' | tail -n 1 | cut -d';' -f1"  # after any banner
+# A shell pipeline that picks the job's number from sbatch's output, after any banner.
+_JOB_NUMBER = "grep -E '^[0-9]+(;.*)?$' | tail -n 1 | cut -d';' -f1"
 
 
 def submit_spec(
@@ -32,25 +33,37 @@ def submit_spec(
     quiet: bool,
     dry_run: bool,
 ) -> None:
+    """Submit a spec, or each run of its sweep. The arguments are the command's options.
+
+    Args:
+        overrides: the values of --set, each as KEY.PATH=VALUE.
+        shards: the number of array tasks for each study.
+        throttle: the most shards that may run at once.
+        merge_time: the merge's time limit, in a form that sbatch's --time takes.
+        sbatch_options: further options for every call of sbatch.
+        dry_run: whether to print a shell script in place of submitting.
+    """
     if shards > limits.SHARDS:
         raise InputError(f"--shards {shards}: the limit is {limits.SHARDS:,}")
 
     def submit(job: Job, path: Path) -> str:
+        """Submit one job unless it is done or queued, and return what to tell the user."""
         if not force and is_done(job, path):
             return "is done already"
         require_writable(path, force)
         submission = Submission(job, path, shards, force)
         # The queue is asked first: a shard that ends between the two looks must not run again.
-        if not dry_run and (queued := submission.queued()):
+        queued = [] if dry_run else submission.queued()
+        if queued:
             return f"is still in the queue as job {', '.join(queued)}; nothing was submitted"
         batches = submission.batches(sbatch_options, throttle, merge_time)
         if dry_run:
-            typer.echo(_transcript(job, submission.folder, batches))
+            typer.echo(_dry_run_script(job, submission.folder, batches))
             return "nothing was submitted"
         ids = submission.send(batches, warn)
         return f"submitted job {', '.join(ids)}; the logs will be in {submission.folder}"
 
-    def submit_and_tell(job: Job, path: Path, swept: bool) -> None:
+    def submit_and_tell(job: Job, path: Path, in_sweep: bool) -> None:
         outcome = submit(job, path)
         if not quiet:
             say(f"{path}: {outcome}")
@@ -59,16 +72,18 @@ def submit_spec(
     for_each_job(likely_kind(source), source, output, submit_and_tell)
 
 
-def _transcript(job: Job, folder: Path, batches: Sequence[Batch]) -> str:
+def _dry_run_script(job: Job, folder: Path, batches: Sequence[Batch]) -> str:
     """A shell script that does what `submit` would."""
     spec = shlex.quote(str(folder / "spec.yaml"))
     lines = ["#!/bin/sh", "set -e", f"mkdir -p {shlex.quote(str(folder))}"]
     lines.append(f"printf %s {shlex.quote(job.text)} > {spec}")
     for number, batch in enumerate(batches):
-        waits = batch.final and number > 0
-        command = shlex.join(sbatch_command(batch, []))
-        if waits:
+        command = shlex.join(sbatch_command(batch, after=[]))
+        if batch.final and number > 0:
             command += ' --dependency="afterok$jobs" --kill-on-invalid-dep=yes'
         call = f"printf %s {shlex.quote(batch.script)} | {command}"
-        lines += ["", call if batch.final else f'jobs="${{jobs:-}}:$({call} | {_JOB_NUMBER})"']
+        if not batch.final:
+            # The shell's $jobs gathers ":id" for each job that the merge must wait for.
+            call = f'jobs="${{jobs:-}}:$({call} | {_JOB_NUMBER})"'
+        lines += ["", call]
     return "\n".join(lines)
