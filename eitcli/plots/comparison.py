@@ -1,8 +1,9 @@
 """Several results of one kind side by side, labelled by the keys in which their specs differ."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,12 +16,20 @@ from eitcli.plots.single import draw_conductivities
 from eitcli.plots.studies import l_curves
 from eitcli.store import Result
 
+# These limits are judgements of what stays legible.
 _MOST_PANELS = 24
-_SHOWN_KEYS = 3
-_LETTERS_AN_INCH = 12
-_ERRORS = ["error", "log_error", "overlap_error", "image_misfit"]  # the first three that exist
-_MERITS = ["amplitude", "position_error", "resolution", "shape_deformation", "ringing"]
-# These follow other keys.
+_MOST_KEYS_IN_LABEL = 3  # a result that differs in more is labelled by its file's name
+_LONGEST_VALUE = 45  # letters of a key's value in a label
+_LONGEST_FILE_NAME = 40  # letters
+_LEGEND_LETTERS_PER_INCH = 12
+_LEGEND_HANDLE_LETTERS = 6  # the width of an entry's line and gaps
+_CURVES_ROW_INCHES = 9  # the least width of a figure with curves below its images
+_LOG_AXIS_RATIO = 30  # the largest value over the smallest, above which an axis is logarithmic
+
+# The summary's errors, of which a comparison shows the first three that exist.
+_ERRORS = ["error", "log_error", "overlap_error", "image_misfit"]
+_GREIT_FIGURES = ["amplitude", "position_error", "resolution", "shape_deformation", "ringing"]
+# The starts of keys that follow from other keys, and label results only if nothing else differs.
 _DERIVED: tuple[str, ...] = (
     "mesh.",
     "title",
@@ -30,11 +39,20 @@ _DERIVED: tuple[str, ...] = (
     "segment",
     "conductivity.extent",
 )
+# The keys whose lists a sweep may reach into.
+_INDEXED_LISTS = ("inclusions", "center", "axes", "size")
+
+
+class _Point(NamedTuple):
+    """A result, and its place on the horizontal axis of a plot of summaries."""
+
+    x: Any
+    result: Result
 
 
 def differences(results: Sequence[Result]) -> list[dict[str, Any]]:
     """For each result, its value of every key that is not the same in all."""
-    specs = [flatten(_opened(result.settings)) for result in results]
+    specs = [flatten(_lists_as_dicts(result.settings)) for result in results]
     names = [estimator_of(result) for result in results]
     if len(set(names)) > 1:
         specs = _with_estimators_named(specs, names)
@@ -48,159 +66,222 @@ def differences(results: Sequence[Result]) -> list[dict[str, Any]]:
 
 
 def _with_estimators_named(specs: list[Tree], names: list[str]) -> list[Tree]:
-    """A name stands for all of an estimator's keys, but those that vary among its own runs."""
-    runs = list(zip(specs, names, strict=True))
-    first = {name: spec for spec, name in reversed(runs)}
-    swept = {key for spec, name in runs for key in spec if spec[key] != first[name].get(key)}
-    swept -= {"estimator.prior"}
-    return [
-        {"estimator": name}
-        | {k: v for k, v in spec.items() if k in swept or not k.startswith("estimator.")}
-        for spec, name in runs
-    ]
+    """Replace the estimator's keys in each flat spec by the one key `estimator`, with its name.
+
+    A key stays if it varies among the runs of one estimator, since the name does not tell those
+    runs apart.
+    """
+    first_spec_by_name: dict[str, Tree] = {}
+    swept = set()
+    for spec, name in zip(specs, names, strict=True):
+        first = first_spec_by_name.setdefault(name, spec)
+        swept |= {key for key in spec if spec[key] != first.get(key)}
+    swept.discard("estimator.prior")
+
+    named_specs = []
+    for spec, name in zip(specs, names, strict=True):
+        named = {"estimator": name}
+        for key, value in spec.items():
+            if key in swept or not key.startswith("estimator."):
+                named[key] = value
+        named_specs.append(named)
+    return named_specs
 
 
-def _opened(value: Any, key: str = "") -> Any:
-    """With the items of those lists as keys, which a sweep may reach into."""
-    if isinstance(value, list) and key in ("inclusions", "center", "axes", "size"):
-        value = {str(i): item for i, item in enumerate(value)}
-    return {k: _opened(v, k) for k, v in value.items()} if isinstance(value, dict) else value
+def _lists_as_dicts(value: Any, key: str = "") -> Any:
+    """A copy of the `value` of a spec's `key`, with each of `_INDEXED_LISTS` as a dict by index."""
+    if isinstance(value, list) and key in _INDEXED_LISTS:
+        value = {str(index): item for index, item in enumerate(value)}
+    if isinstance(value, dict):
+        return {name: _lists_as_dicts(item, name) for name, item in value.items()}
+    return value
 
 
 def images(results: Sequence[Result]) -> Figure:
-    """The estimates, or the true conductivities, on one colour scale; below them, any errors."""
-    results, labels = _ordered(results)
-    rows = _figures_to_compare(results)
-    figure, panels = _panels(results, len(results), 2.7, 2.9, spare_rows=len(rows))
+    """Draw the estimates, or the true conductivities, on one scale, and any errors below them."""
+    results, labels = _sorted_with_labels(results)
+    summary_rows = _summary_keys_to_compare(results)
+    figure, panels = _panels(results, len(results), 2.7, 2.9, spare_rows=len(summary_rows))
     path = "conductivity/estimate" if results[0].kind == "invert" else "conductivity/true"
     shown = list(zip(panels, results, labels, strict=False))
-    if drawn := [(axes, (r, r[path], label)) for axes, r, label in shown if path in r]:
-        draw_conductivities([axes for axes, _ in drawn], [picture for _, picture in drawn])
+
+    image_panels = []
+    pictures = []
     for axes, result, label in shown:
-        if trouble := _trouble(result):
+        if path in result:  # a run that failed has no image
+            image_panels.append(axes)
+            pictures.append((result, result[path], label))
+    if pictures:
+        draw_conductivities(image_panels, pictures)
+    for axes, result, label in shown:
+        trouble = _trouble(result)
+        if trouble:
             axes.set_title(f"{label}\n{trouble}", color=DOUBTFUL, parse_math=False)
             axes.set_axis_off()
-    grid, below = panels[0].get_gridspec(), []
-    for number, names in enumerate(rows, -len(rows)):
-        row = grid[number, :].subgridspec(1, len(names))  # type: ignore[index]
-        below += [figure.add_subplot(row[i]) for i in range(len(names))]
-    if below:
-        _against_the_key(figure, below, results, [name for names in rows for name in names])
+
+    grid = panels[0].get_gridspec()
+    summary_panels = []
+    summary_keys = []
+    for row_from_end, keys in enumerate(summary_rows, start=-len(summary_rows)):
+        row = grid[row_from_end, :].subgridspec(1, len(keys))  # type: ignore[index]
+        summary_panels += [figure.add_subplot(row[i]) for i in range(len(keys))]
+        summary_keys += keys
+    if summary_panels:
+        _plot_summaries(figure, summary_panels, results, summary_keys)
     return figure
 
 
-def _figures_to_compare(results: Sequence[Result]) -> list[list[str]]:
-    """Rows of the summaries' names: errors, and GREIT's figures where there is one target."""
+def _summary_keys_to_compare(results: Sequence[Result]) -> list[list[str]]:
+    """Rows of up to three keys: the errors, and GREIT's figures where there is one target."""
 
-    def existing(names: list[str]) -> list[str]:
-        return [name for name in names if any(name in result.summary for result in results)]
+    def existing(keys: list[str]) -> list[str]:
+        return [key for key in keys if any(key in result.summary for result in results)]
 
     truths = [result["conductivity/true"] for result in results if "conductivity/true" in result]
-    errors = existing(_ERRORS[1:] if any(map(has_high_contrast, truths)) else _ERRORS)
-    merits = existing([f"greit_{name}" for name in _MERITS])
-    return [names for names in (errors[:3], merits[:3], merits[3:]) if names]
+    errors = existing(_ERRORS)
+    if any(has_high_contrast(truth) for truth in truths):
+        errors = [key for key in errors if key != "error"]  # the largest σ would swamp it
+    greit = existing([f"greit_{name}" for name in _GREIT_FIGURES])
+    rows = [errors[:3], greit[:3], greit[3:]]
+    return [row for row in rows if row]
 
 
 def curves(results: Sequence[Result]) -> Figure:
-    results, labels = _ordered(results)
+    """Draw the L-curves of each result in a panel of their own."""
+    results, labels = _sorted_with_labels(results)
     figure, panels = _panels(results, len(results), 4.2, 3.6)
     for axes, result, label in zip(panels, results, labels, strict=False):
         l_curves(axes, result)
-        heading(axes, "\n".join([label, _trouble(result)]).strip())
+        heading(axes, f"{label}\n{_trouble(result)}".strip())
     return figure
 
 
 def summaries(results: Sequence[Result]) -> Figure:
-    """Each figure of a study that has a sampling error."""
-    keys = dict.fromkeys(key for result in results for key in result.summary)
-    names = [name for name in keys if f"{name}_error" in keys] or ["failed"]
-    figure, panels = _panels(results, len(names), 3.4, 2.9, columns=3)
-    _against_the_key(figure, panels, results, names)
+    """Plot each item of the studies' summaries that has a sampling error, or else the failures."""
+    all_keys = dict.fromkeys(key for result in results for key in result.summary)
+    keys = [key for key in all_keys if f"{key}_error" in all_keys] or ["failed"]
+    figure, panels = _panels(results, len(keys), 3.4, 2.9, columns=3)
+    _plot_summaries(figure, panels, results, keys)
     return figure
 
 
-def _against_the_key(
-    figure: Figure, panels: list[Axes], results: Sequence[Result], names: list[str]
+def _plot_summaries(
+    figure: Figure, panels: list[Axes], results: Sequence[Result], keys: list[str]
 ) -> None:
-    """Summary items against the number that has the most values, or else side by side.
-
-    A red cross marks a doubtful image or a failed run; on the axis, if it has no value.
-    """
+    """Plot one of the summaries' `keys` in each panel, against the spec's key that was swept."""
     changes = differences(results)
-    numeric = [k for k in changes[0] if all(type(c[k]) in (int, float) for c in changes)]
-    along = max(numeric, key=lambda key: len({change[key] for change in changes}), default=None)
-    series: dict[str, list[tuple[Any, Result]]] = {}
-    for number, (result, change) in enumerate(zip(results, changes, strict=True), 1):
-        others = {key: value for key, value in change.items() if key != along}
-        label = _label(others, result, ", ") if others else ""
-        place = change[along] if along else number
-        series.setdefault(label if along else f"{number}: {label}", []).append((place, result))
-    for axes, name in zip(panels, names, strict=False):
+    x_key = _most_varied_number(changes)
+    series = _series(results, changes, x_key)
+    for axes, key in zip(panels, keys, strict=False):
         for label, points in series.items():
-            x, runs = zip(*sorted(points, key=lambda point: point[0]), strict=True)
-            y = [run.summary.get(name, np.nan) for run in runs]
-            error = [run.summary.get(f"{name}_error", 0) for run in runs]
-            axes.errorbar(x, y, error, fmt="o-", ms=3, label=label)
-            for place, value, run in zip(x, y, runs, strict=True):
-                if _trouble(run):
-                    _mark(axes, place, value)
-        axes.set_xlabel(along or "result", parse_math=False)
-        heading(axes, name.replace("_", " ").replace("greit", "GREIT"))
+            _plot_series(axes, points, key, label)
+        axes.set_xlabel(x_key or "result", parse_math=False)
+        heading(axes, key.replace("_", " ").replace("greit", "GREIT"))
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         _log_where_wide(axes)
-    if any(series):
-        entries = panels[0].get_legend_handles_labels()
-        columns = max(
-            1, int(_LETTERS_AN_INCH * figure.get_figwidth() / (6 + max(map(len, series))))
-        )
-        legend = figure.legend(*entries, loc="outside lower center", ncols=columns)
+    if any(series):  # a lone series has an empty label, and needs no legend
+        handles, labels = panels[0].get_legend_handles_labels()
+        entry_letters = _LEGEND_HANDLE_LETTERS + max(len(label) for label in series)
+        line_letters = _LEGEND_LETTERS_PER_INCH * figure.get_figwidth()
+        columns = max(1, int(line_letters / entry_letters))
+        legend = figure.legend(handles, labels, loc="outside lower center", ncols=columns)
         for text in legend.get_texts():
             text.set_parse_math(False)
 
 
+def _most_varied_number(changes: list[dict[str, Any]]) -> str | None:
+    """The key of the `differences` that is always a number and has the most values, if any."""
+
+    def is_numeric(key: str) -> bool:
+        return all(type(change[key]) in (int, float) for change in changes)
+
+    def value_count(key: str) -> int:
+        return len({change[key] for change in changes})
+
+    return max(filter(is_numeric, changes[0]), key=value_count, default=None)
+
+
+def _series(
+    results: Sequence[Result], changes: list[dict[str, Any]], x_key: str | None
+) -> dict[str, list[_Point]]:
+    """Group the results that differ only in `x_key`, by their label.
+
+    Without an `x_key`, each result is a series of its own, and they stand side by side.
+    """
+    series: dict[str, list[_Point]] = {}
+    for number, (result, change) in enumerate(zip(results, changes, strict=True), 1):
+        others = {key: value for key, value in change.items() if key != x_key}
+        label = _label(others, result, ", ") if others else ""
+        if x_key:
+            series.setdefault(label, []).append(_Point(change[x_key], result))
+        else:
+            series[f"{number}: {label}"] = [_Point(number, result)]
+    return series
+
+
+def _plot_series(axes: Axes, points: list[_Point], key: str, label: str) -> None:
+    """Plot the summaries' `key` as one line with error bars, and mark each troubled run."""
+    points = sorted(points, key=lambda point: point.x)
+    x = [point.x for point in points]
+    y = [point.result.summary.get(key, np.nan) for point in points]
+    errors = [point.result.summary.get(f"{key}_error", 0) for point in points]
+    axes.errorbar(x, y, errors, fmt="o-", ms=3, label=label)
+    for point, value in zip(points, y, strict=True):
+        if _trouble(point.result):
+            _mark_trouble(axes, point.x, value)
+
+
 def _trouble(result: Result) -> str:
+    """The word for what went wrong in a run: "failed", "doubtful", or none."""
     if "failure" in result.summary:
         return "failed"
     return "doubtful" if result.summary.get("verdict") == "doubtful" else ""
 
 
-def _mark(axes: Axes, place: Any, value: float) -> None:
+def _mark_trouble(axes: Axes, x: Any, value: float) -> None:
+    """Put a red cross on a point, or on the horizontal axis if it has no `value`."""
     style: dict[str, Any] = {"color": DOUBTFUL, "markersize": 9, "clip_on": False}
     if np.isfinite(value):
-        axes.plot([place], [value], "x", **style)
+        axes.plot([x], [value], "x", **style)
     else:
-        axes.plot([place], [0], "x", transform=axes.get_xaxis_transform(), **style)
+        axes.plot([x], [0], "x", transform=axes.get_xaxis_transform(), **style)
 
 
-def _last_name(key: str) -> str:
-    """`noise.level` is level, and `inclusions.0.center.1` is center.1."""
+def _short_key(key: str) -> str:
+    """The end of a key: level for `noise.level`, and center.1 for `inclusions.0.center.1`."""
     *path, last = key.split(".")
     return f"{path[-1]}.{last}" if last.isdigit() else last
 
 
-def _short(value: Any) -> str:
-    return Path(str(value)).name[-45:]
+def _short_value(value: Any) -> str:
+    """The end of a value's text, and of a path only the file's name."""
+    return Path(str(value)).name[-_LONGEST_VALUE:]
 
 
-def _ordered(results: Sequence[Result]) -> tuple[list[Result], list[str]]:
-    def rank(pair: tuple[Result, dict[str, Any]]) -> list[tuple[float, str]]:
-        return [
-            (v, "") if isinstance(v, int | float) else (np.inf, str(v)) for v in pair[1].values()
-        ]
+def _sorted_with_labels(results: Sequence[Result]) -> tuple[list[Result], list[str]]:
+    """The results in the order of the values in which they differ, and a label for each."""
+    changes = differences(results)
+    order = sorted(range(len(results)), key=lambda i: _sort_key(changes[i]))
+    labels = [_label(changes[i], results[i], "\n") for i in order]
+    return [results[i] for i in order], labels
 
-    pairs = sorted(zip(results, differences(results), strict=True), key=rank)
-    return [result for result, _ in pairs], [
-        _label(change, result, "\n") for result, change in pairs
+
+def _sort_key(change: dict[str, Any]) -> list[tuple[float, str]]:
+    """A key that sorts numbers by size, and all other values after them by their text."""
+    return [
+        (value, "") if isinstance(value, int | float) else (np.inf, str(value))
+        for value in change.values()
     ]
 
 
 def _label(change: dict[str, Any], result: Result, separator: str) -> str:
+    """Name a result by its estimator and its other `differences`, or else by its file."""
     others = {
         key: value for key, value in change.items() if key != "estimator" and value is not None
     }
-    items = [f"{_last_name(key)} = {_short(value)}" for key, value in others.items()]
-    if not change or len(others) > _SHOWN_KEYS:
-        items = [Path(result.name).stem[-40:]]
+    items = [f"{_short_key(key)} = {_short_value(value)}" for key, value in others.items()]
+    if not change or len(others) > _MOST_KEYS_IN_LABEL:
+        items = [Path(result.name).stem[-_LONGEST_FILE_NAME:]]
     if "estimator" in change:
         items = [*change["estimator"].split(", "), *items]
     return separator.join(items)
@@ -214,22 +295,42 @@ def _panels(
     columns: int = 0,
     spare_rows: int = 0,
 ) -> tuple[Figure, list[Axes]]:
+    """Make a figure of `count` panels, or of as many as fit, and return it with its panels.
+
+    Args:
+        results: the results to be drawn. If they share an estimator, the title names it.
+        width, height: the size of each panel, in inches.
+        columns: the most columns. By default there is one row of up to three, or else a square.
+        spare_rows: the rows to leave empty at the bottom.
+    """
     shown = min(count, _MOST_PANELS)
-    columns = min(shown, columns or (shown if shown <= 3 else int(np.ceil(np.sqrt(shown)))))
-    names = {estimator_of(result) for result in results}
-    notes = [*names] * (len(names) == 1) + [f"the first {shown} of {count}"] * (shown < count)
-    rows, width = -(-shown // columns) + spare_rows, max(width, 9 * bool(spare_rows) / columns)
-    figure, axes = sheet(rows, columns, width, height, "; ".join(filter(None, notes)) or None)
+    if not columns:
+        columns = shown if shown <= 3 else math.ceil(math.sqrt(shown))
+    columns = min(shown, columns)
+    rows = math.ceil(shown / columns) + spare_rows
+    if spare_rows:
+        width = max(width, _CURVES_ROW_INCHES / columns)
+
+    notes = []
+    estimators = {estimator_of(result) for result in results}
+    if len(estimators) == 1:
+        notes.append(estimators.pop())
+    if shown < count:
+        notes.append(f"the first {shown} of {count}")
+    title = "; ".join(note for note in notes if note)
+
+    figure, axes = sheet(rows, columns, width, height, title or None)
     for spare in axes.flat[shown:]:
         spare.remove()
     return figure, list(axes.flat[:shown])
 
 
 def _log_where_wide(axes: Axes) -> None:
+    """Make each axis logarithmic whose values are positive and span a wide range."""
     box = axes.dataLim
-    for set_scale, low, high in (
-        (axes.set_xscale, box.x0, box.x1),
-        (axes.set_yscale, box.y0, box.y1),
-    ):
-        if 0 < 30 * low < high:
-            set_scale("log")
+    is_x_wide = 0 < _LOG_AXIS_RATIO * box.x0 < box.x1
+    is_y_wide = 0 < _LOG_AXIS_RATIO * box.y0 < box.y1
+    if is_x_wide:
+        axes.set_xscale("log")
+    if is_y_wide:
+        axes.set_yscale("log")

@@ -17,9 +17,15 @@ from eitcli.store import Result
 
 Array: TypeAlias = NDArray[Any]
 
-_HIGH_CONTRAST = 8
-_SPIKES = 0.001  # the share of an image's cells at each end that may lie off its scale
-DOUBTFUL = "#c00000"
+# These numbers, like the sizes and margins throughout this package, are judgements of looks.
+_HIGH_CONTRAST = 8  # the largest σ over the smallest, above which a scale is logarithmic
+_SPIKE_SHARE = 0.001  # the share of an image's cells at each end that may lie off its scale
+_TITLE_LETTERS_PER_INCH = 10
+_FOOTNOTE_LETTERS_PER_INCH = 15
+_LONGEST_TITLE = 300  # letters
+
+DOUBTFUL = "#c00000"  # the colour of a doubtful verdict or a failed run
+# The colour of each parametrization's curves, in the paper's order.
 COLORS = {
     "fine-grid": "#2a9d3f",
     "uniform-grid": "#d62728",
@@ -30,7 +36,13 @@ COLORS = {
 
 
 class Look(NamedTuple):
-    """The user's choices for pictures of a conductivity. None leaves one to the picture."""
+    """The user's choices for pictures of a conductivity. None leaves a choice to the picture.
+
+    Attributes:
+        logarithmic: whether the colour scale is logarithmic.
+        limits: the ends of the colour bar.
+        colors: the name of one of matplotlib's colour maps.
+    """
 
     logarithmic: bool | None = None
     limits: tuple[float, float] | None = None
@@ -51,49 +63,64 @@ class Scale(NamedTuple):
 
     @classmethod
     def spanning(cls, *arrays: Array, colors: str = "viridis", trim: float = 0.0) -> Self:
-        """`trim` is the share of values at each end that may fall outside."""
+        """A linear scale over the finite values of `arrays`.
+
+        Args:
+            colors: the name of the colour map.
+            trim: the share of the values at each end that may fall outside.
+        """
         values = np.concatenate([array[np.isfinite(array)] for array in arrays])
         low, high = np.quantile(values, [trim, 1 - trim]) if len(values) else (0, 1)
         if high - low <= 1e-9 * abs(high):  # a constant, whose rounding must not fill the scale
-            low, high = low - (0.1 * abs(low) or 1), high + (0.1 * abs(high) or 1)
+            low = low - (0.1 * abs(low) or 1)
+            high = high + (0.1 * abs(high) or 1)
         return cls(float(low), float(high), colors)
 
     @classmethod
-    def for_conductivity(cls, *arrays: Array, trim: float = 0.001) -> Self:
-        """Logarithmic where the contrast is high, unless the `Look` says otherwise."""
-        look, found = LOOK.get(), cls.spanning(*arrays, trim=trim)
-        low, high = look.limits or (found.low, found.high)
-        logarithmic = _HIGH_CONTRAST * low < high if look.logarithmic is None else look.logarithmic
-        return cls(low, high, look.colors or found.colors, logarithmic and low > 0)
+    def for_conductivity(cls, *arrays: Array, trim: float = _SPIKE_SHARE) -> Self:
+        """A scale for σ, which is logarithmic at high contrast. The current `Look` overrides it."""
+        look = LOOK.get()
+        automatic = cls.spanning(*arrays, trim=trim)
+        low, high = look.limits or (automatic.low, automatic.high)
+        logarithmic = look.logarithmic
+        if logarithmic is None:
+            logarithmic = _HIGH_CONTRAST * low < high
+        return cls(low, high, look.colors or automatic.colors, logarithmic and low > 0)
 
     @classmethod
-    def beside(cls, truths: Sequence[Array], images: Sequence[Array]) -> Self:
-        """For conductivities: all of the truth, and all but the spikes of its images."""
-        ends = [
-            np.quantile(a[np.isfinite(a)], [_SPIKES, 1 - _SPIKES])
-            for a in images
-            if np.isfinite(a).any()
-        ]
-        if truths and not any(np.ptp(truth) for truth in truths):  # an empty tank should look it
-            ends.append(truths[0].max() * np.array([0.99, 1.01]))
-        scale = cls.for_conductivity(*truths, *ends, trim=0)
-        if any(np.ptp(truth) for truth in truths):  # an overshoot does not change the kind of scale
-            is_wide = cls.for_conductivity(*truths, trim=0).logarithmic
-            return scale._replace(logarithmic=is_wide and scale.low > 0)
-        return scale
+    def for_estimates(cls, truths: Sequence[Array], images: Sequence[Array]) -> Self:
+        """A scale for σ that holds all of any `truths`, and all but the spikes of the `images`."""
+        ranges = []
+        for image in images:
+            finite = image[np.isfinite(image)]
+            if finite.size:
+                ranges.append(np.quantile(finite, [_SPIKE_SHARE, 1 - _SPIKE_SHARE]))
+        truth_varies = any(np.ptp(truth) for truth in truths)
+        if truths and not truth_varies:
+            # A span of at least ±1 % lets the image of an empty tank look empty.
+            ranges.append(truths[0].max() * np.array([0.99, 1.01]))
+        scale = cls.for_conductivity(*truths, *ranges, trim=0)
+        if not truth_varies:
+            return scale
+        # The truth alone chooses the kind of scale, so that an overshoot does not change it.
+        logarithmic = cls.for_conductivity(*truths, trim=0).logarithmic
+        return scale._replace(logarithmic=logarithmic and scale.low > 0)
 
     @classmethod
     def spread(cls, *arrays: Array) -> Self:
-        """For standard deviations, whose few spikes at the electrodes would hide the rest."""
+        """A scale for standard deviations, less the spikes at the electrodes that hide the rest."""
         return cls.spanning(*arrays, colors="magma", trim=0.002)
 
     @classmethod
     def signed(cls, *arrays: Array, about: float = 0.0) -> Self:
-        size = cls.spread(*(np.abs(array - about) for array in arrays)).high
-        return cls(about - size, about + size, "RdBu_r")
+        """A diverging scale that is white at `about`, and reaches equally far on each side."""
+        distances = [np.abs(array - about) for array in arrays]
+        reach = cls.spread(*distances).high
+        return cls(about - reach, about + reach, "RdBu_r")
 
     @property
     def style(self) -> dict[str, Any]:
+        """The keywords that give this scale to one of matplotlib's drawing functions."""
         norm = LogNorm if self.logarithmic else Normalize
         return {"cmap": self.colors, "norm": norm(self.low, self.high)}
 
@@ -101,10 +128,16 @@ class Scale(NamedTuple):
 def sheet(
     rows: int, columns: int, width: float = 2.9, height: float = 2.7, title: Any = None
 ) -> tuple[Figure, Any]:
-    """The figure and its (rows, columns) axes. Sizes are inches for each panel."""
+    """Make a figure, and return it with its array of axes, (rows, columns).
+
+    Args:
+        width, height: the size of each panel, in inches.
+        title: the text above all the panels, if any.
+    """
     figure = Figure(figsize=(width * columns, height * rows + 0.2), layout="constrained")
     if title is not None:
-        text = textwrap.fill(textwrap.shorten(str(title), 300), int(10 * width * columns))
+        text = textwrap.shorten(str(title), _LONGEST_TITLE)
+        text = textwrap.fill(text, int(_TITLE_LETTERS_PER_INCH * width * columns))
         figure.suptitle(text, parse_math=False)  # the user's text stays text
     return figure, figure.subplots(rows, columns, squeeze=False)
 
@@ -112,12 +145,23 @@ def sheet(
 def color_bar(
     axes: Axes | Sequence[Axes], scale: Scale, label: str = "", shown: Sequence[Array] = ()
 ) -> None:
-    """An arrow marks each end beyond which some of the `shown` values lie."""
+    """Draw the colour bar of a `scale` beside one or several panels.
+
+    Args:
+        shown: the arrays in those panels. An arrow marks each end beyond which some values lie.
+    """
     panels = list(np.ravel(np.array(axes)))
     slack = 1e-3 * (scale.high - scale.low)
     under = any((array < scale.low - slack).any() for array in shown)
     over = any((array > scale.high + slack).any() for array in shown)
-    extend = ["neither", "min", "max", "both"][under + 2 * over]
+    if under and over:
+        extend = "both"
+    elif under:
+        extend = "min"
+    elif over:
+        extend = "max"
+    else:
+        extend = "neither"
     mappable = ScalarMappable(**scale.style)
     bar = panels[0].figure.colorbar(mappable, ax=panels, shrink=0.8, pad=0.02, extend=extend)
     bar.set_label(label, parse_math=False)
@@ -132,32 +176,35 @@ def color_bar(
 
 
 def has_high_contrast(image: Array) -> bool:
-    """Whether its largest values would swamp any error or spread that is not taken in ln σ."""
+    """Whether an image's largest values would swamp any error or spread not taken in ln σ."""
     return bool(_HIGH_CONTRAST * np.nanmin(image) < np.nanmax(image))
 
 
 def row_label(axes: Axes, text: str) -> None:
+    """Write `text` upwards on the left of a row's first panel."""
     place: dict[str, Any] = {"transform": axes.transAxes, "ha": "right", "va": "center"}
     axes.text(-0.02, 0.5, text, rotation=90, size=10, parse_math=False, **place)
 
 
 def heading(axes: Axes, text: str) -> None:
+    """Give a panel a title, in which a user's $ is not taken for mathematics."""
     axes.set_title(text, parse_math=False)
 
 
 def estimator_of(result: Result) -> str:
-    """The estimator that ran; for a result from before 0.3.0, as its stored spec has it."""
+    """The name of the estimator that ran. A result from before 0.3.0 has it only in its spec."""
     keys = result.settings.get("estimator", {})
     stored = [keys[key] for key in ("parametrization", "prior", "solver") if key in keys]
     return str(result.summary.get("estimator", ", ".join(stored)))
 
 
 def footnote(figure: Figure, result: Result, *lines: str, color: str = "black") -> None:
-    """The name of the estimator, and further lines, below the panels."""
-    width = int(15 * figure.get_figwidth())
+    """Write the name of the result's estimator, and any further `lines`, below the panels."""
+    width = int(_FOOTNOTE_LETTERS_PER_INCH * figure.get_figwidth())
     wrapped = (textwrap.fill(line, width) for line in [estimator_of(result), *lines] if line)
     figure.supxlabel("\n".join(wrapped), size=9, color=color, parse_math=False)
 
 
 def percent(fraction: float) -> str:
+    """Write a `fraction` as a percentage with three digits: 0.01234 as "1.23 %"."""
     return f"{100 * fraction:.3g} %"

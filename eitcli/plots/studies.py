@@ -62,7 +62,7 @@ def image_statistics(panels: Sequence[Axes], result: Result, bias_name: str = "b
     mean, bias = result["conductivity/mean"], result[f"conductivity/{bias_name}"]
     spread, truth = 100 * result["conductivity/rel_std"], result["conductivity/true"]
     scales = [
-        Scale.beside([truth], [mean]),
+        Scale.for_estimates([truth], [mean]),
         Scale.signed(bias),
         Scale.spread(spread),
     ]
@@ -73,7 +73,7 @@ def image_statistics(panels: Sequence[Axes], result: Result, bias_name: str = "b
 def realisations(panels: Sequence[Axes], result: Result) -> None:
     draws, truth = result["conductivity/realisations"][: len(panels)], result["conductivity/true"]
     pictures = [(result, draw, f"draw {i}") for i, draw in enumerate(draws)]
-    scale = Scale.beside([truth], [draws])
+    scale = Scale.for_estimates([truth], [draws])
     body.images(panels[: len(draws)], pictures, scale, "σ", numbered=False)
 
 
@@ -150,7 +150,9 @@ def montecarlo(result: Result) -> Figure:
     if imaged:
         row, truth = next(rows), result["conductivity/true"]
         body.images(
-            row[:1], [(result, truth, "true")], Scale.beside([truth], [result["conductivity/mean"]])
+            row[:1],
+            [(result, truth, "true")],
+            Scale.for_estimates([truth], [result["conductivity/mean"]]),
         )
         image_statistics(row[1:], result)
         _headings(row, ["true", *IMAGE_PANELS], "image")
