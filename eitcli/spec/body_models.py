@@ -10,8 +10,9 @@ from eitcli.spec.electrode_models import ELECTRODE_MODELS
 from eitcli.spec.section import ANGLE, COORDINATE, COUNT, LENGTH, POSITIVE, Section
 from eitcli.spec.values import ByLabel, Each, Name, Number, Points, Several, Text
 
-METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
-_PHASE = Number(-1.5, 1.5)
+METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}  # in each unit of length
+_PHASE = Number(-1.5, 1.5)  # a round figure under π/2, where the admittivity's real part vanishes
+# The keys that can give each shape of domain its size.
 _DOMAIN_KEYS = {
     "disk": ["radius"],
     "ellipse": ["axes"],
@@ -50,16 +51,19 @@ class DomainSection(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _is_a_disk_without_corners(cls, keys: Any) -> Any:
-        is_bare = isinstance(keys, dict) and not keys.keys() & {"shape", "points", "file"}
-        return keys | {"shape": "disk"} if is_bare else keys
+    def _default_to_a_disk(cls, keys: Any) -> Any:
+        """A section with neither a shape nor corners describes a disk."""
+        if isinstance(keys, dict) and keys.keys().isdisjoint({"shape", "points", "file"}):
+            return keys | {"shape": "disk"}
+        return keys
 
     @model_validator(mode="after")
     def _fits_its_shape(self) -> Self:
         given = [key for key in ("radius", "axes", "size", "points", "file") if getattr(self, key)]
         taken = _DOMAIN_KEYS[self.shape]
-        optional = self.shape in ("disk", "chest", "auto")
-        if set(given) - set(taken) or len(given) > 1 or not (given or optional):
+        has_foreign_key = any(key not in taken for key in given)
+        lacks_size = not given and self.shape not in ("disk", "chest", "auto")
+        if has_foreign_key or lacks_size or len(given) > 1:
             wanted = " or ".join(taken) or "no size and no points"
             raise ValueError(f"the shape {self.shape} takes {wanted}")
         return self
@@ -120,7 +124,7 @@ class ShapeSection(Section):
     """A circle takes `center` and `radius`; an ellipse `center`, `axes` and `angle`; a polygon
     `points`."""
     center: Annotated[list[float], Several(COORDINATE, 2)] | None = None
-    """Its x and y, in the body's lengths. The default disk has the radius 1."""
+    """The x and y of the centre, in the body's lengths. The default disk has the radius 1."""
     radius: Annotated[float, LENGTH] | None = None
     """The radius of a circle."""
     axes: Annotated[list[float], Several(LENGTH, 2)] | None = None
@@ -153,9 +157,9 @@ class ShapeSection(Section):
 
 class InclusionSection(ShapeSection):
     value: Annotated[float, POSITIVE]
-    """Its conductivity. With a `phase`, this is the magnitude of its admittivity."""
+    """The inclusion's conductivity. With a `phase`, this is the magnitude of its admittivity."""
     phase: Annotated[float, _PHASE] | None = None
-    """The phase of its admittivity, in radians. Default: 0."""
+    """The phase of the inclusion's admittivity, in radians. Default: 0."""
 
 
 class ConductivitySection(Section):
@@ -187,12 +191,15 @@ class ConductivitySection(Section):
         sources = sum(key is not None for key in (self.phantom, self.file, self.background))
         if sources > 1 or (not sources and self.inclusions is None):
             raise ValueError("give exactly one of phantom, file or background, and any inclusions")
-        if self.box and (self.box[0] >= self.box[1] or self.box[2] >= self.box[3]):
-            raise ValueError("extent must be [left, right, bottom, top], each pair rising")
+        if self.box:
+            left, right, bottom, top = self.box
+            if left >= right or bottom >= top:
+                raise ValueError("extent must be [left, right, bottom, top], each pair rising")
         return self
 
     @property
     def box(self) -> tuple[float, float, float, float] | None:
+        """The `extent` as a tuple of left, right, bottom and top; None if it is not given."""
         if not self.extent:
             return None
         left, right, bottom, top = self.extent

@@ -20,17 +20,37 @@ from eitcli.spec.problems import require
 from eitcli.spec.relevance import used_by
 from eitcli.spec.validation import validate
 
-_NODES_PER_ELECTRODE = 6
+# The number of electrodes, if nothing gives it.
+_DEVICE_COUNT = 16  # the commonest on real devices
+_FULL_BOUNDARY_COUNT = 11  # the paper's
+_PARTIAL_BOUNDARY_COUNT = 10  # the paper's
+
+# These are judgements.
+_NODES_PER_ELECTRODE = 6  # across the narrowest continuum electrode
+_MOST_ANGULAR_NODES = 1000  # however narrow that electrode is
+_LCURVE_SAMPLES = 100  # fewer than for other studies, since each is fitted at every α
+
+_NARROWEST_DEGREES = 0.01  # the least that `electrodes.width` takes
 
 
 def complete(given: Tree, dataset: Dataset | None = None) -> Spec:
     """The spec with every default. `given` is what the user and the data have said.
 
     Each stage gets the job as the stages before it left it, and returns the keys that it proposes.
+    A key that is already given keeps its value.
     """
-    for stage in _electrodes, _device, _study, _estimator, _alphas, _meshes:
-        given = overlay(stage(Job(validate(given), dataset)), given)
-        if dataset and not dataset.readings:
+    stages = [
+        _propose_electrodes,
+        _propose_device,
+        _propose_study,
+        _propose_estimator,
+        _propose_alphas,
+        _propose_meshes,
+    ]
+    for stage in stages:
+        job_so_far = Job(validate(given), dataset)
+        given = overlay(stage(job_so_far), given)
+        if dataset and not dataset.readings:  # a whole response has no protocol
             given = assign(given, "protocol", None)
     return validate(given)
 
@@ -43,50 +63,78 @@ def electrode_model(electrodes: Tree) -> str:
     for name in owners:
         if ELECTRODE_MODELS[name].reads_voltages:
             return name
-    return "complete" if not owners and electrodes.keys() & {"positions", "length"} else "continuum"
+    # Every model takes these keys, but on their own they suggest a real device.
+    if not owners and electrodes.keys() & {"positions", "length"}:
+        return "complete"
+    return "continuum"
 
 
-def _electrodes(job: Job) -> Tree:
-    given, topology = job.spec.model_dump(exclude_unset=True), TOPOLOGIES[job.spec.network.topology]
+def _propose_electrodes(job: Job) -> Tree:
+    """Propose the electrodes' model, count, width and arc, and a protocol for a real device."""
+    given = job.spec.model_dump(exclude_unset=True)
+    topology = TOPOLOGIES[job.spec.network.topology]
     electrodes = given.get("electrodes", {})
-    model = electrode_model(({"height": None} if job.device.height else {}) | electrodes)
+    # A body with a height calls for the same model as electrodes with one.
+    implied = {"height": None} if job.device.height else {}
+    model = electrode_model(implied | electrodes)
     is_device = ELECTRODE_MODELS[model].reads_voltages
-    papers_count = 10 if topology.arcs else 11
-    n = electrode_count(given) or lookup(given, "network.n") or (16 if is_device else papers_count)
+
+    if is_device:
+        usual_count = _DEVICE_COUNT
+    elif topology.arcs:
+        usual_count = _PARTIAL_BOUNDARY_COUNT
+    else:
+        usual_count = _FULL_BOUNDARY_COUNT
+    n = electrode_count(given) or lookup(given, "network.n") or usual_count
     for key in "length", "contact_impedance":
-        if isinstance(values := electrodes.get(key), list):
+        values = electrodes.get(key)
+        if isinstance(values, list):
             message = f"has {len(values)} values for {n} electrodes"
             require(len(values) == n, f"electrodes.{key}", message)
-    if isinstance(positions := job.spec.electrodes.positions, list):
-        spacing = math.degrees(least_spacing(along_wall(positions, job.device.domain)))
-        width = max(0.01, round(spacing / 2, 4))
+
+    # An electrode's width is half the spacing, in degrees.
+    positions = job.spec.electrodes.positions
+    if isinstance(positions, list):
+        centers = along_wall(positions, job.device.domain)
+        spacing = math.degrees(least_spacing(centers))
+        width = max(_NARROWEST_DEGREES, round(spacing / 2, 4))
     else:
         accessible = topology.arcs * electrodes.get("arc", topology.arc) if topology.arcs else 360
         width = accessible / (2 * n)
-    keys = {"model": model, "count": n, "width": width, "arc": topology.arc}
-    return {"network": {"n": n}, "electrodes": keys} | ({"protocol": {}} if is_device else {})
+
+    defaults: Tree = {
+        "network": {"n": n},
+        "electrodes": {"model": model, "count": n, "width": width, "arc": topology.arc},
+    }
+    if is_device:
+        defaults["protocol"] = {}
+    return defaults
 
 
-def _device(job: Job) -> Tree:
+def _propose_device(job: Job) -> Tree:
+    """Propose to fit the device if it may have errors, and a height for its electrodes."""
     is_measured = job.dataset and not job.dataset.simulated
     fit = "auto" if is_measured or job.spec.device.errors else "none"
-    return {"device": {"fit": fit}} | (
-        {"electrodes": {"height": job.device.height.electrodes}} if job.device.height else {}
-    )
+    defaults: Tree = {"device": {"fit": fit}}
+    if job.device.height:
+        defaults["electrodes"] = {"height": job.device.height.electrodes}
+    return defaults
 
 
-def _study(job: Job) -> Tree:
-    spec, compared = job.spec, ["network"]
+def _propose_study(job: Job) -> Tree:
+    """Propose what a study compares, its samples, and the body's background or extent."""
+    spec = job.spec
+    compared = ["network"]
     if spec.estimator.prior in (None, PAPERS_PRIOR, *PRIORS):  # any other prior only starts from s
         compared.append("optimal-grid")
         if not TOPOLOGIES[spec.network.topology].arcs:
             compared.append("uniform-grid")
-    sizes = (
-        [job.device.n] if spec.protocol or job.device.n < 4 else sorted(range(job.device.n, 3, -2))
-    )
+    n = job.device.n
+    # The sizes are n, n − 2 and so on down to 4; but a protocol is for one n alone.
+    sizes = [n] if spec.protocol or n < 4 else sorted(range(n, 3, -2))
     defaults: Tree = {"parametrizations": compared, "condition_sizes": sizes}
     if spec.kind == "lcurve":
-        defaults["samples"] = 100
+        defaults["samples"] = _LCURVE_SAMPLES
     if spec.conductivity and not (spec.conductivity.phantom or spec.conductivity.file):
         defaults["conductivity"] = {"background": 1}
     if spec.conductivity and spec.conductivity.phantom and spec.domain:
@@ -94,7 +142,8 @@ def _study(job: Job) -> Tree:
     return defaults
 
 
-def _estimator(job: Job) -> Tree:
+def _propose_estimator(job: Job) -> Tree:
+    """Propose the estimator that suits the data. A built-in phantom has the background 1."""
     spec = job.spec
     if "estimator" not in used_by(spec.kind):
         return {}
@@ -104,21 +153,29 @@ def _estimator(job: Job) -> Tree:
     return {"estimator": defaults}
 
 
-def _alphas(job: Job) -> Tree:
+def _propose_alphas(job: Job) -> Tree:
+    """Propose the values of α, suited to the noise, of each parametrization that is compared."""
     noise = job.device.noise.level if job.device.noise else 0
     curves = estimators_of(job.spec) if job.spec.kind in COMPARING else {}
     return {"alphas": {name: keys.alphas(noise) for name, keys in curves.items()}}
 
 
-def _meshes(job: Job) -> Tree:
-    spec, topology = job.spec, TOPOLOGIES[job.spec.network.topology]
+def _propose_meshes(job: Job) -> Tree:
+    """Propose a mesh that resolves the electrodes, and the same for any `data_mesh`."""
+    spec = job.spec
+    topology = TOPOLOGIES[spec.network.topology]
     model = ELECTRODE_MODELS[spec.electrodes.model]
     angular, radial = model.mesh_size(topology, job.device.n)
-    smooth = all(keys.is_smooth for keys in estimators_of(spec).values())
-    if model.coarse_mesh_size and smooth and not topology.arcs:
+    is_smooth = all(keys.is_smooth for keys in estimators_of(spec).values())
+    if model.coarse_mesh_size and is_smooth and not topology.arcs:
         angular, radial = model.coarse_mesh_size(job.device.n)
     if not model.reads_voltages and (spec.domain or spec.electrodes.positions):
-        narrowest = job.device.electrodes.widths.min()  # their mesh is even, so this one decides
-        angular = int(np.clip(2 * np.pi * _NODES_PER_ELECTRODE / narrowest, angular, 1000))
+        # The mesh of continuum electrodes is even, so the narrowest of them decides.
+        narrowest = job.device.electrodes.widths.min()
+        needed = 2 * np.pi * _NODES_PER_ELECTRODE / narrowest
+        angular = int(np.clip(needed, angular, _MOST_ANGULAR_NODES))
     mesh = {"angular": angular, "radial": radial} | spec.mesh.model_dump(exclude_unset=True)
-    return {"mesh": mesh} | ({"data_mesh": mesh} if spec.data_mesh else {})
+    defaults = {"mesh": mesh}
+    if spec.data_mesh:
+        defaults["data_mesh"] = mesh
+    return defaults

@@ -18,11 +18,12 @@ class ElectrodeModel:
     """A kind of electrode as specs see it.
 
     Attributes:
-        place: makes the electrodes, evenly on a circle.
-        keys: those that it reads, beyond `count`, `positions`, `length` and the arcs.
-        mesh_size: the angular nodes and the rings that resolve n of them.
-        coarse_mesh_size: the same for a smooth image, if fewer will do.
-        reads_voltages: whether its data are readings unless a spec says otherwise.
+        place: a function that makes the electrodes, evenly spaced on a circle.
+        keys: the keys of `electrodes` that this model reads, beyond `count`, `positions`,
+            `length` and the arcs.
+        mesh_size: a function that gives the angular nodes and the rings that resolve n electrodes.
+        coarse_mesh_size: the same for a smooth image, if a coarser mesh will do.
+        reads_voltages: whether the model's data are readings, unless a spec says otherwise.
     """
 
     place: Callable[[Keys, Topology], Electrodes]
@@ -37,22 +38,36 @@ def _continuum(keys: Keys, topology: Topology) -> Electrodes:
 
 
 def _complete(keys: Keys, topology: Topology) -> Electrodes:
-    n, even = keys["count"], _continuum(keys, topology)
+    """Complete electrodes: on the topology's arcs if it has any, or else all round the circle."""
+    n = keys["count"]
+    continuum = _continuum(keys, topology)
     require(n >= 4, "electrodes.count", "complete electrodes must be at least 4")
-    turn = -360 if keys["direction"] == "clockwise" else 360
-    centers = (
-        even.centers if even.arcs else np.radians(keys["first_angle"] + turn * np.arange(n) / n)
-    )
+    if continuum.arcs:
+        centers = continuum.centers
+    else:
+        full_turn = -360 if keys["direction"] == "clockwise" else 360
+        centers = np.radians(keys["first_angle"] + full_turn * np.arange(n) / n)
     impedance = keys["contact_impedance"]
-    impedance = np.array(impedance) if isinstance(impedance, list) else impedance
-    return CompleteElectrodes(centers, np.radians(keys["width"]), even.arcs, impedance)
+    if isinstance(impedance, list):
+        impedance = np.array(impedance)
+    return CompleteElectrodes(centers, np.radians(keys["width"]), continuum.arcs, impedance)
+
+
+def _coarse_device_mesh_size(n: int) -> tuple[int, int]:
+    """The angular nodes and the rings for a smooth image from n complete electrodes.
+
+    Each electrode gets the same number of nodes, about 96 in all. The figures are judgements.
+    """
+    nodes_per_electrode = max(4, round(96 / n))
+    rings = 20 if n <= 20 else 28
+    return n * nodes_per_electrode, rings
 
 
 ELECTRODE_MODELS: dict[str, ElectrodeModel] = {
-    "continuum": ElectrodeModel(_continuum, ("fill", "spacing")),
+    "continuum": ElectrodeModel(place=_continuum, keys=("fill", "spacing")),
     "complete": ElectrodeModel(
-        _complete,
-        (
+        place=_complete,
+        keys=(
             "count",
             "width",
             "first_angle",
@@ -62,8 +77,8 @@ ELECTRODE_MODELS: dict[str, ElectrodeModel] = {
             "height",
             "elevation",
         ),
-        Topology.device_mesh_size,
-        lambda n: (n * max(4, round(96 / n)), 20 if n <= 20 else 28),
+        mesh_size=Topology.device_mesh_size,
+        coarse_mesh_size=_coarse_device_mesh_size,
         reads_voltages=True,
     ),
 }

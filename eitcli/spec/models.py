@@ -25,7 +25,7 @@ STUDIES = ("linearized-study", "montecarlo", "lcurve")
 COMPARING = ("linearized-study", "lcurve")  # the studies of several parametrizations
 KINDS = ("forward", "grid", "invert", *STUDIES)
 
-_SKIP = Number(0, limits.ELECTRODES - 2, whole=True)
+_SKIP = Number(0, limits.ELECTRODES - 2, whole=True)  # all but the pair itself may lie between
 
 
 class NetworkSection(Section):
@@ -116,7 +116,7 @@ class DataSection(Section):
     reference_frequency: Annotated[int, Number(1, 1000, whole=True)] | None = None
     """`sciospec`: the frequency of the reference. Without `reference`, that is the same file."""
     drop_electrodes: Annotated[list[int], Several(Number(1, limits.ELECTRODES, whole=True))] = []
-    """Ignore every reading that involves one of these."""
+    """Ignore every reading that involves one of these electrodes."""
     height: Annotated[float, Number(1e-6, 100)] | None = None
     """The depth of the liquid in metres, which puts the image in S/m. If `domain.height` is given
     too, both are the same height, so together they fix the unit of the body's lengths."""
@@ -190,8 +190,9 @@ class Spec(Section):
     """`montecarlo`: estimate the bias factor of the Cramér-Rao bound by finite differences. Each
     draw then takes one more fit for each parameter."""
     parametrizations: Annotated[list[str], Several(PARAMETRIZATION)] = []
-    """`linearized-study` and `lcurve`: which ones to compare. Default: the network and both grids;
-    without the uniform grid for partial data; and the network alone under total variation."""
+    """`linearized-study` and `lcurve`: the parametrizations to compare. Default: the network and
+    both grids; without the uniform grid for partial data; and the network alone under total
+    variation."""
     condition_sizes: Annotated[list[int], Several(COUNT)] = []
     """`linearized-study`: the values of n at which to find condition numbers. Default: n, n − 2, …
     down to 4; for readings, n alone."""

@@ -11,12 +11,16 @@ from eitcli.core.forward.electrodes import Electrodes
 from eitcli.spec.electrode_models import ELECTRODE_MODELS, Keys
 from eitcli.spec.problems import KeyProblem
 
+# Both are round figures.
 _FURTHEST_OFF = 0.05  # in radii: an electrode this near the wall is moved onto it
-_TOUCHING = np.radians(1e-3)
+_TOUCHING = np.radians(1e-3)  # electrodes with a smaller gap than this touch
 
 
 def place_electrodes(keys: Keys, topology: Topology, domain: Domain = DISK) -> Electrodes:
-    """The model lays them on a circle, which stands for the outline unrolled; then they are mapped.
+    """Put the electrodes of a spec's `electrodes` section on the wall of a `domain`.
+
+    Their model lays them on a circle, which stands for the outline unrolled: an angle on it is a
+    distance along the wall, with 2π for the whole. They are then mapped to the domain's disk.
 
     Raises:
         KeyProblem: if they are off the outline, out of order, or overlap.
@@ -29,11 +33,16 @@ def place_electrodes(keys: Keys, topology: Topology, domain: Domain = DISK) -> E
     anchor = np.radians([keys["arc_center"]]) if electrodes.arcs else electrodes.centers[:1]
     shift = float((domain.at_bearings(anchor) - anchor)[0])
     arcs = tuple((start + shift, length) for start, length in electrodes.arcs)
-    centers, width, placed_by = electrodes.centers + shift, electrodes.width, "count"
     if keys["positions"]:
-        centers, placed_by = along_wall(keys["positions"], domain), "positions"
+        placed_by = "positions"
+        centers = along_wall(keys["positions"], domain)
     elif keys["angles"] and "angles" in model.keys:
-        centers, placed_by = domain.at_bearings(np.radians(keys["angles"])), "angles"
+        placed_by = "angles"
+        centers = domain.at_bearings(np.radians(keys["angles"]))
+    else:
+        placed_by = "count"
+        centers = electrodes.centers + shift
+    width = electrodes.width
     if keys["length"]:
         width = 2 * np.pi * np.asarray(keys["length"]) / domain.perimeter
     electrodes = replace(electrodes, centers=centers, width=width, arcs=arcs)
@@ -46,6 +55,11 @@ def place_electrodes(keys: Keys, topology: Topology, domain: Domain = DISK) -> E
 
 
 def along_wall(positions: list[list[float]], domain: Domain) -> Array:
+    """The place of each [x, y] of `positions` along the wall, (n,), with 2π for the whole.
+
+    Raises:
+        KeyProblem: if one is far from the wall.
+    """
     along, distances = domain.nearest(np.array(positions) @ [1, 1j])
     if distances.max() > _FURTHEST_OFF * domain.radius:
         number = int(distances.argmax())
@@ -60,17 +74,22 @@ def along_wall(positions: list[list[float]], domain: Domain) -> Array:
 
 
 def least_spacing(centers: Array) -> float:
+    """The smallest angle between neighbours among the electrodes' `centers`, (n,)."""
     return float(_spacings(centers).min())
 
 
 def _spacings(centers: Array) -> Array:
-    """From each electrode to the next."""
+    """The angle from each electrode's centre to that of the next, (n,)."""
     return np.abs(wrap_angle(np.roll(centers, -1) - centers))
 
 
 def _check_order(electrodes: Electrodes, key: str) -> None:
-    turns = np.roll(electrodes.centers, -1) - electrodes.centers
-    if min(np.sum(sign * turns % (2 * np.pi)) for sign in (1, -1)) > 3 * np.pi:
+    """Blame `electrodes.<key>` unless the electrodes are in order, apart and on the arcs."""
+    steps = np.roll(electrodes.centers, -1) - electrodes.centers
+    anticlockwise = np.sum(steps % (2 * np.pi))
+    clockwise = np.sum(-steps % (2 * np.pi))
+    # In order, the steps add up to one turn in one of the directions; out of order, to two or more.
+    if min(anticlockwise, clockwise) > 3 * np.pi:
         raise KeyProblem(f"electrodes.{key}", "list them in order round the tank")
     if key == "positions" and least_spacing(electrodes.centers) < _TOUCHING:
         raise KeyProblem(
@@ -83,7 +102,12 @@ def _check_order(electrodes: Electrodes, key: str) -> None:
 
 
 def _check_gaps(electrodes: Electrodes, perimeter: float | None) -> None:
-    """`perimeter` is given if their size was stated as a length."""
+    """Raise a `KeyProblem` if two electrodes touch.
+
+    Args:
+        perimeter: the length of the wall if the spec gave their size as a length, so that the
+            message can speak of lengths too; otherwise None.
+    """
     spacings = _spacings(electrodes.centers)
     gaps = spacings - (electrodes.widths + np.roll(electrodes.widths, -1)) / 2
     if gaps.min() > _TOUCHING:

@@ -15,12 +15,14 @@ class KeyProblem(InputError):
 
 
 def require(condition: object, key: str, message: str) -> None:
+    """Raise a `KeyProblem` with `message` about the dotted `key`, unless `condition` is true."""
     if not condition:
         raise KeyProblem(key, message)
 
 
 @contextmanager
 def blame(key: str) -> Iterator[None]:
+    """Attribute any `InputError` in this context to the dotted `key`, unless it has a key."""
     try:
         yield
     except KeyProblem:

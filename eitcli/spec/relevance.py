@@ -8,41 +8,57 @@ from eitcli.spec.estimators.choice import estimators_of, given_keys, linear_keys
 from eitcli.spec.estimators.section import every_key
 from eitcli.spec.models import DataSection, ProtocolSection, Spec
 
-_ALWAYS = "kind version title domain network mesh electrodes "
-_SIMULATION = "protocol conductivity noise seed "
-_STUDY = "estimator samples max_failures "
-_TOP_LEVEL = {
-    "forward": _ALWAYS + _SIMULATION + "device",
-    "grid": _ALWAYS,
-    "invert": _ALWAYS + _SIMULATION + "data data_mesh device estimator segment regions",
-    "linearized-study": _ALWAYS + _STUDY + "protocol noise seed parametrizations condition_sizes",
-    "montecarlo": _ALWAYS
-    + _SIMULATION
-    + _STUDY
-    + "data_mesh device images realisations bias_factor",
-    "lcurve": _ALWAYS + _SIMULATION + _STUDY + "data_mesh parametrizations alphas mark_alpha",
+# The top-level keys that every command reads, and the further ones of each command.
+_ALWAYS = ["kind", "version", "title", "domain", "network", "mesh", "electrodes"]
+_SIMULATION = ["protocol", "conductivity", "noise", "seed"]
+_STUDY = ["estimator", "samples", "max_failures"]
+_FURTHER_KEYS = {
+    "forward": [*_SIMULATION, "device"],
+    "grid": [],
+    "invert": [*_SIMULATION, "data", "data_mesh", "device", "estimator", "segment", "regions"],
+    "linearized-study": [
+        *_STUDY,
+        "protocol",
+        "noise",
+        "seed",
+        "parametrizations",
+        "condition_sizes",
+    ],
+    "montecarlo": [
+        *_SIMULATION,
+        *_STUDY,
+        "data_mesh",
+        "device",
+        "images",
+        "realisations",
+        "bias_factor",
+    ],
+    "lcurve": [*_SIMULATION, *_STUDY, "data_mesh", "parametrizations", "alphas", "mark_alpha"],
 }
+_SILENTLY = ""  # the reason for a key that is dropped without a warning
 
 
 def used_by(kind: str) -> list[str]:
     """The top-level keys that a command reads."""
-    return _TOP_LEVEL[kind].split()
+    return _ALWAYS + _FURTHER_KEYS[kind]
 
 
 def has_a_device(spec: Spec) -> bool:
-    """Whether its command and its data are such that the `device` section applies."""
+    """Whether the `device` section applies to a spec's command and to its kind of data."""
     is_complete = spec.electrodes.model == "complete"
     return is_complete and spec.protocol is not None and "device" in used_by(spec.kind)
 
 
 def ignored_keys(spec: Spec) -> dict[str, str]:
-    """Each dotted key that has no effect, and why."""
+    """Each dotted key that has no effect, and why. A key with an empty reason draws no warning."""
     unused = [key for key in Spec.model_fields if key not in used_by(spec.kind)]
-    ignored = _electrodes(spec) | _device(spec) | _estimator(spec)
-    ignored |= _data(spec.data) if spec.data else {}
+    ignored = _ignored_in_electrodes(spec) | _ignored_in_device(spec) | _ignored_in_estimator(spec)
+    if spec.data:
+        ignored |= _ignored_in_data(spec.data)
     if spec.protocol and (spec.protocol.file or spec.protocol.two_wire):
         kept = {"file" if spec.protocol.file else "two_wire"}
-        kept |= {"driven", "neighbours"} if spec.data else set()
+        if spec.data:
+            kept |= {"driven", "neighbours"}
         others = [key for key in ProtocolSection.model_fields if key not in kept]
         ignored |= _within("protocol", others, "the readings are listed otherwise")
     if spec.conductivity and not spec.conductivity.file:
@@ -50,30 +66,34 @@ def ignored_keys(spec: Spec) -> dict[str, str]:
         if not spec.conductivity.phantom:
             ignored["conductivity.extent"] = "there is no file or phantom"
     for name in spec.alphas.keys() - spec.parametrizations:
-        ignored[f"alphas.{name}"] = ""  # one list stands for all, whichever are run
+        ignored[f"alphas.{name}"] = _SILENTLY  # one list stands for all, whichever are run
+    # An unused section draws one warning, and not one for each of its keys.
     inside_unused = tuple(f"{key}." for key in unused)
     ignored = {key: why for key, why in ignored.items() if not key.startswith(inside_unused)}
     return ignored | dict.fromkeys(unused, f"{spec.kind} does not use it")
 
 
 def _within(section: str, keys: list[str], reason: str) -> dict[str, str]:
+    """The same `reason` for each of these `keys` of a `section`, by their dotted names."""
     return {f"{section}.{key}": reason for key in keys}
 
 
-def _electrodes(spec: Spec) -> dict[str, str]:
+def _ignored_in_electrodes(spec: Spec) -> dict[str, str]:
+    """The ignored keys of `electrodes`, and `domain.unit`. A later reason replaces an earlier."""
     name = spec.electrodes.model
     taken = {"model", "arc", "arc_center", "positions", "length", *ELECTRODE_MODELS[name].keys}
     foreign = [key for key in ElectrodesSection.model_fields if key not in taken]
     ignored = _within("electrodes", foreign, f"{name} electrodes do not use it")
     if "count" in foreign:
-        ignored["electrodes.count"] = ""  # another name for network.n
+        ignored["electrodes.count"] = _SILENTLY  # another name for network.n
     if TOPOLOGIES[spec.network.topology].arcs:
         ignored |= _within("electrodes", ["first_angle", "direction"], "the arcs place them")
     else:
         ignored |= _within("electrodes", ["arc", "arc_center"], "the whole boundary is accessible")
     if not (spec.domain and spec.domain.height):
         ignored |= _within("electrodes", ["height", "elevation"], "there is no domain.height")
-        ignored |= _within("domain", ["unit"] * bool(spec.domain), "there is no domain.height")
+        if spec.domain:
+            ignored["domain.unit"] = "there is no domain.height"
     if spec.electrodes.angles:
         reason = "electrodes.angles places them"
         ignored |= _within("electrodes", ["first_angle", "direction"], reason)
@@ -89,7 +109,8 @@ def _electrodes(spec: Spec) -> dict[str, str]:
     return ignored
 
 
-def _device(spec: Spec) -> dict[str, str]:
+def _ignored_in_device(spec: Spec) -> dict[str, str]:
+    """The ignored keys of `device`, or the whole section."""
     if not has_a_device(spec):
         return {"device": "it is for readings from complete electrodes"}
     if spec.kind == "forward":
@@ -97,8 +118,10 @@ def _device(spec: Spec) -> dict[str, str]:
     return {"device.errors": "the data are measured"} if spec.data else {}
 
 
-def _estimator(spec: Spec) -> dict[str, str]:
-    ignored, used = {}, {"parametrization", "background"}
+def _ignored_in_estimator(spec: Spec) -> dict[str, str]:
+    """The keys of `estimator` that none of the command's estimators reads."""
+    ignored = {}
+    used = {"parametrization", "background"}
     without_images = spec.kind == "montecarlo" and not spec.images
     reasons = dict.fromkeys(every_key().model_fields, "this estimator does not use it")
     for keys in estimators_of(spec).values():
@@ -116,26 +139,31 @@ def _estimator(spec: Spec) -> dict[str, str]:
         used = (used & linear_keys()) | {"lower", "upper"}
     if spec.kind == "lcurve":
         used -= {"parametrization", "alpha"}
-        if "solver" not in given_keys(spec):  # it cannot peel
+        if "solver" not in given_keys(spec):  # an L-curve needs α, so it never peels
             used.discard("solver")
     return ignored | {f"estimator.{key}": why for key, why in reasons.items() if key not in used}
 
 
-def _data(data: DataSection) -> dict[str, str]:
-    taken, reason = FORMATS[data.format].keys, f"the {data.format} format does not use it"
+def _ignored_in_data(data: DataSection) -> dict[str, str]:
+    """The keys that the format of the `data`, or their reference, makes needless."""
+    taken = FORMATS[data.format].keys
+    reason = f"the {data.format} format does not use it"
     optional = [key for key in DataSection.model_fields if key not in {"file", "format", *taken}]
     ignored = _within("data", optional, reason)
     ignored |= {key: reason for key in ["seed", "noise", "data_mesh"] if key not in taken}
     if "protocol" not in taken:
         unread = [key for key in ProtocolSection.model_fields if f"protocol.{key}" not in taken]
-        whole = len(unread) == len(ProtocolSection.model_fields)
-        ignored |= {"protocol": reason} if whole else _within("protocol", unread, reason)
-    if not (
+        if len(unread) == len(ProtocolSection.model_fields):
+            ignored["protocol"] = reason
+        else:
+            ignored |= _within("protocol", unread, reason)
+    has_reference = (
         data.reference
         or data.reference_variable
         or data.reference_frames
         or data.reference_frequency
-    ):
+    )
+    if not has_reference:
         ignored["data.calibration"] = "there is no reference"
     elif "reference" in taken:
         ignored["data_mesh"] = "the reference calibrates the data"

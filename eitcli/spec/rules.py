@@ -17,8 +17,16 @@ from eitcli.spec.problems import blame, require
 from eitcli.spec.regions import region_areas
 from eitcli.spec.relevance import has_a_device, used_by
 
+_FRAME_VALUE_BYTES = 4  # a recording's images are stored in single precision
+_FLOAT_BYTES = 8
+# These are round figures.
+_FRAMES_SHARE = 0.9  # of the limit on a result's size; the rest is left for its other arrays
+_JACOBIAN_COPIES = 3  # that an inversion holds at once
+_HEIGHT_TOLERANCE = 0.01  # the relative difference at which two stated heights disagree
+
 
 def check(job: Job) -> None:
+    """Raise a `KeyProblem` for the first rule that the `job` breaks."""
     spec = job.spec
     _check_subject(spec)
     _check_inclusions(job)
@@ -28,11 +36,14 @@ def check(job: Job) -> None:
             has_a_device(spec), "conductivity", "a phase needs readings from complete electrodes"
         )
     _check_electrodes(job)
+    _check_protocol(job)
+    _check_result_size(job)
     _check_height(job)
     _check_mesh(job, "mesh", spec.mesh)
     if spec.data_mesh:
         _check_mesh(job, "data_mesh", spec.data_mesh)
-    _check_device(job)
+    _check_found_outline(job)
+    _check_device_errors(job)
     if spec.regions and "regions" in used_by(spec.kind):
         _check_regions(job)
     if spec.kind in STUDIES:
@@ -43,75 +54,98 @@ def check(job: Job) -> None:
 
 
 def cautions(job: Job) -> Iterator[str]:
-    """What is allowed, but unlikely to be meant."""
-    if job.device.height and job.device.height.body < SMALL_ELECTRODES * job.device.domain.radius:
+    """Yield a warning for each thing in a spec that is allowed, but unlikely to be meant."""
+    device = job.device
+    if device.height and device.height.body < SMALL_ELECTRODES * device.domain.radius:
         yield "domain.height is under a twentieth of the body's radius; give both in one unit"
     keys = job.spec.conductivity
     if not keys or "conductivity" not in used_by(job.spec.kind):
         return
     for number, shape in enumerate(keys.inclusions or [], 1):
-        if not build_shape(shape).contains(job.device.model.mesh.x, job.device.model.mesh.y).any():
+        mesh = device.model.mesh
+        covered = build_shape(shape).contains(mesh.x, mesh.y)
+        if not covered.any():
             yield f"inclusion {number} covers no cell: it is outside the body, or too small"
 
 
 def _check_subject(spec: Spec) -> None:
+    """A command that needs a body has either a conductivity to simulate, or measured data."""
     if "conductivity" not in used_by(spec.kind):
         return
-    data = spec.kind == "invert" and spec.data
-    require(not (data and spec.conductivity), "data", "give data or conductivity, not both")
-    require(
-        data or spec.conductivity,
-        "conductivity",
-        "is missing; add conductivity: {phantom: chest} or your own"
-        + (", or else data" if spec.kind == "invert" else ""),
-    )
+    takes_data = spec.kind == "invert"
+    has_data = takes_data and spec.data
+    require(not (has_data and spec.conductivity), "data", "give data or conductivity, not both")
+    message = "is missing; add conductivity: {phantom: chest} or your own"
+    if takes_data:
+        message += ", or else data"
+    require(has_data or spec.conductivity, "conductivity", message)
 
 
 def _check_inclusions(job: Job) -> None:
-    """Far beyond the body, a centre is in the wrong unit."""
+    """No inclusion's centre is far beyond the body, which would mean that its unit is wrong."""
     left, right, bottom, top = job.device.domain.box
     keys = job.spec.conductivity
-    for number, shape in enumerate((keys.inclusions or []) if keys else []):
+    if not keys:
+        return
+    for index, shape in enumerate(keys.inclusions or []):
         if shape.center:
-            x, y = shape.center[0] - (left + right) / 2, shape.center[1] - (bottom + top) / 2
+            x_from_middle = shape.center[0] - (left + right) / 2
+            y_from_middle = shape.center[1] - (bottom + top) / 2
             require(
-                abs(x) <= right - left and abs(y) <= top - bottom,
-                f"conductivity.inclusions.{number}.center",
+                abs(x_from_middle) <= right - left and abs(y_from_middle) <= top - bottom,
+                f"conductivity.inclusions.{index}.center",
                 f"is far outside the body, whose x runs from {left:.3g} to {right:.3g} and y from "
                 f"{bottom:.3g} to {top:.3g}",
             )
 
 
 def _check_electrodes(job: Job) -> None:
+    """The keys agree on the number of electrodes, and that many fit on the wall."""
     spec, keys = job.spec, job.spec.electrodes
+    places = keys.positions or keys.angles
+    listed_count = len(places) if places else keys.count
     require(
-        spec.network.n == keys.count == len(keys.positions or keys.angles or range(keys.count)),
+        spec.network.n == keys.count == listed_count,
         "network.n",
         "network.n, electrodes.count and the length of electrodes.angles or positions must agree",
     )
     arcs = TOPOLOGIES[spec.network.topology].arcs
     require(arcs * keys.arc <= 360, "electrodes.arc", "the arcs overlap; shorten them")
-    _ = job.device.electrodes, job.device.graph
-    if spec.protocol and not job.dataset and "protocol" in used_by(spec.kind):
-        skip = max(spec.protocol.drive_skip, spec.protocol.sense_skip)
-        require(skip < keys.count - 1, "protocol", "a skip must be under the count minus one")
-        require(len(job.device.quadruples), "protocol", "leaves no readings; set driven: true")
-        require(
-            job.device.quadruples.max() < job.device.n,
-            "protocol.file",
-            f"there are only {job.device.n} electrodes",
-        )
-    cells = spec.mesh.angular * spec.mesh.radial
+    _ = job.device.electrodes, job.device.graph  # building these raises their own faults
+
+
+def _check_protocol(job: Job) -> None:
+    """A simulated protocol has some readings, and only on electrodes that exist."""
+    spec, device = job.spec, job.device
+    if not spec.protocol or job.dataset or "protocol" not in used_by(spec.kind):
+        return
+    skip = max(spec.protocol.drive_skip, spec.protocol.sense_skip)
     require(
-        4 * job.frame_count * cells * (2 if job.dataset and job.dataset.phases else 1)
-        < 0.9 * limits.RESULT_BYTES,
+        skip < spec.electrodes.count - 1, "protocol", "a skip must be under the count minus one"
+    )
+    require(len(device.quadruples), "protocol", "leaves no readings; set driven: true")
+    require(
+        device.quadruples.max() < device.n, "protocol.file", f"there are only {device.n} electrodes"
+    )
+
+
+def _check_result_size(job: Job) -> None:
+    """The images of all the frames fit in one result file."""
+    cells = job.spec.mesh.angular * job.spec.mesh.radial
+    images_per_frame = 2 if job.dataset and job.dataset.phases else 1
+    needed = _FRAME_VALUE_BYTES * job.frame_count * cells * images_per_frame
+    require(
+        needed < _FRAMES_SHARE * limits.RESULT_BYTES,
         "data.frames",
         f"{job.frame_count:,} images are too many for a result; choose fewer, or a coarser mesh",
     )
 
 
 def _check_height(job: Job) -> None:
-    spec, keys, height = job.spec, job.spec.electrodes, job.device.height
+    """A body with a height holds its electrodes, and the keys agree on its size and unit."""
+    spec = job.spec
+    keys = spec.electrodes
+    height = job.device.height
     if not (height and spec.domain):
         return
     require(keys.model == "complete", "domain.height", "needs complete electrodes, and readings")
@@ -119,6 +153,7 @@ def _check_height(job: Job) -> None:
         job.dataset or not job.device.finds_height, "domain.height", "auto needs `data`; state it"
     )
     require((keys.height or 0) <= height.body, "electrodes.height", "is more than domain.height")
+    # The slack of rounding lets an electrode end exactly at the top or the bottom.
     reach = height.electrodes / 2 * (1 - 1e-9)
     require(
         keys.elevation is None or reach <= keys.elevation <= height.body - reach,
@@ -131,17 +166,19 @@ def _check_height(job: Job) -> None:
         "domain.unit",
         "needs a body of a stated size; give domain.radius or an outline, or remove it",
     )
-    if (depth := spec.data and spec.data.height) and not job.device.finds_height:
+    depth = spec.data.height if spec.data else None
+    if depth and not job.device.finds_height:
         require(np.isfinite(height.body), "data.height", "cannot be infinite; give domain.unit")
         metres = height.body * job.device.length_unit if job.device.length_unit else depth
         require(
-            np.isclose(metres, depth, rtol=0.01),
+            np.isclose(metres, depth, rtol=_HEIGHT_TOLERANCE),
             "data.height",
             f"is {depth:g} m, and domain.height is {metres:g} m, so they disagree; remove it",
         )
 
 
-def _check_device(job: Job) -> None:
+def _check_found_outline(job: Job) -> None:
+    """An outline of `auto` has readings to be found from, and no key that presumes its shape."""
     spec = job.spec
     if job.device.finds_outline:
         require(
@@ -159,7 +196,13 @@ def _check_device(job: Job) -> None:
             "electrodes.length",
             "an outline that is found has no size; give electrodes.width, in degrees of it",
         )
-    if errors := job.device.drawn_errors:
+
+
+def _check_device_errors(job: Job) -> None:
+    """The device's errors can be drawn, and a study of them asks only for images."""
+    spec = job.spec
+    errors = job.device.drawn_errors
+    if errors:
         gap = np.degrees(SlidingWall(job.device.model).gaps().min())
         require(
             errors.positions <= gap / 2,
@@ -178,6 +221,7 @@ def _check_device(job: Job) -> None:
 
 
 def _check_regions(job: Job) -> None:
+    """Each region covers some cell, and no two give a summary's key the same name."""
     if not job.device.finds_outline:  # Otherwise the cells are not known yet.
         region_areas(job.spec.regions, job.device.model)
     has_phase = job.body.phase or (job.dataset and job.dataset.phases)
@@ -197,13 +241,21 @@ def _check_regions(job: Job) -> None:
 
 
 def _check_mesh(job: Job, key: str, size: MeshSection) -> None:
-    data, cells = job.device.n * (job.device.n - 1) // 2, size.angular * size.radial
-    jacobians = 3 * data * cells if key == "mesh" and job.spec.kind != "forward" else 0
-    needed = 8 * (size.angular * cells + 2 * job.device.n * cells + jacobians)
+    """The mesh of the section `key` fits in memory, and resolves the electrodes."""
+    n = job.device.n
+    cells = size.angular * size.radial
+    # An estimate of the largest arrays, counted in floats.
+    factorisation = size.angular * cells
+    potentials = 2 * n * cells
+    floats = factorisation + potentials
+    if key == "mesh" and job.spec.kind != "forward":
+        response_entries = n * (n - 1) // 2
+        floats += _JACOBIAN_COPIES * response_entries * cells
+    needed = _FLOAT_BYTES * floats
     require(
         needed <= limits.WORKING_BYTES,
         key,
-        f"would need {needed / 2**30:.0f} GiB at n = {job.device.n}, and the limit is "
+        f"would need {needed / 2**30:.0f} GiB at n = {n}, and the limit is "
         f"{limits.WORKING_BYTES // 2**30}; use fewer cells",
     )
     with blame(f"{key}.angular"):
@@ -211,6 +263,7 @@ def _check_mesh(job: Job, key: str, size: MeshSection) -> None:
 
 
 def _check_study(job: Job) -> None:
+    """A study has noise and a method, and asks only for what its estimators can give."""
     spec = job.spec
     require(
         job.device.noise, "noise", "a study needs some, as in noise: {model: additive, level: 1%}"
@@ -233,4 +286,4 @@ def _check_study(job: Job) -> None:
         for n in spec.condition_sizes:
             with blame("condition_sizes"):
                 resized = job.device.resized(n)
-                _ = resized.setup(), resized.protocol
+                _ = resized.setup(), resized.protocol  # building these raises their own faults

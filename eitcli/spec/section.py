@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, model_validator
 from eitcli import limits
 from eitcli.spec.values import Number
 
+# The bounds are generous round figures, which catch slips of the pen. An angle is in degrees.
 POSITIVE = Number(1e-6, 1e6)
 ANGLE = Number(-720, 720)
 LENGTH = Number(1e-9, 1e9)
@@ -15,6 +16,8 @@ COUNT = Number(3, limits.ELECTRODES, whole=True)
 
 
 class Section(BaseModel):
+    """A group of a spec's keys. It refuses unknown keys, and one left empty has its defaults."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
 
     @model_validator(mode="before")

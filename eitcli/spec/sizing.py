@@ -16,7 +16,14 @@ _MOST_SPREAD = 0.1
 
 
 def largest_job(topology: Topology, job_of_size: Callable[[int], Job]) -> Job:
-    """Grow n until the noise, the mesh or double precision no longer supports it."""
+    """Grow n until the noise, the mesh or double precision cannot support it.
+
+    Args:
+        job_of_size: a function that makes the spec's job for a given n.
+
+    Returns:
+        The last job that was supported, or else that of the topology's smallest size.
+    """
     best = job_of_size(topology.sizes[0])
     for n in topology.sizes[1:]:
         try:
@@ -40,10 +47,13 @@ def _is_supported(job: Job) -> bool:
         return False
     if not device.noise:
         return True
-    slope = log_sensitivities(device.graph, gamma)
+    # The noise is propagated to ln γ to first order, through the derivative of ln γ by the data.
+    jacobian = log_sensitivities(device.graph, gamma)
     if device.protocol_keys:
-        slope = slope @ np.linalg.pinv(device.protocol.derivative(response, np.eye(len(response))))
-    spread = np.sqrt(slope**2 @ simulation.noise.variances)
+        readings_by_response = device.protocol.derivative(response, np.eye(len(response)))
+        jacobian = jacobian @ np.linalg.pinv(readings_by_response)
+    spread = np.sqrt(jacobian**2 @ simulation.noise.variances)
+    # The first draw of the noise, which is the one that `invert` uses, must peel too.
     noisy = simulation.clean_values + simulation.noise.draw(simulation.seed, [0])[0]
     noisy_gamma = peel(device.graph, device.protocol.implied_response(response, noisy))
     return bool(spread.max() <= _MOST_SPREAD and (noisy_gamma > 0).all())

@@ -14,6 +14,7 @@ from eitcli.spec.values import nearest, shown
 
 
 def validate(data: Tree) -> Spec:
+    """The `Spec` of these keys, or a `KeyProblem` about one of their faults."""
     try:
         return Spec.model_validate(data)
     except ValidationError as error:
@@ -24,35 +25,47 @@ def validate(data: Tree) -> Spec:
 
 
 def section_of(annotation: Any) -> type[BaseModel] | None:
-    """The model inside a field's type, if there is one."""
+    """The model inside a field's type, if any. For `estimator` it has every estimator's keys."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return every_key() if annotation is EstimatorSection else annotation
-    return next(filter(None, map(section_of, get_args(annotation))), None)
+    for argument in get_args(annotation):
+        section = section_of(argument)
+        if section:
+            return section
+    return None
 
 
 def all_keys(model: type[BaseModel] = Spec, prefix: str = "") -> Iterator[str]:
+    """Yield the dotted name of each key and section in a `model`, after `prefix`."""
     for name, field in model.model_fields.items():
         yield prefix + name
-        if section := section_of(field.annotation):
+        section = section_of(field.annotation)
+        if section:
             yield from all_keys(section, f"{prefix}{name}.")
 
 
 def is_known(key: str) -> bool:
+    """Whether a spec may have this dotted `key`, in which numbers may index lists."""
     return _without_indices(key) in all_keys()
 
 
 def unknown_key_message(key: str) -> str:
+    """What to tell someone who wrote the unknown dotted `key`: its likely cause or correction."""
     parent, _, name = key.rpartition(".")
+    # YAML reads {level: 0,5} as two keys, of which the second is 5.
     if re.fullmatch(r"[0-9]+(e[_+]?[0-9]+)?\s*%?", name):
         return "a comma inside { } ends a value; write a decimal point, not a decimal comma"
     if ":" in name:
         return "unknown key; put a space after the colon"
     elsewhere = [known for known in all_keys() if known.rpartition(".")[2] == name]
     guess = elsewhere[0] if elsewhere else nearest(name, _children(parent))
-    return f"unknown key; {f'did you mean {guess}?' if guess else _listing(parent)}"
+    if guess:
+        return f"unknown key; did you mean {guess}?"
+    return f"unknown key; {_listing(parent)}"
 
 
 def _message(key: str, details: Mapping[str, Any]) -> str:
+    """Our words for one of pydantic's errors, whose `details` are about the dotted `key`."""
     match details["type"]:
         case "extra_forbidden" if "." in str(details["loc"][-1]):
             return "unknown key; in a file, nest the keys instead of joining them with dots"
@@ -73,8 +86,14 @@ def _without_indices(key: str) -> str:
 
 
 def _children(key: str) -> list[str]:
-    parent = _without_indices(key)
-    return [known.rpartition(".")[2] for known in all_keys() if known.rpartition(".")[0] == parent]
+    """The names of the keys directly inside the section `key`."""
+    section = _without_indices(key)
+    names = []
+    for known in all_keys():
+        parent, _, name = known.rpartition(".")
+        if parent == section:
+            names.append(name)
+    return names
 
 
 def _listing(key: str) -> str:

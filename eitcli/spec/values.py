@@ -16,27 +16,42 @@ from pydantic import GetCoreSchemaHandler, PlainValidator
 
 _NUMERAL = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,4})?"
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+# Both are judgements.
+_LEAST_SIMILARITY = 0.5  # difflib's ratio, from 0 to 1, at which a word is offered as a correction
+_LONGEST_SHOWN = 50  # letters of a value in a message
 
 
 def nearest(word: str, options: Collection[str]) -> str | None:
-    return next(iter(difflib.get_close_matches(word, options, 1, 0.5)), None)
+    """The one of `options` of which `word` is most likely a misspelling; None if none is close."""
+    matches = difflib.get_close_matches(word, options, n=1, cutoff=_LEAST_SIMILARITY)
+    return matches[0] if matches else None
 
 
 def shown(value: Any) -> str:
-    if value is None or isinstance(value, bool):
-        return {None: "nothing", True: "true", False: "false"}[value]
+    """A `value` from a spec as a message quotes it, cut short if it is long."""
+    if value is None:
+        return "nothing"
+    if isinstance(value, bool):
+        return "true" if value else "false"
     text = repr(value)
-    return text if len(text) < 50 else f"{text[:47]}..."
+    if len(text) < _LONGEST_SHOWN:
+        return text
+    return text[: _LONGEST_SHOWN - len("...")] + "..."
 
 
 class Value(ABC):
-    """Annotates a field with its parser and its JSON Schema."""
+    """A kind of value, which annotates a field with its parser and its JSON Schema.
+
+    Its `str` describes what it takes, in words that can follow "must be".
+    """
 
     @abstractmethod
-    def parse(self, value: Any) -> Any: ...
+    def parse(self, value: Any) -> Any:
+        """Convert a `value` as it was typed, or raise a `ValueError` that says what is wanted."""
 
     @abstractmethod
-    def schema(self) -> dict[str, Any]: ...
+    def schema(self) -> dict[str, Any]:
+        """The JSON Schema of such values, for editors."""
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
         return PlainValidator(self.parse).__get_pydantic_core_schema__(Any, handler)
@@ -47,7 +62,13 @@ class Value(ABC):
 
 @dataclass(frozen=True)
 class Number(Value):
-    """A number from `least` to `most`, or else a `word`."""
+    """A number from `least` to `most`, or else a `word`.
+
+    Attributes:
+        whole: whether the number must be an integer.
+        percent: whether it may be written as a percentage, such as 0.1 %.
+        word: one word or several, such as "auto", that may stand in its place.
+    """
 
     least: float = -1e6
     most: float = 1e6
@@ -56,9 +77,12 @@ class Number(Value):
     word: str | tuple[str, ...] = ()
 
     def parse(self, value: Any) -> Any:
-        if isinstance(value, str) and (word := value.strip().lower()) in self._words:
-            return word
-        number = self._from_text(value) if isinstance(value, str) else value
+        number = value
+        if isinstance(value, str):
+            word = value.strip().lower()
+            if word in self._words:
+                return word
+            number = self._from_text(value)
         if isinstance(number, bool) or not isinstance(number, Real):
             raise ValueError(f"must be {self}, not {shown(value)}")
         number = int(number) if isinstance(number, Integral) else float(number)
@@ -73,6 +97,7 @@ class Number(Value):
         return (self.word,) if isinstance(self.word, str) else self.word
 
     def _from_text(self, text: str) -> Any:
+        """The number that `text` spells, or the text itself if it spells none."""
         text = text.strip().replace("_", "")
         if re.fullmatch(r"[-+]?[0-9.]*,[0-9,.]+([eE][-+]?[0-9]+)?\s*%?", text):
             raise ValueError(f"{text} has a comma; write a decimal point, and no separators")
@@ -81,6 +106,7 @@ class Number(Value):
         digits = text.removesuffix("%").strip() if self.percent else text
         if not re.fullmatch(_NUMERAL, digits):
             return text
+        # In decimal the division is exact, so a percentage gives the same float as its fraction.
         return float(Decimal(digits) / (100 if text.endswith("%") else 1))
 
     def schema(self) -> dict[str, Any]:
@@ -102,13 +128,19 @@ class Number(Value):
 
 @dataclass(frozen=True, eq=False)
 class Name(Value):
-    """One of `choices`, in any letter case. A function gives those of a table that may grow."""
+    """One of `choices`, in any letter case.
+
+    Attributes:
+        choices: the names; or, for a table that may grow, a function that gives them.
+        synonyms: other accepted spellings, each with the name that it stands for.
+    """
 
     choices: Collection[str] | Callable[[], Collection[str]]
     synonyms: dict[str, str] = field(default_factory=dict)
 
     @property
     def options(self) -> Collection[str]:
+        """The names that may be chosen at present."""
         return self.choices() if callable(self.choices) else self.choices
 
     def parse(self, value: Any) -> str:
@@ -128,6 +160,8 @@ class Name(Value):
 
 
 class Switch(Value):
+    """True or false, which may also be written as yes or no, or as on or off."""
+
     def parse(self, value: Any) -> bool:
         if str(value).lower() not in _SWITCHES:
             raise ValueError(f"must be {self}, not {shown(value)}")
@@ -141,6 +175,8 @@ class Switch(Value):
 
 
 class Text(Value):
+    """Text that is not blank, such as a title or a file's name."""
+
     def parse(self, value: Any) -> str:
         if isinstance(value, dict | list) or value is None or not str(value).strip():
             raise ValueError(f"must be text, not {shown(value)}; put it in quotes")
@@ -157,7 +193,14 @@ class Text(Value):
 
 @dataclass(frozen=True)
 class Several(Value):
-    """A list of `length` items, or of up to `most` distinct ones, of which one may stand alone."""
+    """A list of values.
+
+    Attributes:
+        item: the kind of each value.
+        length: the exact number of values, if that is fixed. Otherwise they must be distinct, and
+            a single one may be written without a list.
+        most: the most values that there may be. The default is a round figure.
+    """
 
     item: Value
     length: int | None = None
@@ -184,7 +227,8 @@ class Several(Value):
         return {"type": "array", "items": self.item.schema(), **sizes}
 
     def __str__(self) -> str:
-        return f"a list{f' of {self.length}' if self.length else ''}, each {self.item}"
+        kind = f"a list of {self.length}" if self.length else "a list"
+        return f"{kind}, each {self.item}"
 
 
 @dataclass(frozen=True)
@@ -269,15 +313,18 @@ class ByLabel(Value):
 
 
 class FrameNumbers(Value):
-    """Kept as text, such as 1-20, 25; `frame_numbers` lists them."""
+    """Numbers and ranges of frames, such as 1-20, 25. They stay text until `frame_numbers`."""
 
     def parse(self, value: Any) -> str:
         items = value if isinstance(value, list | tuple) else [value]
         text = re.sub(r"\s*[-–]\s*", "-", ", ".join(map(str, items)))
-        if not re.fullmatch(r"[0-9]{1,7}(-[0-9]{1,7})?(, ?[0-9]{1,7}(-[0-9]{1,7})?){0,999}", text):
+        # The limits of 7 digits and 1000 runs are round figures.
+        one_run = r"[0-9]{1,7}(-[0-9]{1,7})?"
+        if not re.fullmatch(rf"{one_run}(, ?{one_run}){{0,999}}", text):
             raise ValueError(f"must be {self}, not {shown(value)}")
         runs = sorted(_runs(text), key=lambda run: run.start)
-        if not all(runs) or not runs[0].start:
+        has_empty_run = any(len(run) == 0 for run in runs)
+        if has_empty_run or runs[0].start == 0:
             raise ValueError(f"frames count from 1, and a range runs upward; correct {text}")
         if any(run.stop > later.start for run, later in pairwise(runs)):
             raise ValueError("names one frame twice; give each once")
@@ -291,9 +338,16 @@ class FrameNumbers(Value):
 
 
 def frame_numbers(text: str | None) -> list[int] | None:
-    return [number for run in _runs(text) for number in run] if text else None
+    """List the numbers in the `text` of `FrameNumbers`: "1-3, 7" gives [1, 2, 3, 7]."""
+    if not text:
+        return None
+    return [number for run in _runs(text) for number in run]
 
 
 def _runs(text: str) -> list[range]:
-    ends = ([int(end) for end in item.split("-")] for item in text.split(","))
-    return [range(pair[0], pair[-1] + 1) for pair in ends]
+    """The range of each item, such as 1-20 or 25, between the commas of `text`."""
+    runs = []
+    for item in text.split(","):
+        ends = [int(end) for end in item.split("-")]
+        runs.append(range(ends[0], ends[-1] + 1))
+    return runs
