@@ -3,13 +3,15 @@
 import math
 import pickle
 import re
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from eitcli import limits
 from eitcli.errors import InputError
@@ -137,7 +139,7 @@ def reproducibly() -> Iterator[None]:
     """
     with _lock:
         is_first = not _thread_limits
-        _thread_limits.append(threadpool_limits(1) if is_first else None)
+        _thread_limits.append(_thread_pools(len(sys.modules)).limit(limits=1) if is_first else None)
     try:
         with np.errstate(all="ignore"):
             yield
@@ -146,3 +148,13 @@ def reproducibly() -> Iterator[None]:
             limit = _thread_limits.pop()
             if limit:
                 limit.restore_original_limits()
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(module_count: int) -> ThreadpoolController:
+    """The thread pools of the loaded libraries. Finding them is slow, and only imports add any.
+
+    Args:
+        module_count: how many modules are imported, so that a new one starts a new search.
+    """
+    return ThreadpoolController()

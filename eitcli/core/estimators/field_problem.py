@@ -8,6 +8,7 @@ exact at σ = 1. J is the Jacobian of predict(F(z)) by z. In a shape, S counts t
 stack.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -238,7 +239,7 @@ class FieldProblem:
 
     def linear_problem(self, z: Array, observed: Array) -> LinearProblem:
         """Linearise the problem of one whitened data vector `observed`, (1, m), at `z`, (1, p)."""
-        (predicted,), (jacobian,) = self.observe(z)
+        (predicted,), (jacobian,) = self.observe(z) if z.any() else self._observed_at_zero
         return LinearProblem(jacobian, observed[0] - predicted + jacobian @ z[0])
 
     def choose_alpha(self, observed: Array, noise: float) -> tuple[float, Array]:
@@ -331,8 +332,13 @@ class FieldProblem:
 
     def _jacobian_at(self, z: Array) -> Array:
         """Return J, (m, p), at one `z`, (1, p)."""
-        _, jacobians = self.observe(z)
+        _, jacobians = self.observe(z) if z.any() else self._observed_at_zero
         return jacobians[0]
+
+    @cached_property
+    def _observed_at_zero(self) -> tuple[Array, Array]:
+        """What `observe` gives for σ = 1, where several searches start."""
+        return self.observe(np.zeros((1, self.modes.size)))
 
     def _spectrum(self, z: Array, alpha: float) -> tuple[Array, Array]:
         """Return the eigenvalues of JᵀJ, as accurate as α needs, and its eigenvectors as rows."""
