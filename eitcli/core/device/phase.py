@@ -67,7 +67,7 @@ class PhaseFit:
         field_variance = posterior.body_variances[0]
         prior = 1 + field_variance * device.field.variance  # the constant has a variance of one
         # The covariance of φ in each cell with each whitened datum.
-        whitening = posterior.whitening()
+        whitening = posterior.whitening
         of_constant = whitening @ posterior.problem.jacobian[:, device.unknowns.level_index]
         of_field = self._state.solution.fields_of(whitening[:, : device.observation.size])
         explained = np.sum((field_variance * of_field - of_constant[:, None]) ** 2, axis=0)

@@ -14,7 +14,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from eitcli.core.arrays import Array
 from eitcli.core.device.unknowns import Group
@@ -97,7 +97,7 @@ class Posterior:
 
         A group that is new, or has died out, starts at the variance where it just shows.
         """
-        least_information = 1e-6 * (np.trace(self._precision) / len(self._precision))
+        least_information = 1e-6 * np.sum(self.whitening**2) / len(self.whitening)
         variances = {}
         for group in groups:
             just_visible = 1 / (self.information[group.entries].sum() + least_information)
@@ -157,8 +157,8 @@ class Posterior:
     @cached_property
     def information(self) -> Array:
         """The diagonal of the Fisher matrix JᵀC⁻¹J, (p,), which is the `gradient`'s variance."""
-        jacobian = self.problem.jacobian
-        return np.einsum("rp,rp->p", self._precision @ jacobian, jacobian)
+        whitened = blas.dtrmm(1.0, self.whitening, self.problem.jacobian, lower=True)
+        return np.einsum("rp,rp->p", whitened, whitened)
 
     @property
     def score_statistics(self) -> Array:
@@ -183,6 +183,7 @@ class Posterior:
         of_noise_rows = problem.noise_squares / self.noise + problem.noise_rows * np.log(self.noise)
         return float(problem.data @ self.weights + log_determinant + of_noise_rows)
 
+    @cached_property
     def whitening(self) -> Array:
         """The triangular matrix W, (r, r), for which WᵀW = C⁻¹."""
         return lapack.dtrtri(self._factor, lower=True)[0]
@@ -230,8 +231,7 @@ class Posterior:
     @cached_property
     def _precision(self) -> Array:
         """C⁻¹, (r, r)."""
-        whitening = self.whitening()
-        return whitening.T @ whitening
+        return self.whitening.T @ self.whitening
 
     def _maximize_evidence(self) -> Self:
         current = self

@@ -106,7 +106,8 @@ class DeviceSolution:
     @cached_property
     def _response_by_field(self) -> Array:
         """The derivative of vec Λ by the field's K coefficients, (g, K)."""
-        return self.field.analyze(self._response_by_kappa)
+        # Single precision errs by a thousandth of the least noise that a fit assumes.
+        return self.field.analyze(self._response_by_kappa, np.float32)
 
     @cached_property
     def _whitened_by_response(self) -> Array:

@@ -299,7 +299,12 @@ class FieldProblem:
         """Return (JᵀJ + αI)⁻¹JᵀJ at σ = 1, (p, p), which takes a true z to the fitted one."""
         if not alpha:
             return np.eye(self.modes.size)
-        eigenvalues, vectors = self._spectrum(np.zeros((1, self.modes.size)), alpha)
+        uniform = np.zeros((1, self.modes.size))
+        if alpha > _LEAST_ALPHA_FOR_NORMAL_EQUATIONS:
+            jacobian = self._jacobian_at(uniform)
+            hessian = jacobian.T @ jacobian
+            return np.linalg.solve(hessian + alpha * np.eye(len(hessian)), hessian)
+        eigenvalues, vectors = self._spectrum(uniform, alpha)
         return (vectors.T * (eigenvalues / (eigenvalues + alpha))) @ vectors
 
     def deviations(self, z: Array, observed: Array, alpha: float, noise: float) -> Deviations:

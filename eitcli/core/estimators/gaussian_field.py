@@ -105,11 +105,18 @@ class GaussianField:
         grid = _transform(self._first.waves, self._second.waves, waves)
         return (self._interpolation @ grid.reshape(-1, len(coefficients))).T
 
-    def analyze(self, rows: Array) -> Array:
-        """Return the product rows·Φ, (S, K), for `rows`, (S, cells)."""
-        grid = self._interpolation.T @ rows.T
-        grid = grid.reshape(len(self._first.waves), len(self._second.waves), len(rows))
-        waves = _transform(self._first.waves.T, self._second.waves.T, grid)
+    def analyze(self, rows: Array, precision: type[np.floating] = np.float64) -> Array:
+        """Return the product rows·Φ, (S, K).
+
+        Args:
+            rows: a value for each cell, (S, cells).
+            precision: the type in which the sums are made. Single precision takes half the time.
+        """
+        interpolation = self._interpolation.astype(precision, copy=False)
+        first = self._first.waves.astype(precision)
+        second = self._second.waves.astype(precision)
+        grid = interpolation.T @ np.ascontiguousarray(rows.T, dtype=precision)
+        waves = _transform(first.T, second.T, grid.reshape(len(first), len(second), len(rows)))
         return waves[self._kept].T * self._amplitudes
 
     @cached_property

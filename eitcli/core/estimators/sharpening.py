@@ -76,7 +76,8 @@ class Sharpening:
 
     def __init__(self, modes: FieldModes, resolution: Array, area: Array) -> None:
         self._to_image = modes.to_image  # Bᵀ
-        self._to_fit = (resolution @ modes.from_image).T  # Aᵀ
+        self._from_image = modes.from_image
+        self._resolution = resolution
         # The prior gives a finer mode a smaller norm, and so a larger weight in the regression.
         self._mode_weights = (modes.to_image**2 @ area) ** -0.5
         # This takes a fit to the one that a prior of less variance would give.
@@ -89,7 +90,7 @@ class Sharpening:
         smooth = z @ self._to_image
         peaks = _peaks(smooth)
         plateaus = _plateaus(smooth, peaks)
-        fitted = plateaus @ self._to_fit
+        fitted = self._fit_of(plateaus)
 
         excess = self._slope(z, fitted) - _SMOOTH_SLOPE
         by_chance = _CHANCE_SLOPE / self._fixed_modes
@@ -105,9 +106,13 @@ class Sharpening:
         for _ in range(_ROUNDS - 1):
             kappa = plateaus + (z - fitted) @ self._to_image
             plateaus = _plateaus(kappa, peaks, height).clip(-limit, limit)
-            fitted = plateaus @ self._to_fit
+            fitted = self._fit_of(plateaus)
         sharp = plateaus + (z - fitted) @ self._to_tighter_fit @ self._to_image
         return Sharpened(smooth + share * (sharp - smooth), smooth, share, error)
+
+    def _fit_of(self, kappa: Array) -> Array:
+        """Return Aκ, (S, p): the z that a fit would give for each body `kappa`, (S, cells)."""
+        return kappa @ self._from_image.T @ self._resolution.T
 
     def _slope(self, z: Array, fitted: Array) -> Array:
         """Regress each fit `z` on the z `fitted` to its plateaus. Return the slopes, (S, 1)."""
