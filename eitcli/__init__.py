@@ -1,3 +1,3 @@
 """Electrical impedance tomography with resistor networks and optimal grids."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"

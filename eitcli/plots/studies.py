@@ -16,6 +16,8 @@ from eitcli.store import Result
 PARAMETER_PANELS = ["mean", "absolute bias", "relative std (%)", "variance − bound (% of bound)"]
 _CURVE = ["alpha", "true_bias", "rel_std", "true_bias_error", "rel_std_error", "failed", "corner"]
 IMAGE_PANELS = ["mean", "bias", "relative std (%)"]
+# A colour scale spans at most this many decades, a round figure, so that its top stays readable.
+_MOST_DECADES = 7
 
 
 def parametrizations(result: Result) -> list[str]:
@@ -25,7 +27,11 @@ def parametrizations(result: Result) -> list[str]:
 
 
 def log_stds(panels: Sequence[Axes], chosen: Sequence[tuple[Result, str, str]]) -> None:
-    """Each (result, parametrization, prefix of its heading) of a linearised study, on one scale."""
+    """Draw the standard deviations of linearised studies, all on one logarithmic scale.
+
+    Args:
+        chosen: for each of the `panels`, a result, a parametrization and the start of a heading.
+    """
     pictures = []
     for result, name, prefix in chosen:
         group = f"parametrizations/{name}"
@@ -34,11 +40,12 @@ def log_stds(panels: Sequence[Axes], chosen: Sequence[tuple[Result, str, str]]) 
         std = result[f"{group}/std"]
         pictures.append((result, np.log10(np.where(std > 0, std, np.nan)), text))
     scale = Scale.spread(*(values for _, values, _ in pictures))
-    scale = scale._replace(low=max(scale.low, scale.high - 7))
+    scale = scale._replace(low=max(scale.low, scale.high - _MOST_DECADES))
     body.images(panels, pictures, scale, "log₁₀ standard deviation", numbered=False)
 
 
 def condition_numbers(axes: Axes, result: Result) -> None:
+    """Draw the condition number of each parametrization against the number of nodes."""
     for name in ["fine-grid", *parametrizations(result)]:
         if f"condition/{name}" not in result:  # An estimator without parameters has none.
             continue
@@ -50,6 +57,7 @@ def condition_numbers(axes: Axes, result: Result) -> None:
 
 
 def parameter_statistics(panels: Sequence[Axes], result: Result, bound: str = "cramer_rao") -> None:
+    """Draw the `PARAMETER_PANELS` of a Monte Carlo study, with the array of this `bound`."""
     mean, bias = result["parameters/mean"], np.abs(result["parameters/bias"])
     spread = 100 * result["parameters/rel_std"]
     excess = 100 * (result["parameters/variance"] / result[f"parameters/{bound}"] - 1)
@@ -59,6 +67,7 @@ def parameter_statistics(panels: Sequence[Axes], result: Result, bound: str = "c
 
 
 def image_statistics(panels: Sequence[Axes], result: Result, bias_name: str = "bias") -> None:
+    """Draw the `IMAGE_PANELS` of a Monte Carlo study. `bias_name` is the array of its bias."""
     mean, bias = result["conductivity/mean"], result[f"conductivity/{bias_name}"]
     spread, truth = 100 * result["conductivity/rel_std"], result["conductivity/true"]
     scales = [
@@ -71,6 +80,7 @@ def image_statistics(panels: Sequence[Axes], result: Result, bias_name: str = "b
 
 
 def realisations(panels: Sequence[Axes], result: Result) -> None:
+    """Draw the images of the first draws, one in each of the `panels`."""
     draws, truth = result["conductivity/realisations"][: len(panels)], result["conductivity/true"]
     pictures = [(result, draw, f"draw {i}") for i, draw in enumerate(draws)]
     scale = Scale.for_estimates([truth], [draws])
@@ -78,6 +88,7 @@ def realisations(panels: Sequence[Axes], result: Result) -> None:
 
 
 def bias_factor(axes: Axes, result: Result) -> None:
+    """Draw the bias factor b as a matrix, with its distance from the identity."""
     factor = result["parameters/bias_factor"]
     deviation, error = (result.summary[f"bias_factor_deviation{end}"] for end in ("", "_error"))
     title = f"max |b − I| = {deviation:.4f} ± {error:.4f}"
@@ -85,9 +96,10 @@ def bias_factor(axes: Axes, result: Result) -> None:
 
 
 def l_curves(axes: Axes, *results: Result, legend: bool = True) -> None:
-    """Bars are sampling errors. A ring marks each corner, and a cross a point with failed draws.
+    """Draw the L-curve of each parametrization. Those of all but the first result are dashed.
 
-    The curves of any further results are dashed. Without a `legend`, labels suit a shared one.
+    Bars are sampling errors. A ring marks each corner, and a cross marks a point with failed draws.
+    Without a `legend` of its own, the curves are labelled for one that several panels share.
     """
     right = [
         _l_curve(axes, result, name, "" if legend else _method(result), dashed=number > 0)
@@ -114,7 +126,8 @@ def _l_curve(axes: Axes, result: Result, name: str, method: str, dashed: bool) -
     axes.plot(x[failed], y[failed], "x", c=color, ms=7)
     if not dashed:
         axes.plot(x[corner], y[corner], "o", c=color, mfc="none", ms=8)
-        if name == "network" and (marked := result.settings.get("mark_alpha")):
+        marked = result.settings.get("mark_alpha")
+        if name == "network" and marked:
             star = np.abs(np.log(alpha / marked)).argmin()
             starred = "the marked α" if method else f"α = {alpha[star]:.1g}"
             axes.plot(x[star], y[star], "*", c="black", ms=12, label=starred)
@@ -122,6 +135,7 @@ def _l_curve(axes: Axes, result: Result, name: str, method: str, dashed: bool) -
 
 
 def _method(result: Result) -> str:
+    """The words for the prior and the solver of a result, which follow a curve's name."""
     keys = result.settings["estimator"]
     if keys.get("prior", "paper") != "paper":
         return f", {keys['prior']} prior"
@@ -129,6 +143,7 @@ def _method(result: Result) -> str:
 
 
 def linearized_study(result: Result) -> Figure:
+    """The figure of a `linearized-study`."""
     names = parametrizations(result)
     figure, (axes,) = sheet(1, len(names) + 1, 3.1, 3.1, result.settings.get("title"))
     log_stds(axes[:-1], [(result, name, "") for name in names])
@@ -138,16 +153,17 @@ def linearized_study(result: Result) -> Figure:
 
 
 def montecarlo(result: Result) -> Figure:
-    imaged, drawn = "conductivity/mean" in result, "conductivity/realisations" in result
-    factor = "parameters/bias_factor" in result
-    parametric = "parameters/mean" in result
-    figure, axes = sheet(
-        parametric + imaged + drawn + factor, 4, title=result.settings.get("title")
-    )
+    """The figure of a `montecarlo`, with a row for each part that the result holds."""
+    has_images = "conductivity/mean" in result
+    has_draws = "conductivity/realisations" in result
+    has_parameters = "parameters/mean" in result
+    has_bias_factor = "parameters/bias_factor" in result
+    row_count = sum([has_images, has_draws, has_parameters, has_bias_factor])
+    figure, axes = sheet(row_count, 4, title=result.settings.get("title"))
     rows = iter(axes)
     for panel in axes.flat:
         panel.set_axis_off()
-    if imaged:
+    if has_images:
         row, truth = next(rows), result["conductivity/true"]
         body.images(
             row[:1],
@@ -156,13 +172,15 @@ def montecarlo(result: Result) -> Figure:
         )
         image_statistics(row[1:], result)
         _headings(row, ["true", *IMAGE_PANELS], "image")
-    if drawn:
+    if has_draws:
         realisations(next(rows), result)
-    if parametric:
-        parameter_statistics(row := next(rows), result)
+    if has_parameters:
+        row = next(rows)
+        parameter_statistics(row, result)
         _headings(row, PARAMETER_PANELS, "parameters")
-    if factor:
-        (panel := next(rows)[0]).set_axis_on()
+    if has_bias_factor:
+        panel = next(rows)[0]
+        panel.set_axis_on()
         bias_factor(panel, result)
         panel.set_ylabel("bias factor")
     footnote(figure, result, sampling_note(result))
@@ -170,6 +188,7 @@ def montecarlo(result: Result) -> Figure:
 
 
 def lcurve(result: Result) -> Figure:
+    """The figure of an `lcurve`."""
     figure, ((axes,),) = sheet(1, 1, 5.5, 4.0, result.settings.get("title"))
     l_curves(axes, result)
     footnote(figure, result, sampling_note(result))
@@ -177,6 +196,7 @@ def lcurve(result: Result) -> Figure:
 
 
 def sampling_note(result: Result) -> str:
+    """The footnote of a study: its draws, and its main figures with their sampling errors."""
     summary = result.summary
     items = [f"{int(summary['samples'])} draws, {int(summary['failed'])} failed"]
     for key, text in {"true_bias": "true bias", "rel_std": "relative std"}.items():
@@ -189,7 +209,7 @@ def sampling_note(result: Result) -> str:
 
 
 def _percent_with_error(value: float, error: float) -> str:
-    """With as many decimals as give the error two digits."""
+    """A share and its `error` in per cent, with as many decimals as give the error two digits."""
     decimals = int(np.clip(-1 - np.floor(np.log10(error)), 0, 4)) if 0 < error < np.inf else 2
     return f"{100 * value:.{decimals}f} ± {100 * error:.{decimals}f} %"
 

@@ -23,7 +23,7 @@ def table_of(results: Sequence[Result], what: str | None, pixels: int | None = N
     """One table, whose rows may be made only as they are written.
 
     Args:
-        what: its name, or the path of an array.
+        what: the table's name, or the path of an array. None chooses the usual table.
         pixels: put images on a Cartesian grid with this many along its longer side.
     """
     first = results[0]
@@ -53,16 +53,18 @@ def table_of(results: Sequence[Result], what: str | None, pixels: int | None = N
 
 
 def write_csv(rows: Rows, file: BinaryIO) -> None:
+    """Write the `rows` in UTF-8, so that a spreadsheet shows any text as text."""
     writer = csv.writer(codecs.getwriter("utf-8")(file, "backslashreplace"))
     writer.writerows([_inert(c) if isinstance(c, str) else c for c in row] for row in rows)
 
 
 def _inert(cell: str) -> str:
-    """A spreadsheet runs text that starts like a formula, unless an apostrophe precedes it."""
+    """The `cell`, after an apostrophe if a spreadsheet would otherwise run it as a formula."""
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def _summaries(results: Sequence[Result]) -> Rows:
+    """A row for each result, with a column for each figure that any of them has."""
     rows = [
         {"file": result.name, "kind": result.kind, "title": result.settings.get("title")}
         | result.summary
@@ -73,7 +75,7 @@ def _summaries(results: Sequence[Result]) -> Rows:
 
 
 def objects_of(results: Sequence[Result]) -> list[list[Any]]:
-    """A row for each object; of several results, after the name of its file."""
+    """A row for each object. With several results, each row starts with the name of its file."""
     rows: list[list[Any]] = [["file", "object", "kind", "x", "y", "area", "value"]]
     for result in results:
         if "objects/label" not in result:
@@ -88,13 +90,14 @@ def objects_of(results: Sequence[Result]) -> list[list[Any]]:
 
 
 class _Complex(complex):
-    """Written without Python's brackets, as other programs read it."""
+    """A complex number that is written without Python's brackets, as other programs read it."""
 
     def __str__(self) -> str:
         return f"{self.real!r}{self.imag:+}j"
 
 
 def _readings(voltages: str, result: Result) -> Rows:
+    """A row for each reading. `voltages` names the array of the body, or that of the reference."""
     yield ["source", "sink", "plus", "minus", "current", "voltage"]
     columns = (result[f"readings/{name}"].tolist() for name in ["electrodes", "current", voltages])
     rows = [[*four, current, voltage] for four, current, voltage in zip(*columns, strict=True)]
@@ -105,10 +108,13 @@ def _readings(voltages: str, result: Result) -> Rows:
 
 
 def _columns(columns: dict[str, Array]) -> Rows:
-    return [list(columns), *zip(*(a.ravel().tolist() for a in columns.values()), strict=True)]
+    """The table that has these `columns`, under their names."""
+    values = [array.ravel().tolist() for array in columns.values()]
+    return [list(columns), *zip(*values, strict=True)]
 
 
 def _shaped_like(result: Result, group: str, shape: tuple[int, ...]) -> dict[str, Array]:
+    """The arrays of a `group` that have this `shape`, by name."""
     paths = {name: f"{group}/{name}" for name in result.members(group)}
     return {n: result[p] for n, p in paths.items() if p in result and result[p].shape == shape}
 
@@ -121,11 +127,12 @@ def _on_cells(result: Result, images: dict[str, Array], grid: PixelGrid | None) 
 
 
 def _images(result: Result, grid: PixelGrid | None) -> Rows:
+    """A column for each single image of the result."""
     return _on_cells(result, _shaped_like(result, "conductivity", result["mesh/x"].shape), grid)
 
 
 def _array(result: Result, path: str, grid: PixelGrid | None) -> Rows:
-    """A stack of images has a column for each. Anything else is written as it is laid out."""
+    """The array at a `path`. A stack has a column for each image; the rest keep their layout."""
     array, name = result[path], path.rpartition("/")[2]
     is_image = array.shape[-2:] == result["mesh/x"].shape
     if is_image and array.ndim == 3:
@@ -137,6 +144,7 @@ def _array(result: Result, path: str, grid: PixelGrid | None) -> Rows:
 
 
 def _stack(result: Result, name: str, images: Array, grid: PixelGrid | None) -> Rows:
+    """A row for each cell or pixel, with a column for each of the `images`, (frames, R, N)."""
     by_cell = transposed(images.reshape(len(images), -1))
     heading, *places = _on_cells(result, {"cell": np.arange(len(by_cell))}, grid)
     yield [*heading[:-1], *(f"{name}_{i}" for i in range(1, len(images) + 1))]
@@ -191,6 +199,7 @@ def _device(result: Result) -> Rows:
 
 
 def _l_curves(result: Result) -> Rows:
+    """A row for each α of each parametrization."""
     if result.kind != "lcurve":
         raise InputError(f"{result.name}: is a result of {result.kind}, and has no L-curve")
     for number, name in enumerate(result.members("parametrizations")):
@@ -199,7 +208,10 @@ def _l_curves(result: Result) -> Rows:
         columns = {"parametrization": np.full(len(alphas), name)}
         columns |= _shaped_like(result, group, alphas.shape)
         columns["is_corner"] = 1 * (np.arange(len(alphas)) == result[f"{group}/corner"])
-        yield from list(_columns(columns))[1 if number else 0 :]
+        heading, *rows = _columns(columns)
+        if number == 0:
+            yield heading
+        yield from rows
 
 
 _TABLES: dict[str, Callable[[Result], Rows]] = {

@@ -174,7 +174,7 @@ class Screen:
         return ReadingsObservation(self._protocol.select(kept), self._weights[kept])
 
     def _soundest_frame(self, frames: Array) -> Array:
-        """Of some frames, (k, m), the one most like a uniform body that keeps to reciprocity."""
+        """The frame, among some, (k, m), that is most like a uniform body and is reciprocal."""
         counts = np.count_nonzero(frames, axis=1)
         frames = frames[counts >= np.quantile(counts, 0.9, method="lower")]
         scaled = np.array([self._scale(frame) * self._to_resistances * frame for frame in frames])

@@ -1,4 +1,14 @@
-"""The network under a field prior: a Gaussian prior on ln σ, and the network as forward model."""
+"""The network under a field prior: a Gaussian prior on κ = ln σ, and the network as forward model.
+
+The first fit solves the problem of `FieldProblem`, in the p coordinates z of the field's modes:
+
+    min ‖predict(F(z)) − y‖² + α‖z‖².
+
+The network's F(z) is only close to the true response of the image of z. So each later step solves
+the differential equation for that image, and fits again with
+
+    y ← y − predict(the true response) + predict(F(z)).
+"""
 
 from functools import cached_property
 
@@ -18,10 +28,14 @@ from eitcli.core.networks.peeling import peel
 from eitcli.core.optimization.gauss_newton import Minimum
 from eitcli.core.optimization.status import Status, usable
 
-_MAX_STEPS = 20
-_MAX_HALVINGS = 2
-_PROBES = 32
+# These are round figures.
+_MAX_STEPS = 20  # the limit under `steps: converge`
+_MAX_HALVINGS = 2  # how often a step that does not help is halved before it is given up
 _WORTHWHILE_GAIN = 1e-3  # the share of the misfit by which a step must lower it
+_SOLVABLE = 1e-5, 1e5  # the range of σ/σ₀ in which the equation is well conditioned
+# The draws of the noise that are sent through the sharpening. Hadamard's matrices need a power of
+# two, and this one gives a standard deviation to within about an eighth.
+_PROBES = 32
 
 
 class FieldEstimator(ParametricEstimator):
@@ -63,7 +77,7 @@ class FieldEstimator(ParametricEstimator):
         return images, np.where(np.isfinite(images.sum(axis=1)), Status.OK, Status.IMAGE_FAILED)
 
     def true_parameters(self, data: Array, at_points: Array) -> Array:
-        """The network of the noiseless data. What they leave open is settled by the prior."""
+        """The s, (edges,), of noiseless `data`, (m,). The prior settles what they leave open."""
         if self.setup.has_exact_sensitivities and self.observation.is_response:
             peeled = self._peeled(data[None])
             if usable(peeled.status[0]):
@@ -95,7 +109,7 @@ class FieldEstimator(ParametricEstimator):
         return LinearModel(jacobian, modes.to_image.T, np.eye(modes.size), self.points)
 
     def _estimate_from(self, data: Array, start: Array | None) -> Estimate:
-        """`start`, if there is one, is a z near the fit."""
+        """The estimate of `data`, (m,), at the α that is set. A `start`, (1, p), is near its z."""
         problem, alpha = self.problem, self.settings.alpha
         observed = self.observation.whiten(data[None])
         if start is None:
@@ -106,7 +120,8 @@ class FieldEstimator(ParametricEstimator):
         if not usable(first.status[0]):
             raise EstimateFailed(first.status[0])
         (z,), (status,), (iterations,) = self._corrected(data[None], first)
-        (initial,), (image,) = problem.images(first.x), self._images(z[None])
+        initial = problem.images(first.x)[0]
+        image = self._images(z[None])[0]
         if not np.isfinite(image).all():
             raise EstimateFailed(Status.IMAGE_FAILED)
         spread, uncertainty = self._deviations(z, first.x, observed)
@@ -124,25 +139,35 @@ class FieldEstimator(ParametricEstimator):
 
     @property
     def _sharpening(self) -> Sharpening | None:
+        """The sharpening for the α that is set; None if images stay smooth."""
         alpha = self.settings.alpha
         if not self.settings.sharpen or self.settings.steps == 0:
             return None
         if self._sharpening_at is None or self._sharpening_at[0] != alpha:
-            resolution, area = self.problem.resolution(alpha), self.setup.model.mesh.area
+            resolution = self.problem.resolution(alpha)
+            area = self.setup.model.mesh.area
             self._sharpening_at = alpha, Sharpening(self.problem.modes, resolution, area)
         return self._sharpening_at[1]
 
     def _images(self, z: Array) -> Array:
-        """σ: (S, p) → (S, cells)."""
+        """The images σ, (S, cells), of the fits `z`, (S, p), after any sharpening."""
         sharpening = self._sharpening
         return np.exp(sharpening(z).kappa) if sharpening else self.problem.images(z)
 
     def _deviations(self, z: Array, first: Array, observed: Array) -> tuple[Array, Array]:
-        """The spread and the uncertainty of κ at z, (p,), from those of the `first` fit."""
+        """The spread of κ under whitened noise of size one, and its uncertainty, (cells,) each.
+
+        Args:
+            z: the final fit, (p,).
+            first: the fit before any step, (1, p), about which the problem is linearised.
+            observed: the whitened data, (1, m).
+        """
         smooth = self.problem.deviations(first, observed, self.settings.alpha, self.noise)
-        if not (sharpening := self._sharpening):
+        sharpening = self._sharpening
+        if sharpening is None:
             return smooth.spread, smooth.posterior
-        sharp, variance = sharpening(z[None]), smooth.spread**2
+        sharp = sharpening(z[None])
+        variance = smooth.spread**2
         if sharp.share.any() and self.noise:
             # An edge is far from linear in the noise. Orthogonal signs stand for draws of it.
             signs = hadamard(_PROBES)[:, np.arange(len(smooth.moves)) % _PROBES]
@@ -152,32 +177,39 @@ class FieldEstimator(ParametricEstimator):
         return np.sqrt(variance), sharp.uncertainty(smooth.posterior)[0]
 
     def _finished(self, data: Array, first: Minimum, near: Linearization | None = None) -> Fit:
+        """The fits of `data`, (S, m), as parameters s, after the steps from their `first` fits."""
         z, status, iterations = self._corrected(data, first, near)
         return Fit(self.problem.parameters(z), status, iterations)
 
     def _fit_network(self, data: Array, start: Array) -> Minimum:
+        """The first fits z of `data`, (S, m), from a `start`, (S, p), with the network alone."""
         if not self.settings.alpha:
             return self._peeled(data)
         return self.problem.minimize(self.observation.whiten(data), start, self.settings)
 
-    def _peeled(self, responses: Array) -> Minimum:
-        s = peel(self.setup.graph, self.observation.response(responses)) / self.problem.reference
+    def _peeled(self, data: Array) -> Minimum:
+        """The z of the networks that have exactly these complete `data`, (S, m)."""
+        s = peel(self.setup.graph, self.observation.response(data)) / self.problem.reference
         positive = np.asarray(((s > 0) & np.isfinite(s)).all(axis=1))
         z = self.problem.coordinates(np.where(positive[:, None], s, 1))
         status = np.where(positive, Status.OK, Status.NO_POSITIVE_NETWORK)
         return Minimum(z, status, np.zeros(len(z), dtype=int))
 
     def _corrected(self, data: Array, first: Minimum, near: Linearization | None = None) -> Minimum:
-        """Take the steps. One that does not lower the image's own misfit is halved, or left.
+        """Take the steps. A step that does not lower the image's true misfit is halved, or left.
 
         Args:
-            near: a Jacobian that the fits lie close enough to share.
+            data: the calibrated data, (S, m).
+            first: their fits with the network alone.
+            near: a linearisation that the fits lie close enough to share.
         """
-        steps, (z, status, iterations) = self.settings.steps, first
-        active = np.flatnonzero(usable(status))
+        steps = self.settings.steps
+        active = np.flatnonzero(usable(first.status))  # the samples that are still moving
         if steps == 0 or not len(active):
             return first
-        z, status, observed = z.copy(), status.copy(), self.observation.whiten(data)
+        z = first.x.copy()
+        status = first.status.copy()
+        observed = self.observation.whiten(data)
 
         def misfits(responses: Array, samples: Indices) -> Array:
             residual = self.observation.predict(responses) - observed[samples]
@@ -190,20 +222,23 @@ class FieldEstimator(ParametricEstimator):
             to_beat = (1 - _WORTHWHILE_GAIN) * misfits(responses, active)
             moved = np.zeros(len(active), dtype=bool)
             for halvings in range(_MAX_HALVINGS + 1):
-                if len(tried := np.flatnonzero(~moved)):
-                    trial = z[active[tried]] + step[tried] / 2**halvings
-                    reached = self._true_responses(trial)
-                    better = misfits(reached, active[tried]) < to_beat[tried]
-                    taken = tried[better]
-                    z[active[taken]], responses[taken] = trial[better], reached[better]
-                    moved[taken] = True
+                tried = np.flatnonzero(~moved)
+                if not len(tried):
+                    break
+                trial = z[active[tried]] + step[tried] / 2**halvings
+                reached = self._true_responses(trial)
+                better = misfits(reached, active[tried]) < to_beat[tried]
+                taken = tried[better]
+                z[active[taken]] = trial[better]
+                responses[taken] = reached[better]
+                moved[taken] = True
             moved &= np.abs(step).max(axis=1) > self.settings.tolerance
             active, responses = active[moved], responses[moved]
             if not len(active):
                 break
         if steps is None:
             status[active] = Status.STOPPED_EARLY
-        return Minimum(z, status, iterations)
+        return Minimum(z, status, first.iterations)
 
     def _refit(
         self, z: Array, responses: Array, observed: Array, first: Array, near: Linearization | None
@@ -214,8 +249,11 @@ class FieldEstimator(ParametricEstimator):
         damps the modes that the network hardly sees, which the correction would otherwise inflate.
 
         Args:
-            responses: the true ones at z.
-            first: the fit without any correction.
+            z: the present fits, (S, p).
+            responses: the true responses of their images, (S, g).
+            observed: the whitened data, (S, m).
+            first: the fits without any correction, (S, p).
+            near: a linearisation that the fits lie close enough to share.
         """
         problem, predict = self.problem, self.observation.predict
         if self.settings.alpha:
@@ -230,7 +268,12 @@ class FieldEstimator(ParametricEstimator):
         return refitted * self._kept_shares(first, refitted, observed)
 
     def _kept_shares(self, first: Array, refitted: Array, observed: Array) -> Array:
-        """Of each mode, (S, p), where the network errs by as much as the two fits differ."""
+        """The share of each mode, (S, p), that stands above the network's own error.
+
+        It is Wiener's factor, signal/(signal + error). The network is taken to err by as much as
+        the `first` fits, (S, p), differ from the `refitted` ones. The `observed` whitened data,
+        (S, m), give the variance of the signal.
+        """
         to_network = self.problem.modes.to_network
         error_variance = np.mean(((first - refitted) @ to_network.T) ** 2, axis=1, keepdims=True)
         prior_variance = self.problem.prior_variance(first, observed, self.settings.alpha)
@@ -238,13 +281,16 @@ class FieldEstimator(ParametricEstimator):
         return signal / (signal + error_variance)
 
     def _true_responses(self, z: Array) -> Array:
-        """By the PDE, (S, g). An image too wild to solve for is cut back, and so fits badly."""
-        images = self._images(z).clip(1e-5, 1e5)
+        """The responses, (S, g), that the differential equation gives for the images of `z`.
+
+        An image that is too wild to solve for is cut back, and so fits badly.
+        """
+        images = self._images(z).clip(*_SOLVABLE)
         return self.setup.model.responses(images) * self.mesh_correction
 
 
 class _FrozenJacobian(RepeatedFits):
-    """Fits that share the central one's Jacobian."""
+    """Fits of nearby data, which all share the Jacobian at the fit of the central data."""
 
     estimator: FieldEstimator
 
@@ -252,11 +298,12 @@ class _FrozenJacobian(RepeatedFits):
         super().__init__(estimator, data)
         problem, alpha = estimator.problem, estimator.settings.alpha
         self._whitened = estimator.observation.whiten(data[None])
-        plain = estimator._changed(steps=0)
-        (s,), (status,), _ = plain.fit(data, start)
-        if usable(status) and alpha:
+        central = estimator._changed(steps=0).fit(data, start)
+        if usable(central.status[0]) and alpha:
+            s = central.parameters[0]
             self._near = problem.linearization(problem.coordinates(s[None]), alpha)
-            self.center, self.gain = s, s[:, None] * problem.modes.to_network @ self._near.gain
+            self.center = s
+            self.gain = s[:, None] * problem.modes.to_network @ self._near.gain
 
     def fit(self, changes: Array) -> Fit:
         if self.center is None:
@@ -264,6 +311,7 @@ class _FrozenJacobian(RepeatedFits):
         return self.estimator._finished(self.data + changes, self._first(changes), self._near)
 
     def _first(self, changes: Array) -> Minimum:
+        """The fits with the network alone. Each starts where the linearisation predicts it."""
         estimator, near = self.estimator, self._near
         observed = estimator.observation.whiten(self.data + changes)
         shift = (observed - self._whitened) @ near.gain.T
@@ -272,7 +320,7 @@ class _FrozenJacobian(RepeatedFits):
 
 
 class _Frames(_FrozenJacobian):
-    """A frame whose fit is still creeping along is better shown than lost."""
+    """Fits of a recording's frames. A frame whose fit has not converged is kept, and marked so."""
 
     def _first(self, changes: Array) -> Minimum:
         first = super()._first(changes)

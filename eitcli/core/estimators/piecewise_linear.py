@@ -1,4 +1,10 @@
-"""The conventional parametrizations: σ piecewise linear between its values s on a grid."""
+"""The conventional parametrizations, in which σ is piecewise linear: equation (16).
+
+    𝒮(s) = 1 + Φ(s − 1).
+
+The parameters s are the values of σ at the p points of a grid. Column k of Φ is the hat function of
+point k. Each step of a fit needs a solve of the differential equation.
+"""
 
 import warnings
 from abc import abstractmethod
@@ -13,20 +19,25 @@ from eitcli.core.estimators.penalized import PenalizedEstimator
 from eitcli.core.estimators.settings import GRID, Settings
 from eitcli.core.optimization.status import Status
 
-_POSITIVE = 1e-3  # the forward problem needs σ strictly above zero
+# The forward problem needs σ strictly above zero, so a lower bound of 0 becomes this round figure.
+_POSITIVE = 1e-3
 
 
 class _PiecewiseLinearEstimator(PenalizedEstimator):
+    """What the estimators on the two grids share."""
+
     family = GRID
     default_prior = "gaussian-conductivity"
-    nodal = solves_the_pde = True
+    nodal = True
+    solves_the_pde = True
     network_reference = None
     _logarithmic = False
     _paper_damping = 1e-8
 
     @property
     @abstractmethod
-    def _disk_points(self) -> Array: ...
+    def _disk_points(self) -> Array:
+        """The points of the grid on the unit disk, (p, 2)."""
 
     @cached_property
     def points(self) -> Array:
@@ -34,6 +45,7 @@ class _PiecewiseLinearEstimator(PenalizedEstimator):
 
     @cached_property
     def _basis(self) -> Sparse:
+        """The hat functions Φ, (cells, p)."""
         return self.setup.hat_functions_on(self._disk_points)
 
     @property
@@ -56,7 +68,8 @@ class _PiecewiseLinearEstimator(PenalizedEstimator):
         alike = bool((parameters == parameters[0]).all())
         solutions = model.solve_stack(self.images(parameters[:1] if alike else parameters))
         scale = self.mesh_correction
-        data, jacobian = scale * solutions.data, scale[:, None] * solutions.project(self._basis)
+        data = scale * solutions.data
+        jacobian = scale[:, None] * solutions.project(self._basis)
         copies = len(parameters) if alike else 1
         return data.repeat(copies, axis=0), jacobian.repeat(copies, axis=0)
 
@@ -89,7 +102,7 @@ class OptimalGridEstimator(_PiecewiseLinearEstimator):
 
 
 class UniformGridEstimator(_PiecewiseLinearEstimator):
-    """`OptimalGridEstimator`, but with its n(n − 1)/2 points on evenly spaced rings."""
+    """Like `OptimalGridEstimator`, but its n(n − 1)/2 points lie on evenly spaced rings."""
 
     usual = Settings(parametrization="uniform-grid")
 

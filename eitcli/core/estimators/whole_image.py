@@ -1,4 +1,4 @@
-"""Estimators that fit the PDE itself, and whose parameters are simply the image."""
+"""Estimators whose parameters are the image itself, 𝒮(s) = s, so that p is the number of cells."""
 
 from abc import abstractmethod
 
@@ -14,18 +14,27 @@ from eitcli.errors import ComputationError, InputError
 
 
 class WholeImageEstimator(Estimator):
-    """Its data always need a prior, so an α that was left to them is always chosen."""
+    """The base of estimators that fit one whole image at a time.
 
-    stack_size = 2
+    An image has more cells than there are data, so it always needs a prior. An α that was left to
+    the data is therefore always chosen, and never taken as 0.
+    """
+
+    stack_size = 2  # Samples share no work, and each is slow.
 
     @abstractmethod
     def _fit_one(self, data: Array, start: Array | None) -> tuple[Array, Status, int]:
-        """The image, (cells,), its status, and the iterations that it took."""
+        """Fit one vector of `data`, (m,), from any image to `start` at, (cells,).
+
+        Returns:
+            The image, (cells,), the status of its fit, and the iterations that it took.
+        """
 
     def fit(self, data: Array, start: Array | None = None) -> Fit:
         data = np.atleast_2d(data)
         images = np.full((len(data), self.setup.model.mesh.size), np.nan)
-        status, iterations = np.zeros((2, len(data)), dtype=int)
+        status = np.zeros(len(data), dtype=int)
+        iterations = np.zeros(len(data), dtype=int)
         for i, vector in enumerate(data):
             try:
                 images[i], status[i], iterations[i] = self._fit_one(vector, start)
@@ -36,7 +45,7 @@ class WholeImageEstimator(Estimator):
         return Fit(images, status, iterations)
 
     def _fixed_alpha(self, choose_alpha: bool = False) -> float | None:
-        """None if α is to be chosen from the data."""
+        """The α that is set; None if it is to be chosen from the data, as `choose_alpha` asks."""
         if choose_alpha or isinstance(self.settings.alpha, Unchosen):
             return None
         if not self.settings.alpha:
@@ -51,7 +60,7 @@ class WholeImageEstimator(Estimator):
         return self.observation.predict(self.mesh_correction * solution.data[None])[0]
 
     def whitened(self, solution: Solution, jacobian: Array) -> Array:
-        """The Jacobian of `predict`, from the `jacobian` of the solution: (g, p) → (m, p)."""
+        """The Jacobian of `predict`, (m, p), from the `jacobian` of the `solution`, (g, p)."""
         correction = self.mesh_correction
         if (correction != 1).any():
             jacobian = jacobian * correction[:, None]

@@ -25,7 +25,9 @@ PAPERS_PRIOR = "paper"  # stands for the usual one of each parametrization
 
 
 def _listed(names: str) -> list[str]:
-    return list(dict.fromkeys(n for model in ESTIMATORS.values() for n in getattr(model, names)))
+    """All that the estimators list under the attribute `names`, in order and without repeats."""
+    listed = [name for model in ESTIMATORS.values() for name in getattr(model, names)]
+    return list(dict.fromkeys(listed))
 
 
 PARAMETRIZATION = Name(lambda: _listed("parametrizations"))
@@ -33,6 +35,8 @@ _PRIOR = Name(lambda: dict.fromkeys([*PRIORS, *_listed("priors"), PAPERS_PRIOR])
 
 
 class CommonKeys(Section):
+    """The keys that choose an estimator and prepare its data, whichever estimator it is."""
+
     parametrization: Annotated[str, PARAMETRIZATION] = "network"
     """What the unknowns stand for: the resistors of a network, σ at the points of a grid, or the
     outlines and materials of objects."""
@@ -52,7 +56,7 @@ class CommonKeys(Section):
 
 
 class EstimatorSection(CommonKeys):
-    """It holds the keys of any estimator, since a study may compare several."""
+    """The section holds the keys of any estimator, since a study may compare several."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -69,6 +73,7 @@ def every_key() -> type[CommonKeys]:
 
 @cache
 def _union(*members: type[EstimatorKeys]) -> type[CommonKeys]:
+    """A model with the keys of all the `members`. A key that several have is the first one's."""
     fields: dict[str, Any] = {}
     for model in members:
         for key, field in model.model_fields.items():
@@ -78,7 +83,7 @@ def _union(*members: type[EstimatorKeys]) -> type[CommonKeys]:
 
 
 def model_for(parametrization: str, prior: str | None) -> type[EstimatorKeys]:
-    """Without a `prior`, the parametrization's usual estimator."""
+    """The keys of the estimator that has this `parametrization` and `prior`, or its usual one."""
     suited = [model for model in ESTIMATORS.values() if parametrization in model.parametrizations]
     if prior is None:
         return suited[0]
