@@ -10,7 +10,7 @@ from eitcli.files.trees import Tree, assign, lookup, overlay
 from eitcli.formats.dataset import Dataset
 from eitcli.spec.bodies import phantom_extent
 from eitcli.spec.electrode_models import ELECTRODE_MODELS
-from eitcli.spec.estimators.choice import estimator_defaults, estimators_of
+from eitcli.spec.estimator_choice import estimator_defaults, estimators_of
 from eitcli.spec.estimators.section import PAPERS_PRIOR
 from eitcli.spec.inputs import electrode_count
 from eitcli.spec.job import Job

@@ -12,8 +12,8 @@ from eitcli.files.yaml_text import dump_yaml
 from eitcli.formats.dataset import Dataset
 from eitcli.spec.body import Body
 from eitcli.spec.device import Device
+from eitcli.spec.estimator_choice import estimators_of
 from eitcli.spec.estimators.base import DataFacts
-from eitcli.spec.estimators.choice import estimators_of
 from eitcli.spec.method import Method
 from eitcli.spec.models import Spec
 from eitcli.spec.relevance import ignored_keys

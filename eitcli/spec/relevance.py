@@ -4,7 +4,7 @@ from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.formats.registry import FORMATS
 from eitcli.spec.body_models import ElectrodesSection
 from eitcli.spec.electrode_models import ELECTRODE_MODELS
-from eitcli.spec.estimators.choice import estimators_of, given_keys, linear_keys
+from eitcli.spec.estimator_choice import estimators_of, given_keys, linear_keys
 from eitcli.spec.estimators.section import every_key
 from eitcli.spec.models import DataSection, ProtocolSection, Spec
 

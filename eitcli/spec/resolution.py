@@ -16,7 +16,7 @@ from eitcli.formats.registry import announced_format
 from eitcli.spec import rules
 from eitcli.spec.defaults import complete, electrode_model
 from eitcli.spec.electrode_models import ELECTRODE_MODELS
-from eitcli.spec.estimators.choice import unexpected_prior
+from eitcli.spec.estimator_choice import unexpected_prior
 from eitcli.spec.inputs import (
     ATTACHMENTS,
     DATA_KEYS,

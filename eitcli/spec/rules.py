@@ -10,7 +10,7 @@ from eitcli.core.device.wrong_height import SMALL_ELECTRODES
 from eitcli.core.estimators.estimator import ParametricEstimator
 from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.spec.bodies import build_shape
-from eitcli.spec.estimators.choice import given_keys
+from eitcli.spec.estimator_choice import given_keys
 from eitcli.spec.job import Job
 from eitcli.spec.models import STUDIES, MeshSection, Spec
 from eitcli.spec.problems import blame, require
