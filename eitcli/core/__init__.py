@@ -1,4 +1,18 @@
-"""The numerical core: arrays in, arrays out. The names below are its public interface."""
+"""The numerical core: arrays in, arrays out. The names below are its public interface.
+
+Throughout, "the paper" and its equation numbers are those of L. Borcea, F. Guevara Vasquez and
+A. V. Mamonov, "Study of noise effects in electrical impedance tomography with resistor networks",
+arXiv:1105.1183. These symbols mean the same in every module:
+
+    σ, κ     the conductivity, and ln σ
+    Λ, F(σ)  the response of the electrodes, and its entries above the diagonal as a vector
+    γ, γ⁽¹⁾  the conductances of a network of resistors, and those that stand for σ = 1
+    s, 𝒮(s)  an estimator's parameters, which are 1 for σ = 1, and their image
+    α, τ     the weight of a prior, and the standard deviation of the whitened noise
+
+In a shape, n counts the electrodes, g = n(n − 1)/2 the entries of F, m the measured values, p the
+parameters, and S the samples of a stack. A mesh has R rings of N cells, stored ring by ring.
+"""
 
 from eitcli.core.arrays import response_matrix, vec
 from eitcli.core.data.calibrators import ReadingsCalibrator, ResponseCalibrator

@@ -11,15 +11,23 @@ from eitcli.errors import InputError
 
 KeyPath: TypeAlias = tuple[str, ...]
 
+# A longer run of digits is read as a float, since Python refuses to convert a huge integer. The
+# limit is a round figure, beyond any count or seed.
 _INTEGER = re.compile(r"[-+]?[0-9]{1,40}")
 _REAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_USER_NAMED = [("regions",)]  # the mappings whose keys the user makes up, which are kept as typed
+# The paths of the mappings whose keys are names that the user makes up, such as those of a spec's
+# regions. Those keys are kept as typed.
+_USER_NAMED = [("regions",)]
+_MERGE_KEY = "<<"  # Its value is a mapping, or a list of them, whose keys are inherited.
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 
 
 @dataclass
 class Document:
-    """Plain data with keys in lower case, and the line on which each key stands."""
+    """Plain `data`, and the `lines` on which its keys stand.
+
+    Each key is in the form of `normal_key`, unless it is a name that the user made up.
+    """
 
     data: Any = None
     lines: dict[KeyPath, int] = field(default_factory=dict)
@@ -75,7 +83,8 @@ def _explain(error: yaml.YAMLError, text: str, source: str) -> str:
     if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
         return f"{source}: is not YAML text ({str(error).splitlines()[0]})"
     line = error.problem_mark.line
-    if "\t" in "".join(text.split("\n")[line : line + 1]):
+    lines = text.split("\n")
+    if line < len(lines) and "\t" in lines[line]:
         return f"{source}, line {line + 1}: YAML does not allow a tab here; use spaces"
     problem = " ".join(filter(None, [error.context, error.problem]))
     return f"{source}, line {line + 1}: not valid YAML ({problem}); check brackets and indentation"
@@ -92,12 +101,14 @@ class _Builder:
     def build(self, node: yaml.Node, path: KeyPath) -> Any:
         """The data of a node, which the keys and list indices in `path` lead to."""
         self._count += 1
+        # An alias repeats a part of the text, so the data can be far larger and deeper than it.
         if self._count > limits.SPEC_VALUES or len(path) > limits.SPEC_DEPTH:
             raise self._error(
                 node,
                 f"with its aliases expanded, this passes the limit of {limits.SPEC_VALUES:,} "
                 f"values or {limits.SPEC_DEPTH} levels",
             )
+        # These tags are let through and ignored. A value's own text, or its quotes, give its type.
         if not re.fullmatch(r"tag:yaml.org,2002:(str|seq|map|int|float)", node.tag):
             raise self._error(node, f"the tag {node.tag} is not supported; remove it")
         self.lines.setdefault(path, node.start_mark.line + 1)
@@ -109,6 +120,7 @@ class _Builder:
         return self._mapping(node, path)
 
     def _mapping(self, node: yaml.Node, path: KeyPath) -> dict[str, Any]:
+        """The data of a mapping's node at a `path`, with the keys that it inherits."""
         inherited: dict[str, Any] = {}
         mapping: dict[str, Any] = {}
         for key_node, value_node in node.value:
@@ -122,8 +134,10 @@ class _Builder:
                 )
             self.lines[(*path, key)] = key_node.start_mark.line + 1
             value = self.build(value_node, (*path, key))
-            if key == "<<" and isinstance(value, dict):  # YAML's merge key
-                inherited |= value
+            parents = value if isinstance(value, list) else [value]
+            if key == _MERGE_KEY and all(isinstance(parent, dict) for parent in parents):
+                for parent in reversed(parents):  # In a list, the first one wins.
+                    inherited |= parent
             else:
                 mapping[key] = value
         return inherited | mapping

@@ -1,4 +1,8 @@
-"""From a spec's `domain` and `conductivity` sections to the body and the function σ(x, y)."""
+"""From a spec's `domain` and `conductivity` sections to the body and the function σ(x, y).
+
+Each function takes the validated `keys` of a section. Within `blame(key)`, an error of the core
+becomes one about that key of the spec.
+"""
 
 from functools import lru_cache
 
@@ -15,7 +19,10 @@ from eitcli.spec.problems import blame
 
 
 def build_domain(keys: body_models.DomainSection | None) -> Domain:
-    """The body of a spec's `domain` section. An outline of `auto` starts as the unit disk."""
+    """The body of a spec's `domain` section.
+
+    An outline of `auto` is found from the readings later. Until then it is the unit disk.
+    """
     if keys is None or (keys.shape in ("disk", "auto") and keys.radius in (None, 1)):
         return DISK
     with blame("domain"):
@@ -34,39 +41,47 @@ def _mapped_domain(outline_json: str) -> MappedDomain:
         return MappedDomain(Outline.through(np.array(keys.points) @ [1, 1j]))
     if keys.radius:
         return MappedDomain(Outline.ellipse((keys.radius, keys.radius)))
-    sizes = keys.axes or keys.size
-    if sizes:
-        make = {"ellipse": Outline.ellipse, "rectangle": Outline.rectangle, "chest": Outline.chest}
-        return MappedDomain(make[keys.shape]((sizes[0], sizes[1])))
-    return MappedDomain(Outline.chest())
+    if keys.axes:
+        semi_x, semi_y = keys.axes
+        return MappedDomain(Outline.ellipse((semi_x, semi_y)))
+    width, height = keys.size or CHEST_SIZE  # Only a chest may leave its size out.
+    if keys.shape == "rectangle":
+        return MappedDomain(Outline.rectangle((width, height)))
+    return MappedDomain(Outline.chest((width, height)))
 
 
 def phantom_extent(keys: body_models.DomainSection) -> list[float]:
     """The left, right, bottom and top to which a built-in phantom is stretched.
 
-    That is the box round the body, except for the outline `chest`, which is drawn to leave room
-    round the organs.
+    A built-in phantom is drawn from −1 to 1 in x and y, and is usually stretched to the box round
+    the body. But the outline `chest` of the usual size already fits round the phantom as it is
+    drawn. So there the phantom is scaled only as much as that outline is.
     """
     if keys.shape == "chest":
-        width, height = np.divide(keys.size or CHEST_SIZE, CHEST_SIZE).tolist()
-        return [-width, width, -height, height]
+        scale_x, scale_y = np.divide(keys.size or CHEST_SIZE, CHEST_SIZE).tolist()
+        return [-scale_x, scale_x, -scale_y, scale_y]
     # Twelve digits keep rounding errors out of the stored spec.
     return [float(f"{side:.12g}") for side in build_domain(keys).box]
 
 
 def build_height(
-    body: float | str, electrodes: body_models.ElectrodesSection, radius: float
+    stated_height: float | str, electrodes: body_models.ElectrodesSection, radius: float
 ) -> Height:
     """The heights of a body and of its electrodes.
 
     Args:
-        body: the spec's `domain.height`: a length, "infinite", or "auto" for a first guess.
-        radius: the body's radius, from which the electrodes' default height follows.
+        stated_height: the spec's `domain.height`. It is a length, "infinite", or "auto" for a first
+            guess that a fit of the readings then corrects.
+        electrodes: the keys with the electrodes' own height, and their elevation above the bottom.
+        radius: the radius of the disk that has the body's area.
     """
-    electrode_height = electrodes.height or float(f"{SMALL_ELECTRODES * radius:.3g}")
-    if body == "auto":
+    # Electrodes of unknown height are a small share of the radius. Three digits keep that tidy in
+    # the stored spec.
+    usual_height = float(f"{SMALL_ELECTRODES * radius:.3g}")
+    electrode_height = electrodes.height or usual_height
+    if stated_height == "auto":
         return first_guess(radius, electrode_height, electrodes.elevation)
-    body_height = np.inf if isinstance(body, str) else body
+    body_height = np.inf if isinstance(stated_height, str) else stated_height
     return Height(body_height, min(electrode_height, body_height), electrodes.elevation)
 
 
@@ -84,6 +99,7 @@ def build_conductivity(
         background = conductivities.from_pixels(pixels, extent)
     elif keys.phantom:
         built_in = conductivities.PHANTOMS[keys.phantom]
+        # A `Phantom` without inclusions only stretches its background to the box.
         background = conductivities.Phantom([], built_in, keys.box or conductivities.UNIT_BOX)
     with blame("conductivity.inclusions"):
         inclusions = [build_shape(shape, shape.value) for shape in keys.inclusions or []]
@@ -91,7 +107,7 @@ def build_conductivity(
 
 
 def build_phase(keys: body_models.ConductivitySection) -> conductivities.Conductivity | None:
-    """The phase φ(x, y) of a spec's `conductivity` section; None if it states no phase."""
+    """The phase φ(x, y), in radians, of the admittivity σ·exp(iφ); None if no phase is stated."""
     shapes = keys.inclusions or []
     if keys.phase is None and all(shape.phase is None for shape in shapes):
         return None
@@ -104,6 +120,7 @@ def build_shape(shape: body_models.ShapeSection, value: float = 1.0) -> conducti
     if shape.points:
         return conductivities.Polygon(Outline.through(np.array(shape.points) @ [1, 1j]), value)
     x, y = shape.center or (0, 0)
-    radius = shape.radius or 0
+    radius = shape.radius or 0  # A shape without a radius has axes.
     semi_x, semi_y = shape.axes or (radius, radius)
-    return conductivities.Ellipse((x, y), (semi_x, semi_y), value, shape.angle or 0)
+    degrees = shape.angle or 0
+    return conductivities.Ellipse((x, y), (semi_x, semi_y), value, degrees)

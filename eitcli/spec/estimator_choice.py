@@ -18,7 +18,7 @@ def linear_keys() -> set[str]:
     keys = {"triangulation", "weights"}  # These two shape the set-up and the data.
     for model in ESTIMATORS.values():
         declared = declarations_of(model.estimator.usual)
-        keys |= {name for name, declaration in declared.items() if declaration.is_linear}
+        keys |= {name for name, declaration in declared.items() if declaration.acts_when_linearized}
         keys |= getattr(model, "usual_options", {}).keys()
     return keys
 

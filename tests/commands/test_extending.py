@@ -94,7 +94,7 @@ def test_an_estimator_with_a_key_of_its_own(quietly, monkeypatch):
 def test_a_setting_is_declared_once(quietly, monkeypatch):
     @dataclass(frozen=True, kw_only=True)
     class CappedSettings(Settings):
-        ceiling: float = setting(1.4, Amount(1, 100), "The largest σ.", is_linear=True)
+        ceiling: float = setting(1.4, Amount(1, 100), "The largest σ.", acts_when_linearized=True)
 
     class Capped(NetworkEstimator):
         usual = CappedSettings(parametrization="capped")

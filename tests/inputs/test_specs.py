@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import yaml
 
+from eitcli.files.yaml_text import parse_yaml
 from eitcli.store import read_result
 from tests.shell import NOISY, ROOT, SMALL, SMOOTH
 
@@ -167,3 +168,8 @@ def test_shipped_specs_fit_the_schema_and_resolve_without_warnings(shell, valida
         assert not outcome.stderr
         first = yaml.safe_dump(next(yaml.safe_load_all(outcome.stdout)))
         assert yaml.safe_load(resolved(shell, first)) == yaml.safe_load(first)
+
+
+def test_a_mapping_inherits_from_a_list_as_in_pyyaml():
+    text = "a: &a {x: 1, y: 1}\nb: &b {y: 2, z: 2, w: 2}\nc: {<<: [*a, *b], z: 3}\n"
+    assert parse_yaml(text, "spec").data == yaml.safe_load(text)

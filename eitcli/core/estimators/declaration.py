@@ -93,14 +93,14 @@ class Declaration(NamedTuple):
         meaning: what it does, for the manual and for `help`.
         taken_by: the families of the estimators that honour it; None for all.
         word: a word that it may be too, with the value that this word stands for.
-        is_linear: whether it still has an effect when the problem is linearised about σ = 1.
+        acts_when_linearized: whether it has an effect on the problem linearised about σ = 1.
     """
 
     values: Values
     meaning: str
     taken_by: Collection[str] | None = None
     word: tuple[str, Any] | None = None
-    is_linear: bool = False
+    acts_when_linearized: bool = False
 
     def is_taken_by(self, family: str | None) -> bool:
         return self.taken_by is None or family in self.taken_by

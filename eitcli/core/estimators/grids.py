@@ -1,12 +1,18 @@
 """Where the parameters sit: the optimal grid, and the uniform grid that it is compared with.
 
-The paper's equation (30) puts each edge of the network where its sensitivity density ∂ ln γ/∂σ
-peaks. The densities spike at the electrodes' edges, where their literal maxima would pile up. So
-the point of an edge is taken to be
+The body is reduced to a network of resistors, whose edges have the conductances γ. Equation (30) of
+Borcea, Guevara Vasquez and Mamonov puts each edge where its sensitivity density ∂ ln γ/∂σ peaks.
+The densities spike at the electrodes' edges, where their literal maxima would pile up. So they are
+faded towards the wall, and the point of an edge is taken to be
 
     argmax ∂ ln γ/∂σ(x) · √(1 − |x|²),
 
-over the points x of the unit disk.
+over the points x of the unit disk. The fade is our own choice: it vanishes at the wall, and is
+nearly flat inside.
+
+A *circular graph* is made of layers of n edges each, which are numbered from 0 at the centre. An
+even layer holds spokes, on the rays to the n electrodes. An odd layer is a ring, whose edges lie
+between those rays. The edges of a layer are in the order of the electrodes.
 """
 
 from functools import cache
@@ -16,8 +22,8 @@ import numpy as np
 from eitcli.core.arrays import Array, Indices, wrap_angle
 from eitcli.core.forward.mesh import PolarMesh
 
-# A tilt of the densities that decides between twin maxima. It is a round figure, far above rounding
-# and far below any real difference.
+# A density that is symmetric about a line can have two equal peaks, or *twin maxima*. This tilt
+# decides between them. It is a round figure, far above rounding and far below any real difference.
 _TILT = 1e-7
 
 
@@ -54,7 +60,7 @@ def layered_optimal_grid(
 
     Args:
         mesh: the cells, on the unit disk.
-        slope: the derivative of ln γ by the data, (edges, g).
+        slope: the derivative of ln γ by the g = n(n − 1)/2 data, (edges, g).
         jacobian: the derivative of the data by σ, (g, cells).
         layers: the layer of each edge, counted from the centre, (edges,).
         centers: the angle of each electrode, (n,).
@@ -62,7 +68,8 @@ def layered_optimal_grid(
 
     @cache
     def densities_along(sector: int) -> Array:
-        cells = slice(sector, None, mesh.shape[1])
+        """The derivative of the data by σ, per area, in each ring of one sector, (g, rings)."""
+        cells = slice(sector, None, mesh.shape[1])  # The cells are stored ring by ring.
         return jacobian[:, cells] / mesh.area[cells]
 
     points = []
@@ -70,6 +77,7 @@ def layered_optimal_grid(
         rays = _rays(layer, centers)
         profile = np.zeros(mesh.shape[0])
         for ray, row in zip(rays, slope[layers == layer], strict=True):
+            # The sectors beside the ray share it linearly, over the width of the widest sector.
             offsets = wrap_angle(mesh.cell_angles - ray)
             share = np.clip(1 - np.abs(offsets) / mesh.angle_steps.max(), 0, None)
             for sector in np.flatnonzero(share):
@@ -80,13 +88,13 @@ def layered_optimal_grid(
 
 
 def finite_volume_grid(reference: Array, layers: Indices, centers: Array) -> Array:
-    """Return a grid, (edges, 2), for a circular graph whose deep sensitivities are unreliable.
+    """Return a grid, (edges, 2), for a circular graph whose inner sensitivities are unreliable.
 
-    In finite volumes, a ring that stands for the annulus a < r < b has γ = ln(b/a)·n/2π. So γ⁽¹⁾
-    gives the annuli: a ring's points go in the middle, and radial edges on the borders.
+    In finite volumes, a ring that stands for the annulus a < r < b has γ = ln(b/a)·n/2π. So the
+    conductances give the annuli. A ring's points go in the middle, and spokes on the borders.
 
     Args:
-        reference: the conductances γ⁽¹⁾ of a flat body, (edges,).
+        reference: the conductances γ⁽¹⁾ of a body with σ = 1 and no height, (edges,).
         layers: the layer of each edge, counted from the centre, (edges,). Odd layers are rings.
         centers: the angle of each electrode, (n,).
     """
@@ -100,6 +108,8 @@ def finite_volume_grid(reference: Array, layers: Indices, centers: Array) -> Arr
             radius = (inner + outer) / 2
             outer = inner
         else:
+            # The outermost spokes would lie on the wall. They move in as far as the middle of the
+            # chord between two electrodes, which is cos(spacing/2) to second order.
             radius = min(outer, 1 - spacing**2 / 8)
         points.append(radius * np.exp(1j * _rays(layer, centers)))
     return _cartesian(np.concatenate(points[::-1]))
@@ -122,7 +132,9 @@ def uniform_grid(n: int, stagger: float = 0.5, turn: float = 0.0) -> Array:
 
 def _rays(layer: int, centers: Array) -> Array:
     """Return the angles of a layer's edges: at the electrodes if radial, else between them."""
-    return centers + layer % 2 * wrap_angle(np.roll(centers, -1) - centers) / 2
+    if layer % 2 == 0:
+        return centers
+    return centers + wrap_angle(np.roll(centers, -1) - centers) / 2
 
 
 def _peak(positions: Array, values: Array) -> float:

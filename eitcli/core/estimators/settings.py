@@ -1,4 +1,16 @@
-"""The choices that make an estimator. Each is declared here, and nowhere else."""
+"""The choices that make an estimator. Each is declared here, and nowhere else.
+
+An estimator fits a few parameters s to the data, and then makes an image σ of them. The parameters
+are relative to the background, so they are all 1 for a uniform body. Equation numbers are those of
+Borcea, Guevara Vasquez and Mamonov, "the paper".
+
+A `setting` has a default, the values that a spec may give it, and its meaning for the manual. A
+program may go beyond the range of an `Amount`. There are three options:
+
+- `taken_by` names the families of estimators that honour it. Without it, all of them do.
+- `word` is a word that may be given too, with the value that it stands for.
+- `acts_when_linearized` says that `linearized-study` takes the setting.
+"""
 
 import inspect
 import textwrap
@@ -21,12 +33,12 @@ from eitcli.core.estimators.priors import PRIORS
 from eitcli.errors import InputError
 
 # The families of our estimators. A setting names those that take it.
-FIELD = "field"
-NETWORK = "network"
-GRID = "grid"
-TOTAL_VARIATION = "total-variation"
-LEVEL_SET = "level-set"
-_BOUNDED = NETWORK, GRID, TOTAL_VARIATION
+FIELD = "field"  # a network of resistors, with ln σ as a Gaussian random field
+NETWORK = "network"  # a network of resistors, with a prior on its conductances
+GRID = "grid"  # σ piecewise linear between the points of a grid
+TOTAL_VARIATION = "total-variation"  # σ on every cell, with a penalty on its gradient
+LEVEL_SET = "level-set"  # objects of a few materials, within closed curves
+_BOUNDED = NETWORK, GRID, TOTAL_VARIATION  # the families that can keep within bounds
 
 
 class Unchosen(float):
@@ -40,23 +52,27 @@ class Unchosen(float):
 class Settings:
     """The choices of an estimator. It raises `InputError` for one that it cannot honour.
 
-    The defaults here are those of the paper's network. Each estimator has its own in `usual`.
+    The defaults here are those of the paper's network. Each class of estimator has its own
+    defaults in its attribute `usual`.
     """
 
     parametrization: str = setting(
         "network",
-        Word(),
-        "What total variation starts from: `network`, `optimal-grid` or `uniform-grid`.",
+        Word(),  # An estimator from outside brings a name of its own.
+        "What the parameters stand for. Only total variation has a choice, since it starts from "
+        "the image of `network`, `optimal-grid` or `uniform-grid`.",
         taken_by=(TOTAL_VARIATION,),
     )
     prior: str | None = setting(
         None,
         Choice(lambda: [*PRIORS, "total-variation"]),
-        "What is assumed of the body: `bounds`, `gaussian-conductivity`, `gaussian-log-parameters` "
-        "or `field`. None or `paper` gives the estimator's own prior.",
+        "What is assumed of the body: only its `bounds`, a σ near the background "
+        "(`gaussian-conductivity`), an ln s near zero (`gaussian-log-parameters`), a smooth ln σ "
+        "(`field`), or few edges (`total-variation`). None or `paper` gives the estimator's usual "
+        "prior, which for the network and the grids is the paper's.",
         taken_by=(NETWORK, GRID),
         word=("paper", None),
-        is_linear=True,
+        acts_when_linearized=True,
     )
     alpha: float = setting(
         Unchosen(),
@@ -64,7 +80,7 @@ class Settings:
         "The weight α of the prior against the data, as in equation (39). `auto` chooses it from "
         "the data, or takes 0 if they need no prior.",
         word=("auto", Unchosen()),
-        is_linear=True,
+        acts_when_linearized=True,
     )
     solver: str = setting(
         "gauss-newton",
@@ -80,14 +96,14 @@ class Settings:
         "A lower bound on s, or on σ under total variation, relative to the background. For a grid "
         "0 means 0.001.",
         taken_by=_BOUNDED,
-        is_linear=True,
+        acts_when_linearized=True,
     )
     upper: float = setting(
         np.inf,
         Amount(1, 1e12, is_positive=True),
         "An upper bound on s, or on σ under total variation, relative to the background.",
         taken_by=_BOUNDED,
-        is_linear=True,
+        acts_when_linearized=True,
     )
     tolerance: float = setting(
         1e-4,
@@ -106,16 +122,17 @@ class Settings:
     correlation_length: float | None = setting(
         None,
         Amount(1e-9, 1e9, is_positive=True),
-        "The distance over which the field prior expects σ to vary, in the body's lengths. For "
-        "level sets it is roughly the radius that objects are expected to have.",
+        "The distance over which the field prior expects σ to vary, in the body's unit of "
+        "length. For level sets it is roughly the radius that objects are expected to have. If it "
+        "is not given, it is a fixed share of the body's radius.",
         taken_by=(FIELD, NETWORK, GRID, LEVEL_SET),
-        is_linear=True,
+        acts_when_linearized=True,
     )
     steps: int | None = setting(
         1,
         Amount(0, 1000, is_whole=True),
-        "How often the image is corrected by a solve of the differential equation. 0 keeps the "
-        "initial guess σ°, and `converge` sets no limit.",
+        "How often the image is corrected by a solve of ∇·σ∇u = 0. 0 keeps the first image σ°, "
+        "which is made from s alone, and `converge` sets no limit.",
         taken_by=(FIELD, NETWORK, TOTAL_VARIATION),
         word=("converge", None),
     )
@@ -128,23 +145,25 @@ class Settings:
     depth_weighting: bool = setting(
         False,
         Flag(),
-        "Whether the image step of equation (35) is weighted by 1 − r².",
+        "Whether each correction of the image, equation (35), is weighted by 1 − r², which favours "
+        "the middle. Here r is the distance from the centre, in radii.",
         taken_by=(NETWORK,),
-        is_linear=True,
+        acts_when_linearized=True,
     )
     materials: tuple[float, ...] | None = setting(
         None,
         Amounts(Amount(1e-12, 1e12, is_positive=True), most=4),
-        "The conductivities of the objects, in the image's unit, if you know them. Their ratio to "
-        "the background is kept between 1/20,000 and 20,000. Without them, the data decide how "
-        "many materials there are, and their values.",
+        "The conductivities of up to four materials, in the image's unit, if you know them. The "
+        "estimator keeps their ratio to the background between 1/20,000 and 20,000, so that it can "
+        "solve for them. Without them, the data decide how many materials there are, and their "
+        "values.",
         taken_by=(LEVEL_SET,),
     )
     sharpen: bool = setting(
         False,
         Flag(),
-        "Whether objects get plateaus and edges where the data call for them, in place of ripples. "
-        "It needs at least one step.",
+        "Whether objects get plateaus and edges where the data call for them, in place of the "
+        "ripples that a smooth prior leaves round them. It needs at least one step.",
         taken_by=(FIELD,),
     )
 
@@ -161,9 +180,10 @@ class Settings:
 
 
 def _is_admitted(value: Any, declaration: Declaration, default: Any) -> bool:
+    """Whether a setting with this `declaration` and `default` may have the `value`."""
     if value is None:
-        is_a_words_value = declaration.word is not None and declaration.word[1] is None
-        return default is None or is_a_words_value
+        word_stands_for_none = declaration.word is not None and declaration.word[1] is None
+        return default is None or word_stands_for_none
     try:
         return declaration.values.admits(value)
     except TypeError:
