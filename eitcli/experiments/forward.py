@@ -32,6 +32,8 @@ def forward(job: Job) -> Result:
             clean=noiseless.values.real,
             empty=dataset.empty,
         )
+    if dataset.empty_background != 1:
+        arrays |= within("readings", empty_background=dataset.empty_background)
     noisy_response = device.protocol.implied_response(simulation.clean_response, values.real)
     arrays |= within(
         "data",

@@ -14,12 +14,13 @@ from eitcli.experiments.layout import make_result
 from eitcli.experiments.montecarlo import MonteCarlo
 from eitcli.experiments.noise_study import mean_of, with_error
 from eitcli.experiments.tally import IMAGE_GROUPS, PARAMETER_GROUPS, Tally, failed_rows
+from eitcli.formats.dataset import Dataset
 from eitcli.spec.job import Job
 from eitcli.store import Result
 
 
 class Tolerances(MonteCarlo):
-    """The study of a device's errors. Its noiseless image is that of the device without any."""
+    """The study of a device's errors. Its noiseless image has neither errors nor noise."""
 
     def __init__(self, job: Job) -> None:
         super().__init__(job, replace(job.simulation, device=job.device.without_errors()))
@@ -51,16 +52,25 @@ class Tolerances(MonteCarlo):
         status = np.full(len(samples), Status.OK.value)
         for row, sample in enumerate(samples.tolist()):
             try:
-                sigmas.append(self._image_of(sample))
+                sigmas.append(self._image_of(self.job.simulation.dataset(sample)))
             except EstimateFailed as failure:
                 status[row] = failure.status
             except ComputationError:
                 status[row] = Status.IMAGE_FAILED
         return np.reshape(sigmas, (-1, self.mesh.size)), status
 
-    def _image_of(self, sample: int) -> Array:
+    def _noiseless_image(self) -> Array:
+        """The image of a sound device's clean readings, (cells,), fitted like any other."""
+        clean = replace(self.simulation.dataset(), frames=self.simulation.clean_values[None])
+        try:
+            return self._image_of(clean)
+        except (EstimateFailed, ComputationError):
+            return np.full(self.mesh.size, np.nan)
+
+    def _image_of(self, dataset: Dataset) -> Array:
+        """The image that `invert` makes of a `dataset`, on the mesh of the sound device."""
         job = self.job
-        prepared = job.method.prepare(job.device, job.simulation.dataset(sample))
+        prepared = job.method.prepare(job.device, dataset)
         return _resampled(job.method.estimate(prepared).image, prepared.model.mesh, self.mesh)
 
 

@@ -88,12 +88,13 @@ class Dataset:
         numbers: each frame's number in its recording, (frames,), counted from 1.
         times: each frame's time in seconds, (frames,), if the file gives it.
         frame_rate: the frames per second, if the file gives that instead.
-        empty: the values of the empty tank, or of σ = 1, (m,), if they are known.
+        empty: the values of the empty tank, (m,), if they are known.
+        empty_background: the conductivity of that empty tank, if it was simulated.
         variances: the variances of the values' noise, (m,), if they are known.
         phases: what complex frames had besides the real ones here.
         magnitudes: whether the voltages lack their signs.
         siemens: the data's unit of current over its unit of voltage; None if that is unknown.
-        simulated: whether eitcli made them, so that `empty` is σ = 1 and `variances` all the noise.
+        simulated: whether eitcli made them, so that the `variances` are all their noise.
         doubts: causes to distrust any image of them, each with its remedy.
         truth, drawing: the conductivity behind simulated data, and any shapes that stated it.
         facts: spec keys that the data fix.
@@ -106,6 +107,7 @@ class Dataset:
     times: Array | None = None
     frame_rate: float | None = None
     empty: Array | None = None
+    empty_background: float = 1.0
     variances: Array | None = None
     phases: Phases | None = None
     magnitudes: bool = False

@@ -64,6 +64,7 @@ def _dataset(result: Result, request: Request) -> Dataset:
     dataset = Dataset(
         frames=_finite(values[kept])[None],
         empty=_finite(empty[kept]),
+        empty_background=_empty_background(result),
         variances=_finite(result["data/variances"][kept]) if "data/variances" in result else None,
         protocol=readings.select(kept) if readings else WHOLE_RESPONSE,
         truth=truth,
@@ -73,6 +74,14 @@ def _dataset(result: Result, request: Request) -> Dataset:
         defaults=defaults,
     )
     return dataset.with_phases_apart()
+
+
+def _empty_background(result: Result) -> float:
+    """The conductivity of the uniform body whose readings the `result` holds as its reference."""
+    background = float(result.arrays.get("readings/empty_background", 1.0))
+    if not 0 < background < np.inf:
+        raise ValueError("the reference's conductivity is not positive")
+    return background
 
 
 def _defaults(settings: dict[str, Any], has_readings: bool) -> dict[str, Any]:

@@ -70,6 +70,7 @@ def measurement_of(device: Device, dataset: Dataset) -> Measurement:
         protocol=dataset.protocol,
         values=dataset.values,
         reference=dataset.empty,
+        reference_background=dataset.empty_background,
         variances=dataset.variances,
         units=units,
         magnitudes=dataset.magnitudes,

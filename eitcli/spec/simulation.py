@@ -17,10 +17,17 @@ from eitcli.spec.device import Device
 
 
 class Noiseless(NamedTuple):
-    """The `values` of a body, (m,), and those of the `reference`, before noise is added."""
+    """What a device reads before noise is added.
+
+    Attributes:
+        values: the values of the body, (m,).
+        reference: the values of a uniform body, (m,).
+        reference_background: the conductivity of that uniform body.
+    """
 
     values: Array
     reference: Array
+    reference_background: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +84,14 @@ class Simulation:
             response = self._response_on(sound.model, phase) if phase else self.clean_response
             return Noiseless(sound.protocol.simulate(response), sound.empty)
         values = drawn.read(self._response_on(drawn.model, phase), self.background)
-        if self.device.drawn_errors and self.device.drawn_errors.in_reference:
-            return Noiseless(values, drawn.read(drawn.model.homogeneous.data))
-        return Noiseless(values, sound.empty)
+        assert self.device.drawn_errors
+        if not self.device.drawn_errors.in_reference:
+            return Noiseless(values, sound.empty)
+        # An offset is a fixed voltage, so it cancels only against the body's own liquid. All other
+        # errors are shares of the readings, for which σ = 1 serves as well.
+        liquid = self.background if drawn.offset else 1.0
+        reference = drawn.read(liquid * drawn.model.homogeneous.data, liquid)
+        return Noiseless(values, reference, liquid)
 
     def with_noise(self, noiseless: Noiseless, sample: int = 0) -> Dataset:
         """Add the noise of that `sample` to the values. Complex values stay complex."""
@@ -93,6 +105,7 @@ class Simulation:
             frames=values[None],
             protocol=self.device.protocol,
             empty=noiseless.reference,
+            empty_background=noiseless.reference_background,
             variances=variances,
             simulated=True,
         )

@@ -403,3 +403,37 @@ def test_a_drawn_offset_is_a_share_of_the_median_reading(quietly, background):
     faulty = quietly(spec | {"device": {"errors": {"offset": "5%"}}})
     added = (faulty["readings/voltage"] - clean) * np.sign(clean)
     np.testing.assert_allclose(added / np.median(np.abs(clean)), faulty["device/true/offset"][0])
+
+
+ROD_IN_A_LIQUID = """\
+electrodes: {{count: 12}}
+protocol: {{driven: false}}
+mesh: {{radial: 20, angular: 96}}
+noise: {{model: multiplicative, level: {noise}}}
+conductivity:
+  background: {liquid}
+  inclusions: [{{shape: circle, center: [0.4, 0.3], radius: 0.3, value: {rod}}}]
+"""
+
+
+@pytest.mark.parametrize("fit", ["auto", "none"])
+def test_an_image_with_a_drawn_offset_scales_with_its_liquid(shell, fit):
+    device = f"device: {{errors: {{offset: 20%}}, fit: {fit}}}\n"
+    images = []
+    for liquid in 1, 0.03, 5:
+        spec = ROD_IN_A_LIQUID.format(noise=3e-3, liquid=liquid, rod=2 * liquid) + device
+        result = shell.run("invert", spec)
+        assert result.summary["verdict"] == "good"
+        images.append(result["conductivity/estimate"] / liquid)
+    np.testing.assert_allclose(images[1:], [images[0]] * 2, rtol=1e-3)
+
+    shell("forward spec.yaml -o data.h5")
+    through_a_file = shell.run("invert", f"data: {{file: data.h5}}\ndevice: {{fit: {fit}}}\n")
+    np.testing.assert_allclose(through_a_file["conductivity/estimate"] / 5, images[0], rtol=1e-3)
+
+
+def test_the_bias_of_a_study_of_devices_falls_with_the_errors_and_the_noise(shell):
+    spec = ROD_IN_A_LIQUID.format(noise=1e-6, liquid=1, rod=2)
+    spec += "device: {errors: {gains: 1e-6}}\nestimator: {prior: field, alpha: 1e-3}\nsamples: 4\n"
+    result = shell.run("montecarlo", spec)
+    assert np.abs(result["conductivity/bias"]).max() < 2 * result["conductivity/std"].max()

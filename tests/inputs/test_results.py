@@ -51,6 +51,12 @@ def test_a_released_result_opens_whole_plots_and_runs_again(shell, frozen):
         assert now < min(then, 0.01 * np.linalg.norm(alone))
         imaged = ("conductivity/estimate", "conductivity/frames", "frames/mean")
         same = {key: array for key, array in same.items() if key not in imaged}
+    if "conductivity/paper_bias" in new:  # the bias has been corrected, and the old one renamed
+        same = dict(same)
+        same["conductivity/paper_bias"] = same.pop("conductivity/bias")
+        old_noiseless = same.pop("conductivity/noiseless")
+        ideal = new["conductivity/paper_bias"] + new["conductivity/mean"]
+        np.testing.assert_allclose(ideal, old_noiseless, rtol=2e-3)
     for key, array in same.items():
         size = np.abs(array[np.isfinite(array)]).max(initial=0)
         np.testing.assert_allclose(new[key], array, atol=2e-3 * size + 1e-9, err_msg=key)

@@ -41,12 +41,13 @@ class Measurement:
         protocol: what the m values stand for.
         values: the values of the body, (m,).
         reference: the values of the empty body, (m,), if they are known.
+        reference_background: the conductivity of that empty body, if it was simulated.
         variances: the variances of `values`, (m,), if they are known.
         units: their physical units.
         magnitudes: whether the voltages lack their signs.
         has_phase: whether they are the real parts of complex voltages.
-        is_simulated: whether eitcli made them. Then `reference` is that of σ = 1, `variances` are
-            all the noise, and no cable can be at fault.
+        is_simulated: whether eitcli made them. Then the `variances` are all their noise, and no
+            cable can be at fault.
         source_model: the model on whose mesh a whole response was made, if not on the image's.
         names: what messages call the values and the reference, such as the names of their files.
         reader_doubts: the reasons that their reader had to distrust the order of the values.
@@ -55,6 +56,7 @@ class Measurement:
     protocol: Protocol
     values: Array
     reference: Array | None = None
+    reference_background: float = 1.0
     variances: Array | None = None
     units: Units = field(default_factory=Units)
     magnitudes: bool = False

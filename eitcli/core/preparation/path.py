@@ -195,6 +195,8 @@ def _with_raw_terms(
         factor=inspection.signs * data.factor,
         kept=inspection.kept,
         magnitudes=measurement.magnitudes,
+        background=measurement.reference_background * data.background,
+        rough_background=measurement.reference_background * data.rough_background,
     )
     metres = measurement.units.metres(model)
     if not metres and measurement.reference is not None:
