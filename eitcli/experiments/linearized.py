@@ -27,19 +27,16 @@ from eitcli.store import Result
 
 
 class LinearizedStudy(NoiseStudy):
-    """Puts draws of the noise alone through each method's problem, linearised about σ = 1.
-
-    Such data cannot choose α, so `alpha: auto` stands for a prior of variance one.
-    """
+    """Puts draws of the noise alone through each method's problem, linearised about σ = 1."""
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        alpha = job.method.keys.alpha
-        self._alpha = (self.data.noise or 0.0) ** 2 if alpha == "auto" else alpha
+        noise = self.data.noise or 0.0
+        self._alphas = {name: one.keys.linear_alpha(noise) for name, one in job.methods.items()}
         noiseless = replace(self.data, values=self.clean)
         self._estimators = {
-            name: LinearizedEstimator(self._linearize(name, job.device, noiseless), self._alpha)
-            for name in job.methods
+            name: LinearizedEstimator(self._linearize(name, job.device, noiseless), alpha or 0.0)
+            for name, alpha in self._alphas.items()
         }
 
     @staticmethod
@@ -64,7 +61,9 @@ class LinearizedStudy(NoiseStudy):
         arrays = self._condition_table()
         failures = [Failures(rows, job.spec.samples) for rows in tally.failures.values()]
         summary = self._failure_summary(*failures)
-        summary["alpha"] = self._alpha
+        alphas = [alpha for alpha in self._alphas.values() if alpha is not None]
+        if alphas:  # All the methods that have one share it.
+            summary["alpha"] = alphas[0]
         for name, method in job.methods.items():
             figures = self._figures(name, tally)
             arrays |= self._arrays(name, tally) | within(f"parametrizations/{name}", **figures)
@@ -77,7 +76,8 @@ class LinearizedStudy(NoiseStudy):
     def _linearize(self, name: str, device: Device, data: Data) -> LinearModel:
         method = self.job.methods[name]
         estimator = method.keys.build(device.setup(method.is_symmetric)).for_data(data)
-        return estimator.with_alpha(self._alpha).linearized()
+        alpha = self._alphas[name]
+        return (estimator if alpha is None else estimator.with_alpha(alpha)).linearized()
 
     def _as_input(self, estimator: LinearizedEstimator, noise: Array) -> Array:
         """Some `noise` on the values, (S, m), as the ε that this `estimator` takes."""

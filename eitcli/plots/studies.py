@@ -52,7 +52,7 @@ def condition_numbers(axes: Axes, result: Result) -> None:
         values, label = result[f"condition/{name}"], name.replace("-", " ")
         axes.semilogy(result["condition/n"], values, "o-", ms=3, c=COLORS.get(name), label=label)
     axes.set(xlabel="boundary nodes n", ylabel="condition number")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.legend()
 
 

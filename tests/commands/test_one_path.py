@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from eitcli import core
+from eitcli.errors import InputError
 from eitcli.spec.resolution import resolve
 from eitcli.spec.source import Source
 
@@ -72,6 +73,32 @@ def test_calibrate_warns_of_a_dead_electrode_and_leaves_it_out():
         data = core.calibrate(SETUP, READINGS, voltages)
     assert len(data.values) == np.count_nonzero(voltages)
     np.testing.assert_allclose(data.convert(voltages[None])[0], data.values)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"fit": None}, "fit must be auto, none"),
+        ({"fit": "gains"}, "fit must be auto, none"),
+        ({"variances": -np.ones(208)}, "negative"),
+        ({"values": ["1"] * 208}, "real numbers"),
+        ({"protocol": TABLE}, "Readings.from_electrodes"),
+        ({"protocol": core.Readings.from_electrodes(8, core.skip_protocol(8))}, "8 electrodes"),
+        ({"reference": DEVICE.empty}, "the target itself"),
+    ],
+)
+def test_prepare_names_a_wrong_argument(change, cause):
+    with pytest.raises(InputError, match=cause):
+        core.prepare(**{"setup": SETUP, "protocol": READINGS, "values": DEVICE.empty} | change)
+
+
+def test_judge_takes_a_bare_image_but_only_a_conductivity():
+    prepared = core.prepare(SETUP, READINGS, voltages_of_a_rod(), fit="none")
+    uniform = np.ones(prepared.model.mesh.size)
+    assert [doubt.kind for doubt in core.judge(prepared, uniform).doubts] == ["misfit"]
+    for wrong in np.nan * uniform, -uniform, uniform[1:]:
+        with pytest.raises(InputError, match="the image must"):
+            core.judge(prepared, wrong)
 
 
 STUDY = {

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from eitcli.errors import InputError
 from eitcli.spec.estimators.plain import keys_of
 from eitcli.spec.estimators.section import ESTIMATORS
 from testbed import devices
@@ -57,7 +58,6 @@ def test_it_images_a_body(shell):
     result = shell.run("invert", SPEC + "segment: true\nregions: quadrants\n")
     assert abs(place_of_the_maximum(result, result["conductivity/estimate"]) - 0.5) < 0.3
     assert result.summary["image_misfit"] < 0.3 * result.summary["uniform_misfit"]
-    assert result.summary["alpha"] == 1e-2
     assert draws_and_exports(shell)
 
 
@@ -120,9 +120,37 @@ def test_it_needs_no_alpha(shell, monkeypatch):
     assert draws_and_exports(shell)
 
 
+def test_its_default_alpha_is_imposed_on_no_other_method(shell):
+    spec = DEVICE + "samples: 8\nparametrizations: "
+    lists = "[network]", "[one-step]", "[network, one-step]", "[one-step, network]"
+    network, ours, *both = (shell.run("linearized-study", spec + one).summary for one in lists)
+    assert "alpha" not in ours
+    for summary in both:
+        assert summary["network_max_std"] == pytest.approx(network["network_max_std"])
+        assert summary["one_step_max_std"] == pytest.approx(ours["one_step_max_std"])
+
+
+@pytest.mark.parametrize("command", ["invert", "montecarlo"])
+def test_an_image_of_the_wrong_shape_is_refused(shell, monkeypatch, command):
+    monkeypatch.setattr(OneStep, "estimate", lambda self, data: np.ones(3))
+    assert "shape (3,)" in shell.refuses(command, SPEC)
+
+
+@pytest.mark.parametrize("value", [np.nan, -1])
+def test_an_image_that_is_no_conductivity_fails(shell, monkeypatch, value):
+    monkeypatch.setattr(OneStep, "estimate", lambda self, data: np.full(768, value))
+    assert "not positive and finite" in shell.refuses("invert", SPEC, status=1)
+
+
 @pytest.mark.parametrize(
-    ("image", "cause"), [(np.ones(3), "shape (3,)"), (np.full(768, np.nan), "image")]
+    "make",
+    [
+        lambda setup, nIter=3: None,
+        lambda setup, weights="even": None,
+        lambda setup, ceiling=np.inf: None,
+        lambda setup, tolerance=5.0: None,
+    ],
 )
-def test_an_image_that_is_none_is_refused(shell, monkeypatch, image, cause):
-    monkeypatch.setattr(OneStep, "estimate", lambda self, data: image)
-    assert cause in shell.refuses("invert", SPEC, status=1)
+def test_an_argument_that_cannot_be_a_key_is_refused(make):
+    with pytest.raises(InputError, match="of the estimator odd"):
+        keys_of(make, "odd")

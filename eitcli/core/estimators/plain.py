@@ -23,7 +23,7 @@ from eitcli.core.estimators.settings import Settings, Unchosen
 from eitcli.core.estimators.setup import Setup
 from eitcli.core.estimators.whole_image import WholeImageEstimator
 from eitcli.core.optimization.status import Status, usable
-from eitcli.errors import ComputationError
+from eitcli.errors import ComputationError, InputError
 
 # The step h, as a share of the root mean square value. It is as small as a good device's noise, so
 # the image is linear in it, and yet far above the rounding of an iterative method.
@@ -34,7 +34,7 @@ class MakesImages(typing.Protocol):
     """All that an estimator needs to have."""
 
     def estimate(self, data: Data) -> Estimate | Array:
-        """σ on the cells, (cells,), in the unit of the `data`; or an `Estimate` that holds it."""
+        """A positive σ, (cells,), in the unit of the `data`; or an `Estimate` that holds it."""
 
 
 class PlainEstimator(WholeImageEstimator):
@@ -44,7 +44,7 @@ class PlainEstimator(WholeImageEstimator):
         setup: the model and the network.
         make: the estimator's class, or any function that takes the set-up and returns one.
         options: further arguments of `make`, by name. If `alpha` is among them, studies may vary
-            it. Its value `auto` is passed on as that word.
+            it. Its value `auto` leaves α to `make`, as if it were not given.
     """
 
     stack_size = 8
@@ -64,13 +64,15 @@ class PlainEstimator(WholeImageEstimator):
             estimate = Estimate(image=np.asarray(estimate, dtype=float))
         cells = self.setup.model.mesh.size
         if estimate.image.shape != (cells,):
-            raise ComputationError(
+            raise InputError(
                 f"the estimator gave an image of shape {estimate.image.shape}, and not ({cells},)"
             )
         if not usable(estimate.status):
             raise EstimateFailed(estimate.status)
         if not (np.isfinite(estimate.image) & (estimate.image > 0)).all():
-            raise EstimateFailed(Status.IMAGE_FAILED)
+            raise ComputationError(
+                "the estimator gave a σ that is not positive and finite everywhere"
+            )
         return estimate if estimate.has_alpha else replace(estimate, alpha=self.settings.alpha)
 
     def for_data(self, data: Data) -> Self:
@@ -105,8 +107,8 @@ class PlainEstimator(WholeImageEstimator):
     @cached_property
     def _wrapped(self) -> MakesImages:
         options = dict(self._options)
-        if isinstance(options.get("alpha"), Unchosen):
-            options["alpha"] = "auto"
+        if "alpha" in options and isinstance(self.settings.alpha, Unchosen):
+            del options["alpha"]
         return self._make(self.setup, **options)
 
     def _estimate(self, data: Array, choose_alpha: bool) -> Estimate:

@@ -46,16 +46,21 @@ def prepare(
             `none` takes the device as it is described.
 
     Raises:
-        InputError: if the values do not fit the protocol, are not finite, or resemble no body.
+        InputError: if the values do not fit the protocol, are not finite, resemble no body, or
+            equal their reference.
     """
     kinds: tuple[str, ...] | None
     if fit == "auto":
         kinds = DEFAULT_KINDS if _is_a_device(setup, protocol) else None
     elif fit == "none":
         kinds = None
+    elif isinstance(fit, str) or not isinstance(fit, Collection):
+        raise InputError(f"fit must be auto, none, or a list of some of {list(KINDS)}, not {fit!r}")
     else:
         kinds = _checked_kinds(setup, protocol, fit, "fit")
     measurement = _checked_measurement(setup, protocol, values, reference, variances)
+    if reference is not None and np.array_equal(values, reference):
+        raise InputError("the reference is the target itself; choose another")
     return prepare_measurement(setup, measurement, Assumptions(corrected_errors=kinds))
 
 
@@ -169,19 +174,31 @@ def _checked_measurement(
     reference: Array | None,
     variances: Array | None,
 ) -> Measurement:
+    """The arguments of `prepare` as a `Measurement`, if they fit together."""
+    if not hasattr(protocol, "simulate"):
+        raise InputError(
+            "protocol must be Readings or WHOLE_RESPONSE; make a table of electrodes into Readings "
+            "with Readings.from_electrodes"
+        )
+    n = setup.model.electrodes.count
+    if isinstance(protocol, Readings) and protocol.electrode_count != n:
+        raise InputError(f"the readings are of {protocol.electrode_count} electrodes, and not {n}")
     count = len(protocol.simulate(setup.model.homogeneous.data))
-    return Measurement(
+    measurement = Measurement(
         protocol=protocol,
         values=_checked("values", values, count),
         reference=None if reference is None else _checked("reference", reference, count),
         variances=None if variances is None else _checked("variances", variances, count),
     )
+    if measurement.variances is not None and (measurement.variances < 0).any():
+        raise InputError("variances must not be negative")
+    return measurement
 
 
 def _checked(name: str, given: Array, count: int) -> Array:
     """The argument of this `name` as an array, if it holds `count` usable numbers."""
     array = np.asarray(given)
-    if array.shape != (count,) or not np.isrealobj(array):
+    if array.shape != (count,) or array.dtype.kind not in "iuf":
         raise InputError(f"{name} must be {count} real numbers, not {array.dtype} {array.shape}")
     if not (np.isfinite(array).all() and array.any()):
         raise InputError(f"{name} must be finite, and not all zero")

@@ -1,10 +1,12 @@
 """Whether an image can be trusted, and if not, why."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from eitcli.core.arrays import Array
 from eitcli.core.data.diagnosis import ambiguous_share
 from eitcli.core.estimators.background import wall_level
 from eitcli.core.estimators.estimate import Estimate
@@ -13,6 +15,7 @@ from eitcli.core.preparation.assessment import DeviceAssessment
 from eitcli.core.preparation.concern import Concern
 from eitcli.core.preparation.prepared import Prepared
 from eitcli.core.preparation.residuals import Residuals, residuals_of
+from eitcli.errors import InputError
 
 # A symmetry that makes ghosts leaves about half of the response unseen, so a protocol that sees
 # more than this share of it need not be checked.
@@ -45,13 +48,17 @@ class Verdict(NamedTuple):
         return not self.doubts
 
 
-def judge(prepared: Prepared, estimate: Estimate) -> Verdict:
+def judge(prepared: Prepared, estimate: Estimate | Array) -> Verdict:
     """Give the verdict that `eitcli invert` gives on an image.
 
     Args:
         prepared: the measurement, from `prepare`.
-        estimate: what an estimator made of its `data`. Only the `image` need be given.
+        estimate: what an estimator made of its `data`; or just that image, (cells,).
+
+    Raises:
+        InputError: if the image is not a positive σ on each cell of the prepared mesh.
     """
+    estimate = _checked(estimate, prepared.model.mesh.size)
     residuals = residuals_of(prepared, estimate.image)
     doubts = list(DeviceAssessment(prepared).doubts()) if prepared.device else []
     doubts += _doubts_of_the_protocol(prepared)
@@ -60,6 +67,18 @@ def judge(prepared: Prepared, estimate: Estimate) -> Verdict:
     doubts += _doubts_of_the_fit(estimate, residuals)
     doubts += _doubts_of_the_image(prepared, estimate)
     return Verdict(doubts, residuals)
+
+
+def _checked(estimate: Estimate | Array, cells: int) -> Estimate:
+    """The `estimate`, whose image must be a conductivity on so many `cells`."""
+    if not isinstance(estimate, Estimate):
+        estimate = Estimate(image=estimate)
+    image = np.asarray(estimate.image, dtype=float)
+    if image.shape != (cells,):
+        raise InputError(f"the image must have the shape ({cells},), not {image.shape}")
+    if not (np.isfinite(image) & (image > 0)).all():
+        raise InputError("the image must be positive and finite everywhere")
+    return replace(estimate, image=image)
 
 
 def _doubts_of_the_protocol(prepared: Prepared) -> Iterator[Concern]:

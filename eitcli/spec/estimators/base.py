@@ -105,6 +105,13 @@ class EstimatorKeys(Section):
         """Raise a `KeyProblem` for a choice that means nothing for such data."""
         require(self.alpha, "estimator.alpha", "this prior needs auto, or more than 0")
 
+    def linear_alpha(self, noise: float) -> float | None:
+        """The α of a `linearized-study` with this whitened `noise`; None if it has none.
+
+        Noise alone cannot choose α, so `auto` stands for a prior of variance one.
+        """
+        return noise**2 if self.alpha == "auto" else self.alpha
+
     def linear_caution(self) -> str | None:
         """A warning, if `linearized-study` does not study this estimator itself."""
         return None
