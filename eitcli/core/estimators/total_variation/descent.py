@@ -27,7 +27,10 @@ _BOUND_WEIGHT = 1e6  # far above the other entries of Q, so that it holds a cell
 
 
 def near_wall(mesh: PolarMesh) -> Mask:
-    """Mark the cells whose median is the background, (cells,). They include the last ring."""
+    """Mark the cells, (cells,), whose median is the level from which a step measures contrast.
+
+    They include the last ring. The background that a result reports is `wall_level`, and not this.
+    """
     return mesh.r >= min(_NEAR_WALL, mesh.r.max())
 
 
