@@ -86,6 +86,17 @@ class Estimate:
     std: Array | None = None
     objects: list[ImageObject] | None = None
 
+    @classmethod
+    def of(cls, made: Self | Array) -> Self:
+        """What an estimator `made`, which may be a bare image, with that image as an array."""
+        estimate = made if isinstance(made, Estimate) else cls(image=made)
+        return replace(estimate, image=np.asarray(estimate.image, dtype=float))
+
+    @property
+    def is_conductivity(self) -> bool:
+        """Whether the image is positive and finite everywhere."""
+        return bool((np.isfinite(self.image) & (self.image > 0)).all())
+
     @property
     def has_alpha(self) -> bool:
         """Whether the estimator said which α it had."""

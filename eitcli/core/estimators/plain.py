@@ -59,9 +59,7 @@ class PlainEstimator(WholeImageEstimator):
     def estimate(self, data: Data | Array, choose_alpha: bool | None = None) -> Estimate:
         if not isinstance(data, Data):
             return self._estimate(data, bool(choose_alpha))
-        estimate = self._wrapped.estimate(data)
-        if not isinstance(estimate, Estimate):
-            estimate = Estimate(image=np.asarray(estimate, dtype=float))
+        estimate = Estimate.of(self._wrapped.estimate(data))
         cells = self.setup.model.mesh.size
         if estimate.image.shape != (cells,):
             raise InputError(
@@ -69,7 +67,7 @@ class PlainEstimator(WholeImageEstimator):
             )
         if not usable(estimate.status):
             raise EstimateFailed(estimate.status)
-        if not (np.isfinite(estimate.image) & (estimate.image > 0)).all():
+        if not estimate.is_conductivity:
             raise ComputationError(
                 "the estimator gave a σ that is not positive and finite everywhere"
             )

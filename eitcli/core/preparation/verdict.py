@@ -1,7 +1,6 @@
 """Whether an image can be trusted, and if not, why."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +57,13 @@ def judge(prepared: Prepared, estimate: Estimate | Array) -> Verdict:
     Raises:
         InputError: if the image is not a positive σ on each cell of the prepared mesh.
     """
-    estimate = _checked(estimate, prepared.model.mesh.size)
+    estimate = Estimate.of(estimate)
+    cells = prepared.model.mesh.size
+    if estimate.image.shape != (cells,):
+        raise InputError(f"the image must have the shape ({cells},), not {estimate.image.shape}")
+    if not estimate.is_conductivity:
+        raise InputError("the image must be positive and finite everywhere")
+
     residuals = residuals_of(prepared, estimate.image)
     doubts = list(DeviceAssessment(prepared).doubts()) if prepared.device else []
     doubts += _doubts_of_the_protocol(prepared)
@@ -67,18 +72,6 @@ def judge(prepared: Prepared, estimate: Estimate | Array) -> Verdict:
     doubts += _doubts_of_the_fit(estimate, residuals)
     doubts += _doubts_of_the_image(prepared, estimate)
     return Verdict(doubts, residuals)
-
-
-def _checked(estimate: Estimate | Array, cells: int) -> Estimate:
-    """The `estimate`, whose image must be a conductivity on so many `cells`."""
-    if not isinstance(estimate, Estimate):
-        estimate = Estimate(image=estimate)
-    image = np.asarray(estimate.image, dtype=float)
-    if image.shape != (cells,):
-        raise InputError(f"the image must have the shape ({cells},), not {image.shape}")
-    if not (np.isfinite(image) & (image > 0)).all():
-        raise InputError("the image must be positive and finite everywhere")
-    return replace(estimate, image=image)
 
 
 def _doubts_of_the_protocol(prepared: Prepared) -> Iterator[Concern]:
