@@ -6,6 +6,7 @@ The core says what is wrong, with a remedy that suits any program. Here that rem
 from collections.abc import Iterator
 
 from eitcli.core.device.unknowns import KINDS
+from eitcli.core.estimators.settings import MOST_ITERATIONS
 from eitcli.core.optimization.status import Status
 from eitcli.core.preparation.assessment import DeviceAssessment
 from eitcli.core.preparation.concern import Concern
@@ -33,7 +34,6 @@ _FIXED_REMEDIES = {
 }
 _FEWEST_ELECTRODES = 5  # the smallest network that a spec takes
 _LEAST_ITERATIONS = 300  # the paper's limit for the network
-_MOST_ITERATIONS = 100_000  # the most that a spec takes
 
 
 def failure(job: Job, status: Status) -> str:
@@ -134,7 +134,7 @@ def _more_iterations(job: Job) -> Iterator[str]:
     keys = job.method.keys
     limit = keys.settings().get("max_iterations")
     if limit and keys.prior != "total-variation":  # There the limit concerns only the start.
-        higher = min(max(10 * limit, _LEAST_ITERATIONS), _MOST_ITERATIONS)
+        higher = min(max(10 * limit, _LEAST_ITERATIONS), MOST_ITERATIONS)
         yield f"`estimator.max_iterations: {higher}`"
 
 

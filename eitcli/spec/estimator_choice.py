@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from eitcli.core.estimators.declaration import declarations_of
 from eitcli.files.trees import Tree
 from eitcli.spec.estimators.base import DataFacts, EstimatorKeys
 from eitcli.spec.estimators.models import FieldKeys, NetworkKeys
@@ -17,9 +16,7 @@ def linear_keys() -> set[str]:
     """The keys of the `estimator` section that `linearized-study` takes."""
     keys = {"triangulation", "weights"}  # These two shape the set-up and the data.
     for model in ESTIMATORS.values():
-        declared = declarations_of(model.estimator.usual)
-        keys |= {name for name, declaration in declared.items() if declaration.acts_when_linearized}
-        keys |= getattr(model, "usual_options", {}).keys()
+        keys |= model.linear_keys()
     return keys
 
 

@@ -41,6 +41,9 @@ LEVEL_SET = "level-set"  # objects of a few materials, within closed curves
 _BOUNDED = NETWORK, GRID, TOTAL_VARIATION  # the families that can keep within bounds
 
 
+MOST_ITERATIONS = 100_000  # the highest `max_iterations` that a spec may ask for; a round figure
+
+
 class Unchosen(float):
     """The α of settings that leave it to the data. Until it is chosen, it counts as 0."""
 
@@ -114,7 +117,7 @@ class Settings:
     )
     max_iterations: int = setting(
         300,
-        Amount(1, 100_000, is_whole=True),
+        Amount(1, MOST_ITERATIONS, is_whole=True),
         "A fit of s that needs more iterations than this has failed, or under the solver `paper` "
         "stops there.",
         taken_by=(FIELD, *_BOUNDED),

@@ -105,6 +105,12 @@ class EstimatorKeys(Section):
         """Raise a `KeyProblem` for a choice that means nothing for such data."""
         require(self.alpha, "estimator.alpha", "this prior needs auto, or more than 0")
 
+    @classmethod
+    def linear_keys(cls) -> set[str]:
+        """The keys of this estimator that `linearized-study` takes."""
+        declared = declarations_of(cls.estimator.usual)
+        return {name for name, declaration in declared.items() if declaration.acts_when_linearized}
+
     def linear_alpha(self, noise: float) -> float | None:
         """The α of a `linearized-study` with this whitened `noise`; None if it has none.
 

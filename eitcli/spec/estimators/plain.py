@@ -45,6 +45,11 @@ class PlainKeys(EstimatorKeys):
         # Estimators that are compared share a stated α, but this one's default is its own affair.
         return {name: value for name, value in cls.usual_options.items() if name != "alpha"}
 
+    @classmethod
+    def linear_keys(cls) -> set[str]:
+        """All its arguments, since the study differentiates the estimator itself."""
+        return super().linear_keys() | cls.usual_options.keys()
+
     def linear_alpha(self, noise: float) -> float | None:
         """A stated α, if the estimator takes one. Otherwise it runs as it would in `invert`."""
         if self.alpha == "auto" or "alpha" in self.unused():
