@@ -239,7 +239,7 @@ class FieldProblem:
 
     def linear_problem(self, z: Array, observed: Array) -> LinearProblem:
         """Linearise the problem of one whitened data vector `observed`, (1, m), at `z`, (1, p)."""
-        (predicted,), (jacobian,) = self.observe(z) if z.any() else self._observed_at_zero
+        (predicted,), (jacobian,) = self._observe_one(z)
         return LinearProblem(jacobian, observed[0] - predicted + jacobian @ z[0])
 
     def choose_alpha(self, observed: Array, noise: float) -> tuple[float, Array]:
@@ -299,12 +299,7 @@ class FieldProblem:
         """Return (JᵀJ + αI)⁻¹JᵀJ at σ = 1, (p, p), which takes a true z to the fitted one."""
         if not alpha:
             return np.eye(self.modes.size)
-        uniform = np.zeros((1, self.modes.size))
-        if alpha > _LEAST_ALPHA_FOR_NORMAL_EQUATIONS:
-            jacobian = self._jacobian_at(uniform)
-            hessian = jacobian.T @ jacobian
-            return np.linalg.solve(hessian + alpha * np.eye(len(hessian)), hessian)
-        eigenvalues, vectors = self._spectrum(uniform, alpha)
+        eigenvalues, vectors = self._spectrum(np.zeros((1, self.modes.size)), alpha)
         return (vectors.T * (eigenvalues / (eigenvalues + alpha))) @ vectors
 
     def deviations(self, z: Array, observed: Array, alpha: float, noise: float) -> Deviations:
@@ -337,8 +332,12 @@ class FieldProblem:
 
     def _jacobian_at(self, z: Array) -> Array:
         """Return J, (m, p), at one `z`, (1, p)."""
-        _, jacobians = self.observe(z) if z.any() else self._observed_at_zero
+        _, jacobians = self._observe_one(z)
         return jacobians[0]
+
+    def _observe_one(self, z: Array) -> tuple[Array, Array]:
+        """Return what `observe` gives for one `z`, (1, p), without repeating it for σ = 1."""
+        return self.observe(z) if z.any() else self._observed_at_zero
 
     @cached_property
     def _observed_at_zero(self) -> tuple[Array, Array]:
