@@ -18,6 +18,8 @@ def forward(job: Job) -> Result:
     values = dataset.frames[0]
 
     arrays = images(mesh, "conductivity", true=body.on(mesh)) | drawn_error_arrays(simulation)
+    if body.mixed_cells != "none":  # `invert` tells the true objects from these values.
+        arrays |= images(mesh, "conductivity", at_centers=body.at_centers(mesh))
     if body.phase:
         arrays |= images(mesh, "conductivity", true_phase=body.phase(mesh.x, mesh.y))
         arrays["readings/imaginary"] = values.imag

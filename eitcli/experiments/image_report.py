@@ -87,8 +87,9 @@ class ImageReport:
         summary["error"] = mesh.relative_error(estimate.image, truth)
         summary["log_error"] = scores.log_error(mesh, estimate.image, truth)
 
-        labels = true_labels(mesh, truth, self._job.body.drawing)
-        true_objects = objects_in(mesh, labels, truth)
+        unmixed = self._job.body.at_centers(mesh)
+        labels = true_labels(mesh, unmixed, self._job.body.drawing)
+        true_objects = objects_in(mesh, labels, unmixed)
         if true_objects:
             summary["overlap_error"] = scores.overlap_error(mesh, self._labels, labels)
         distance = scores.position_error(self._objects, true_objects)
@@ -101,13 +102,13 @@ class ImageReport:
     def _figures_of_merit(self) -> Summary:
         """GREIT's figures, if the body is one uniform target in a uniform background."""
         mesh = self._mesh_of_the_data()
-        truth = self._job.body.on(mesh)
-        background = background_level(mesh, truth)
-        target = truth - background
-        if len(np.unique(target)) != 2:
+        unmixed = self._job.body.at_centers(mesh)
+        if len(np.unique(unmixed)) != 2:
             return {}
+        background = background_level(mesh, unmixed)
+        target = self._job.body.on(mesh) - background
         change = self._estimate.image - background
-        place = centroid(mesh, target != 0)
+        place = centroid(mesh, np.abs(target))
         figures = scores.figures_of_merit(self._mesh, change, place, float(target @ mesh.area))
         return {f"greit_{name}": value for name, value in figures.items()}
 

@@ -97,6 +97,7 @@ class Dataset:
         simulated: whether eitcli made them, so that the `variances` are all their noise.
         doubts: causes to distrust any image of them, each with its remedy.
         truth, drawing: the conductivity behind simulated data, and any shapes that stated it.
+        true_means: the same conductivity as the mean over each cell of the simulation's result.
         facts: spec keys that the data fix.
         defaults: spec keys that the data suggest.
     """
@@ -116,6 +117,7 @@ class Dataset:
     doubts: tuple[str, ...] = ()
     truth: Conductivity | None = None
     drawing: Drawing | None = None
+    true_means: Conductivity | None = None
     facts: dict[str, Any] = field(default_factory=dict)
     defaults: dict[str, Any] = field(default_factory=dict)
 

@@ -8,7 +8,7 @@ import numpy as np
 from eitcli.core.arrays import Array, vec
 from eitcli.core.data.protocol import WHOLE_RESPONSE
 from eitcli.core.data.readings import Readings
-from eitcli.core.forward.conductivity import Drawing, from_cells, from_points
+from eitcli.core.forward.conductivity import Conductivity, Drawing, from_cells, from_points
 from eitcli.core.forward.mesh import PolarMesh
 from eitcli.errors import InputError
 from eitcli.formats.dataset import Dataset, Format, Request
@@ -32,11 +32,7 @@ def _read(request: Request) -> Dataset:
 
 def _dataset(result: Result, request: Request) -> Dataset:
     settings, n = result.settings, result.settings["network"]["n"]
-    mesh = PolarMesh(result["mesh/radii"], result["mesh/angles"])
     sigma = result["conductivity/true"]
-    truth = from_cells(mesh, _finite(sigma).reshape(mesh.size))
-    if "domain" in settings:
-        truth = from_points(result["mesh/x"], result["mesh/y"], sigma)
     readings, kept = None, np.ones(n * (n - 1) // 2, dtype=bool)
     if "readings/voltage" in result:
         values, empty = result["readings/voltage"], result["readings/empty"]
@@ -67,13 +63,23 @@ def _dataset(result: Result, request: Request) -> Dataset:
         empty_background=_empty_background(result),
         variances=_finite(result["data/variances"][kept]) if "data/variances" in result else None,
         protocol=readings.select(kept) if readings else WHOLE_RESPONSE,
-        truth=truth,
+        truth=_lookup(result, result.arrays.get("conductivity/at_centers", sigma)),
+        true_means=_lookup(result, sigma),
         drawing=_drawing(result) if "phantom/outlines" in result else None,
         facts=facts,
         simulated=True,
         defaults=defaults,
     )
     return dataset.with_phases_apart()
+
+
+def _lookup(result: Result, image: Array) -> Conductivity:
+    """The σ(x, y) of an `image` on the `result`'s mesh."""
+    mesh = PolarMesh(result["mesh/radii"], result["mesh/angles"])
+    values = _finite(image).reshape(mesh.size)
+    if "domain" in result.settings:
+        return from_points(result["mesh/x"], result["mesh/y"], values)
+    return from_cells(mesh, values)
 
 
 def _empty_background(result: Result) -> float:

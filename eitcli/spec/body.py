@@ -1,18 +1,23 @@
 """The body of an experiment: its true conductivity, as far as that is known."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
-from eitcli.core.arrays import Array
+from eitcli.core.arrays import Array, Indices
 from eitcli.core.estimators.background import wall_level
 from eitcli.core.forward.conductivity import Conductivity, Drawing
 from eitcli.core.forward.domain import Domain
 from eitcli.core.forward.mesh import PolarMesh
+from eitcli.core.forward.mixing import crossed_cells, effective_conductivity, mean_conductivity
 from eitcli.core.forward.solver import ForwardModel
+from eitcli.core.images.segmentation import background_level
 from eitcli.spec.bodies import build_conductivity, build_phase
 from eitcli.spec.body_models import ConductivitySection
+
+# The cells that are given the share of each material. Any other cell has σ at its centre.
+MixedCells: TypeAlias = Literal["none", "on outlines", "all"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,34 +29,73 @@ class Body:
         drawing: the shapes by which σ was stated, if there were any.
         phase: φ(x, y) of its admittivity, if it has one.
         background: the conductivity that was stated for the liquid round its objects, if any was.
-        is_relative: whether σ is relative to a wall of 1, as the built-in phantoms are.
+        wall: the σ that touches the electrodes, if that is not to be found from `conductivity`.
+        mixed_cells: which cells an edge may cross.
+        means: the mean σ of the cell at (x, y), for a body that is known only on some cells.
     """
 
     conductivity: Conductivity | None = None
     drawing: Drawing | None = None
     phase: Conductivity | None = None
     background: float | None = None
-    is_relative: bool = False
+    wall: float | None = None
+    mixed_cells: MixedCells = "none"
+    means: Conductivity | None = None
 
     @classmethod
     def of(cls, keys: ConductivitySection, pixels: Array | None, domain: Domain) -> Self:
         """The body of a spec's `conductivity` section, whose file holds the `pixels`."""
         phantom = build_conductivity(keys, pixels, domain)
         drawing = phantom.drawing
+        mixed_cells: MixedCells = "none"
+        if keys.edges == "shares":
+            mixed_cells = "all" if keys.file else "on outlines"
         return cls(
             conductivity=phantom,
             drawing=drawing if drawing and drawing.outlines else None,
             phase=build_phase(keys),
             background=keys.background,
-            is_relative=bool(keys.phantom),
+            wall=1.0 if keys.phantom else None,  # The built-in phantoms are relative to their wall.
+            mixed_cells=mixed_cells,
         )
 
-    def on(self, mesh: PolarMesh) -> Array:
-        """σ on the cells of a `mesh`, (cells,)."""
+    def at_centers(self, mesh: PolarMesh) -> Array:
+        """σ at the centre of each cell of a `mesh`, (cells,), where no two materials are mixed."""
         return self.conductivity(mesh.x, mesh.y) if self.conductivity else np.ones(mesh.size)
+
+    def on(self, mesh: PolarMesh) -> Array:
+        """The mean of σ over each cell of a `mesh`, (cells,). Images are held against this."""
+        if self.means:
+            return self.means(mesh.x, mesh.y)
+        if not self.conductivity:
+            return np.ones(mesh.size)
+        return mean_conductivity(mesh, self.conductivity, self._crossed_cells(mesh))
+
+    def effective_on(self, mesh: PolarMesh, with_phase: bool = False) -> Array:
+        """The σ on the cells of a `mesh` that conducts as this body does, (cells,).
+
+        Args:
+            with_phase: whether to give the complex admittivity of a body that has a phase.
+        """
+        if not self.conductivity:
+            return np.ones(mesh.size)
+        values = self._admittivity if with_phase and self.phase else self.conductivity
+        crossed = self._crossed_cells(mesh)
+        if not len(crossed):
+            return values(mesh.x, mesh.y)
+        background = self.background or background_level(mesh, self.at_centers(mesh))
+        return effective_conductivity(mesh, values, crossed, background)
 
     def wall_conductivity(self, model: ForwardModel) -> float:
         """The σ that touches the electrodes of the `model`."""
-        if self.is_relative or not self.conductivity:
-            return 1.0
-        return wall_level(model, self.on(model.mesh))
+        return self.wall or wall_level(model, self.at_centers(model.mesh))
+
+    def _admittivity(self, x: Array, y: Array) -> Array:
+        assert self.conductivity and self.phase
+        return np.exp(1j * self.phase(x, y)) * self.conductivity(x, y)
+
+    def _crossed_cells(self, mesh: PolarMesh) -> Indices:
+        if self.mixed_cells == "all":
+            return np.arange(mesh.size)
+        is_outlined = self.mixed_cells == "on outlines"
+        return crossed_cells(mesh, self.drawing.outlines if self.drawing and is_outlined else [])

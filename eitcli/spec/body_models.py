@@ -185,6 +185,10 @@ class ConductivitySection(Section):
     inclusions: list[InclusionSection] | None = None
     """Objects that are laid over the phantom, the file or the background. Where they overlap, the
     later one wins."""
+    edges: Annotated[str, Name(["shares", "centers"], {"centres": "centers"})] = "shares"
+    """What a cell holds if an edge crosses it: the share of each material, or the one material at
+    its centre. Default: `centers` for a built-in phantom without inclusions, as in the paper's
+    figures; otherwise `shares`."""
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:

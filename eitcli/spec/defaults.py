@@ -43,6 +43,7 @@ def complete(given: Tree, dataset: Dataset | None = None) -> Spec:
         _propose_electrodes,
         _propose_device,
         _propose_study,
+        _propose_body,
         _propose_estimator,
         _propose_alphas,
         _propose_meshes,
@@ -122,7 +123,7 @@ def _propose_device(job: Job) -> Tree:
 
 
 def _propose_study(job: Job) -> Tree:
-    """Propose what a study compares, its samples, and the body's background or extent."""
+    """Propose what a study compares, and its samples."""
     spec = job.spec
     compared = ["network"]
     if spec.estimator.prior in (None, PAPERS_PRIOR, *PRIORS):  # any other prior only starts from s
@@ -135,11 +136,20 @@ def _propose_study(job: Job) -> Tree:
     defaults: Tree = {"parametrizations": compared, "condition_sizes": sizes}
     if spec.kind == "lcurve":
         defaults["samples"] = _LCURVE_SAMPLES
-    if spec.conductivity and not (spec.conductivity.phantom or spec.conductivity.file):
-        defaults["conductivity"] = {"background": 1}
-    if spec.conductivity and spec.conductivity.phantom and spec.domain:
-        defaults["conductivity"] = {"extent": phantom_extent(spec.domain)}
     return defaults
+
+
+def _propose_body(job: Job) -> Tree:
+    """Propose the body's background, or a built-in phantom's extent and edges."""
+    spec, keys = job.spec, job.spec.conductivity
+    if not keys or keys.file:
+        return {}
+    if not keys.phantom:
+        return {"conductivity": {"background": 1}}
+    defaults: Tree = {"edges": "shares" if keys.inclusions else "centers"}
+    if spec.domain:
+        defaults["extent"] = phantom_extent(spec.domain)
+    return {"conductivity": defaults}
 
 
 def _propose_estimator(job: Job) -> Tree:

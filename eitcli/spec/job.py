@@ -82,7 +82,7 @@ class Job:
     def body(self) -> Body:
         """What is in the tank. Data from a file know it only if eitcli simulated them."""
         if self.dataset:
-            return Body(self.dataset.truth, self.dataset.drawing)
+            return Body(self.dataset.truth, self.dataset.drawing, means=self.dataset.true_means)
         if self.spec.conductivity is None:
             return Body()
         pixels = self.attachments.get("conductivity.file")

@@ -9,7 +9,9 @@ from eitcli.core.device.wall import SlidingWall
 from eitcli.core.device.wrong_height import SMALL_ELECTRODES
 from eitcli.core.estimators.estimator import ParametricEstimator
 from eitcli.core.estimators.topologies import TOPOLOGIES
+from eitcli.core.forward.conductivity import Phantom
 from eitcli.spec.bodies import build_shape
+from eitcli.spec.body import Body, MixedCells
 from eitcli.spec.estimator_choice import given_keys
 from eitcli.spec.job import Job
 from eitcli.spec.models import STUDIES, MeshSection, Spec
@@ -61,10 +63,12 @@ def cautions(job: Job) -> Iterator[str]:
     keys = job.spec.conductivity
     if not keys or "conductivity" not in used_by(job.spec.kind):
         return
+    mesh = device.build_mesh(device.data_mesh_size) if device.data_mesh_size else device.model.mesh
+    mixed_cells: MixedCells = "on outlines" if keys.edges == "shares" else "none"
     for number, shape in enumerate(keys.inclusions or [], 1):
-        mesh = device.model.mesh
-        covered = build_shape(shape).contains(mesh.x, mesh.y)
-        if not covered.any():
+        alone = Phantom([build_shape(shape, value=2)], background=1)
+        body = Body(alone, alone.drawing, mixed_cells=mixed_cells)
+        if body.on(mesh).max() == 1:
             yield f"inclusion {number} covers no cell: it is outside the body, or too small"
 
 

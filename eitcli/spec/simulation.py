@@ -4,12 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from eitcli.core.arrays import Array
 from eitcli.core.data.noise import Noise, Signal
 from eitcli.core.device.random_errors import DrawnDevice, draw_device
-from eitcli.core.forward.conductivity import Conductivity
 from eitcli.core.forward.solver import ForwardModel
 from eitcli.formats.dataset import Dataset
 from eitcli.spec.body import Body
@@ -51,7 +48,7 @@ class Simulation:
     @cached_property
     def clean_response(self) -> Array:
         """The vec Λ, (g,), that the sound device has for the magnitude of the admittivity."""
-        return self._response_on(self.device.acquisition.model, None)
+        return self._response_on(self.device.acquisition.model, with_phase=False)
 
     @property
     def clean_values(self) -> Array:
@@ -78,12 +75,12 @@ class Simulation:
 
     def noiseless(self, sample: int = 0) -> Noiseless:
         """What the device of that `sample` reads. A body that has a phase gives complex values."""
-        sound, phase = self.device.acquisition, self.body.phase
+        sound, has_phase = self.device.acquisition, self.body.phase is not None
         drawn = self.drawn_device(sample)
         if drawn is None:
-            response = self._response_on(sound.model, phase) if phase else self.clean_response
+            response = self._response_on(sound.model, True) if has_phase else self.clean_response
             return Noiseless(sound.protocol.simulate(response), sound.empty)
-        values = drawn.read(self._response_on(drawn.model, phase), self.background)
+        values = drawn.read(self._response_on(drawn.model, has_phase), self.background)
         assert self.device.drawn_errors
         if not self.device.drawn_errors.in_reference:
             return Noiseless(values, sound.empty)
@@ -110,10 +107,8 @@ class Simulation:
             simulated=True,
         )
 
-    def _response_on(self, model: ForwardModel, phase: Conductivity | None) -> Array:
-        mesh, wall = model.mesh, self.wall_conductivity
-        admittivity = self.body.on(mesh)
-        if phase:
-            admittivity = np.exp(1j * phase(mesh.x, mesh.y)) * admittivity
+    def _response_on(self, model: ForwardModel, with_phase: bool) -> Array:
+        wall = self.wall_conductivity
+        admittivity = self.body.effective_on(model.mesh, with_phase)
         # A spec's contact impedance is z·σ, so the body is solved relative to its wall's σ.
         return wall * model.responses((admittivity / wall)[None])[0]

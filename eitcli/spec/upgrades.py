@@ -8,6 +8,7 @@ from eitcli.spec.job import Job
 from eitcli.spec.models import COMPARING
 
 _BEFORE_0_3 = "0.1.0", "0.2.0"
+_BEFORE_0_4 = (*_BEFORE_0_3, "0.3.0")
 # Before 0.3.0, a spec from `check` did not say which version wrote it, so its keys must tell. One
 # with an estimator has all of `_ALWAYS_STORED`, and one of `_STORED_BY_KIND`.
 _ALWAYS_STORED = ["kind", "network.topology", "mesh.radial", "electrodes.model"]
@@ -31,6 +32,8 @@ def version_of(spec: Tree) -> str | None:
 
 def upgraded(spec: Tree, version: str | None) -> Tree:
     """The spec with the choices that its `version` made without a key."""
+    if version in _BEFORE_0_4 and "conductivity" in spec:
+        spec = overlay({"conductivity": {"edges": "centers"}}, spec)
     if version in _BEFORE_0_3 and spec["kind"] in COMPARING:
         spec = overlay({"estimator": {"prior": PAPERS_PRIOR}}, spec)
     if version in _BEFORE_0_3 and "data" in spec:

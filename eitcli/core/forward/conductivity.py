@@ -57,7 +57,12 @@ class Polygon:
 
     def contains(self, x: Array, y: Array) -> Mask:
         """Tell which of the points lie in the polygon. `x` and `y` are arrays of one shape."""
-        return self.outline.contains(x + 1j * y)
+        corners = self.corners
+        # The box round the polygon rules most points out, at a small share of the cost.
+        inside = np.array((x >= corners.real.min()) & (x <= corners.real.max()))
+        inside &= (y >= corners.imag.min()) & (y <= corners.imag.max())
+        inside[inside] = self.outline.contains(np.asarray(x + 1j * y)[inside])
+        return inside
 
     @property
     def corners(self) -> Array:

@@ -162,6 +162,10 @@ class MappedMesh(PolarMesh):
         return np.ascontiguousarray(self._centers.imag)
 
     @cached_property
+    def nodes(self) -> Array:
+        return self._fine_nodes[:, ::_DRAWN_PIECES]
+
+    @cached_property
     def area(self) -> Array:
         """The area of each cell in the body, (cells,).
 

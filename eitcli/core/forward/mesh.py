@@ -78,6 +78,18 @@ class PolarMesh:
         return np.repeat(self.cell_radii, len(self.angles))
 
     @cached_property
+    def nodes(self) -> Array:
+        """The corners x + iy of the cells, (R + 1, N + 1). Each ring ends where it began."""
+        return np.outer(self.radii, np.exp(1j * np.append(self.angles, self.angles[0])))
+
+    @cached_property
+    def cell_reach(self) -> Array:
+        """The distance from each cell's centre to its furthest corner, (cells,)."""
+        nodes = self.nodes
+        corners = np.array([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, :-1], nodes[1:, 1:]])
+        return np.abs(corners.reshape(4, -1) - (self.x + 1j * self.y)).max(axis=0)
+
+    @cached_property
     def area(self) -> Array:
         """The area of each cell, (cells,)."""
         return np.outer(self.cell_radii * np.diff(self.radii), self.angle_steps).ravel()

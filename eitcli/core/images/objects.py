@@ -30,9 +30,9 @@ class ImageObject(NamedTuple):
         return cls(Label(label), centroid(mesh, cells), float(mesh.area[cells].sum()), value)
 
 
-def centroid(mesh: PolarMesh, cells: Mask) -> complex:
-    """Return the centroid x + iy of the marked `cells`, (cells,), in the body's lengths."""
-    mean = np.average((mesh.x + 1j * mesh.y)[cells], weights=mesh.area[cells]) / mesh.radius
+def centroid(mesh: PolarMesh, cells: Mask | Array) -> complex:
+    """Return the centroid x + iy of some `cells`, which are marked or weighted, (cells,)."""
+    mean = np.average(mesh.x + 1j * mesh.y, weights=mesh.area * cells) / mesh.radius
     # Rounding puts a symmetric object at exactly 0, and adding 0 takes the sign off a −0.
     return complex(mesh.radius * np.round(mean, 12)) + 0
 
