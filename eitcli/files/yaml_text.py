@@ -52,6 +52,14 @@ def dump_yaml(data: Any) -> str:
     )
 
 
+def one_line(value: Any) -> str:
+    """Write a list or a mapping as YAML on one line, as a user would type it after `--set`."""
+    text = yaml.dump(
+        value, None, _Dumper, sort_keys=False, default_flow_style=True, allow_unicode=True
+    )
+    return " ".join(text.split())
+
+
 def normal_key(key: str) -> str:
     """A key in lower case, with underscores for its hyphens."""
     return key.strip().lower().replace("-", "_")

@@ -1,6 +1,7 @@
 """Several results of one kind side by side, labelled by the keys in which their specs differ."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,14 +12,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from eitcli.files.trees import Tree, flatten
+from eitcli.files.yaml_text import one_line
 from eitcli.plots.sheet import DOUBTFUL, estimator_of, has_high_contrast, heading, sheet
 from eitcli.plots.single import draw_conductivities
 from eitcli.plots.studies import l_curves
 from eitcli.store import Result
+from eitcli.store.sweeps import swept_values
 
 # These limits are judgements of what stays legible.
 _MOST_PANELS = 24
 _MOST_KEYS_IN_LABEL = 3  # a result that differs in more is labelled by its file's name
+_LONGEST_KEY = 28  # letters
 _LONGEST_VALUE = 45  # letters of a key's value in a label
 _LONGEST_FILE_NAME = 40  # letters
 _LEGEND_LETTERS_PER_INCH = 12
@@ -34,6 +38,7 @@ _DERIVED: tuple[str, ...] = (
     "mesh.",
     "title",
     "version",
+    "swept",
     "condition_sizes",
     "electrodes.count",
     "segment",
@@ -51,9 +56,20 @@ class _Point(NamedTuple):
 
 
 def differences(results: Sequence[Result]) -> list[dict[str, Any]]:
-    """For each result, its value of every key that is not the same in all."""
-    specs = [flatten(_lists_as_dicts(result.settings)) for result in results]
+    """For each result, its value of each key that tells the results apart.
+
+    Those are the keys that were swept, if the results come from one sweep. Otherwise they are the
+    keys that differ, without those that only follow from the others.
+    """
     names = [estimator_of(result) for result in results]
+    if _are_one_sweep(results):
+        changes = [swept_values(result) for result in results]
+        sections = {str(change["estimator"]) for change in changes if "estimator" in change}
+        if len(sections) == len(set(names)):  # The estimators' names tell the sections apart.
+            for change, name in zip(changes, names, strict=True):
+                change["estimator"] = name
+        return changes
+    specs = [flatten(_lists_as_dicts(result.settings)) for result in results]
     if len(set(names)) > 1:
         specs = _with_estimators_named(specs, names)
     keys = dict.fromkeys(key for spec in specs for key in spec)
@@ -63,6 +79,13 @@ def differences(results: Sequence[Result]) -> list[dict[str, Any]]:
         derived += ("estimator.correlation_length",)
     chosen = [key for key in varying if not key.startswith(derived)] or varying
     return [{key: spec.get(key) for key in chosen} for spec in specs]
+
+
+def _are_one_sweep(results: Sequence[Result]) -> bool:
+    """Whether the same keys were swept in all the `results`, and their values tell them apart."""
+    swept = [swept_values(result) for result in results]
+    has_same_keys = all(values.keys() == swept[0].keys() for values in swept)
+    return bool(swept[0]) and has_same_keys and len(set(map(str, swept))) == len(swept)
 
 
 def _with_estimators_named(specs: list[Tree], names: list[str]) -> list[Tree]:
@@ -248,13 +271,16 @@ def _mark_trouble(axes: Axes, x: Any, value: float) -> None:
 
 
 def _short_key(key: str) -> str:
-    """The end of a key: level for `noise.level`, and center.1 for `inclusions.0.center.1`."""
-    *path, last = key.split(".")
-    return f"{path[-1]}.{last}" if last.isdigit() else last
+    """A dotted key without as many of its first parts as make it too long for a label."""
+    while len(key) > _LONGEST_KEY and key.count(".") > 1:
+        key = key.partition(".")[2]
+    return key
 
 
 def _short_value(value: Any) -> str:
     """The end of a value's text, and of a path only the file's name."""
+    if isinstance(value, dict | list):
+        return textwrap.fill(textwrap.shorten(one_line(value), 3 * _LONGEST_VALUE), _LONGEST_KEY)
     return Path(str(value)).name[-_LONGEST_VALUE:]
 
 
@@ -276,13 +302,17 @@ def _sort_key(change: dict[str, Any]) -> list[tuple[float, str]]:
 
 def _label(change: dict[str, Any], result: Result, separator: str) -> str:
     """Name a result by its estimator and its other `differences`, or else by its file."""
+    swept = swept_values(result)
+    is_named = isinstance(change.get("estimator"), str)
     others = {
-        key: value for key, value in change.items() if key != "estimator" and value is not None
+        key: value
+        for key, value in change.items()
+        if (value is not None or key in swept) and not (key == "estimator" and is_named)
     }
     items = [f"{_short_key(key)} = {_short_value(value)}" for key, value in others.items()]
-    if not change or len(others) > _MOST_KEYS_IN_LABEL:
+    if not change or len(others.keys() - swept.keys()) > _MOST_KEYS_IN_LABEL:
         items = [Path(result.name).stem[-_LONGEST_FILE_NAME:]]
-    if "estimator" in change:
+    if is_named:
         items = [*change["estimator"].split(", "), *items]
     return separator.join(items)
 

@@ -59,7 +59,7 @@ class Job:
     @cached_property
     def fingerprint(self) -> str:
         """A digest that two jobs share only if they compute the same, wherever their files lie."""
-        keys = self.resolved
+        keys = assign(self.resolved, "swept", None)
         for path_key in self.attachments:
             keys = assign(keys, path_key, None)
         data_keys = keys.get("data", {})

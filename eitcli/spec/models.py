@@ -206,6 +206,9 @@ class Spec(Section):
     """`lcurve`: put a star on the network's curve at the α nearest to this."""
     sweep: dict[str, Any] | None = None
     """Dotted keys, each with a list of values. Every combination of them gives one result."""
+    swept: dict[str, Any] | None = None
+    """In one run of a sweep, its value of each key that was swept. It is written for you, and only
+    labels tables and pictures."""
 
     @field_validator("noise", mode="before")
     @classmethod

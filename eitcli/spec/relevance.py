@@ -9,7 +9,7 @@ from eitcli.spec.estimators.section import every_key
 from eitcli.spec.models import DataSection, ProtocolSection, Spec
 
 # The top-level keys that every command reads, and the further ones of each command.
-_ALWAYS = ["kind", "version", "title", "domain", "network", "mesh", "electrodes"]
+_ALWAYS = ["kind", "version", "title", "swept", "domain", "network", "mesh", "electrodes"]
 _SIMULATION = ["protocol", "conductivity", "noise", "seed"]
 _STUDY = ["estimator", "samples", "max_failures"]
 _FURTHER_KEYS = {

@@ -143,7 +143,8 @@ class Source:
             for key, name, (label, value) in zip(ranges, names, combination, strict=True):
                 source = source._with(key, value, self._origin(f"sweep.{key}"))
                 label_parts.append(f"{name}-{label}")
-            sources["_".join(label_parts)] = source
+            swept = {key: value for key, (_, value) in zip(ranges, combination, strict=True)}
+            sources["_".join(label_parts)] = replace(source, data=source.data | {"swept": swept})
         return sources
 
     def _ranges(self) -> dict[str, list[Any]]:
@@ -155,7 +156,7 @@ class Source:
         for key, values in ranges.items():
             if not is_known(key):
                 raise KeyProblem(f"sweep.{key}", unknown_key_message(key))
-            if key in ("kind", "sweep") or not isinstance(values, list) or not values:
+            if key in ("kind", "sweep", "swept") or not isinstance(values, list) or not values:
                 raise KeyProblem(f"sweep.{key}", "must be a list of values of a key besides kind")
             # Some file systems ignore the case of letters.
             labels = {label.lower() for label, _ in _labelled(values)}
@@ -184,7 +185,8 @@ class Source:
             other: line for other, line in self.origins.items() if not other.startswith(f"{key}.")
         }
         origins[key] = origin
-        return replace(self, data=assign(self.data, key, value), origins=origins)
+        data = assign(self.data, "swept", None)  # Those labels were of another run.
+        return replace(self, data=assign(data, key, value), origins=origins)
 
     def _origin(self, key: str) -> str:
         """The line or option that gave `key`, or else its nearest section; empty if none did."""

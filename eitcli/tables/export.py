@@ -3,9 +3,9 @@
 import codecs
 import csv
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, BinaryIO, TypeAlias
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -13,10 +13,10 @@ from eitcli.core.arrays import Array
 from eitcli.core.images.segmentation import Label
 from eitcli.errors import InputError
 from eitcli.files.spool import part_of, transposed
+from eitcli.files.trees import flatten
 from eitcli.store.result import Result
 from eitcli.tables.pixels import PixelGrid
-
-Rows: TypeAlias = Iterable[Sequence[Any]]
+from eitcli.tables.rows import Rows, swept_cells, with_header
 
 
 def table_of(results: Sequence[Result], what: str | None, pixels: int | None = None) -> Rows:
@@ -65,13 +65,11 @@ def _inert(cell: str) -> str:
 
 def _summaries(results: Sequence[Result]) -> Rows:
     """A row for each result, with a column for each figure that any of them has."""
-    rows = [
-        {"file": result.name, "kind": result.kind, "title": result.settings.get("title")}
-        | result.summary
-        for result in results
-    ]
-    columns = list(dict.fromkeys(key for row in rows for key in row))
-    return [columns, *([row.get(key) for key in columns] for row in rows)]
+    rows = []
+    for result in results:
+        heading = {"file": result.name, "kind": result.kind, "title": result.settings.get("title")}
+        rows.append(heading | swept_cells(result) | flatten(result.summary))
+    return with_header(rows)
 
 
 def objects_of(results: Sequence[Result]) -> list[list[Any]]:

@@ -1,6 +1,7 @@
 """The user's control of pictures and tables."""
 
 import csv
+from itertools import product
 
 import numpy as np
 import pytest
@@ -95,3 +96,30 @@ def test_the_errors_of_a_shifted_disk_are_those_of_geometry():
     expected = 2 * np.sqrt((union - lens) / np.pi)
     assert scores.log_error(mesh, np.exp(found), np.exp(true)) == pytest.approx(expected, rel=0.01)
     assert position_error(found // 2) is None
+
+
+def test_a_table_and_a_picture_of_a_sweep_name_every_swept_key(shell):
+    place = "conductivity.inclusions.0.center.0"
+    rod = "{shape: circle, center: [0.3, 0], radius: 0.2, value: 2}"
+    sweep = f"{{{place}: [-0.5, 0.5], mesh.radial: [12, 30], noise: [null, {{level: 1%}}]}}"
+    shell.write("s.yaml", f"conductivity: {{inclusions: [{rod}]}}\nsweep: {sweep}")
+    shell("forward s.yaml")
+    assert (shell.folder / "results/s/0-0.5_radial-12_noise-None.h5").exists()
+
+    shell("export results/s -o table.csv")
+    rows = {(r[place], r["mesh.radial"], r["noise"]) for r in table(shell.folder / "table.csv")}
+    assert rows == set(product(["-0.5", "0.5"], ["12", "30"], ["", "{level: 1%}"]))
+
+    figure = comparison.images([read_result(path) for path in shell.folder.glob("results/s/*")])
+    titles = {axes.get_title() for axes in figure.axes} - {""}
+    assert len(titles) == 8
+    assert "inclusions.0.center.0 = -0.5\nmesh.radial = 30\nnoise = {level: 1%}" in titles
+
+
+def test_a_changed_run_of_a_sweep_is_not_labelled_as_that_run(shell):
+    shell.write("s.yaml", SMOOTH + "sweep: {noise: [{level: 1%}]}")
+    shell("forward s.yaml")
+    (made,) = shell.folder.glob("results/s/*")
+    shell(f"run {made} --set noise.level=2% -o changed.h5")
+    assert "swept" in read_result(made).settings
+    assert "swept" not in read_result("changed.h5").settings
