@@ -85,12 +85,11 @@ class Recording(Study):
                 phases[row] = self._phase.image(samples[row], sigmas[row].astype(float))
             sigmas = np.hstack([sigmas, phases])
         not_ok = np.column_stack([samples, status])[status != Status.OK]
-        return Tally({}, {"frames": not_ok}, sigmas)
+        return Tally({}, {"frames": not_ok}, rows={"images": sigmas})
 
     def finish(self, tally: Tally) -> Result:
-        assert tally.images is not None
         key = self._key
-        sigmas, phases = self._split(tally.images)
+        sigmas, phases = self._split(tally.rows["images"])
         status = self._status_of_frames(tally)
         has_image = usable(status)
 

@@ -1,6 +1,6 @@
 """What a study has learnt from some of its samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -22,20 +22,33 @@ class Tally:
     Attributes:
         moments: the moments of each random array, by its name.
         failures: for each estimator, a row (sample, status) for each sample that failed.
-        images: an image of each sample, (S, cells), for a study that keeps them all. The runner
-            moves them to disk, so `merge` leaves them out.
+        rows: arrays with a row for each sample, (S, ...), by name. The runner moves them to disk,
+            so `merge` leaves them out.
+        firsts: arrays that only some samples give, by name. The earliest sample's is kept.
     """
 
     moments: dict[str, Moments]
     failures: dict[str, Array]
-    images: Array | None = None
+    rows: dict[str, Array] = field(default_factory=dict)
+    firsts: dict[str, Array] = field(default_factory=dict)
 
     def merge(self, later: Self) -> Self:
         """The tally of these samples and of the `later` ones."""
         return type(self)(
             {name: part.merge(later.moments[name]) for name, part in self.moments.items()},
             {name: np.vstack([rows, later.failures[name]]) for name, rows in self.failures.items()},
+            firsts=later.firsts | self.firsts,
         )
+
+
+def as_array(text: str) -> Array:
+    """The bytes of a `text`, so that a tally can hold it."""
+    return np.frombuffer(text.encode(errors="backslashreplace"), np.uint8)
+
+
+def as_text(array: Array) -> str:
+    """The text that `as_array` was given."""
+    return array.tobytes().decode(errors="replace")
 
 
 def failed_rows(samples: Indices, status: Array) -> Array:

@@ -80,8 +80,10 @@ def numeric_arrays(items: dict[str, Any]) -> dict[str, NDArray[Any]]:
 
 
 def _is_stack(dataset: Any) -> bool:
-    """Whether the dataset is stored a row at a time, as the frames of a recording are."""
-    return bool(dataset.ndim > 1 and len(dataset) > 1 and dataset.chunks == (1, *dataset.shape[1:]))
+    """Whether the dataset is stored a few whole rows at a time, as a recording's frames are."""
+    if dataset.ndim < 2 or not dataset.chunks:
+        return False
+    return bool(dataset.chunks[0] < len(dataset) and dataset.chunks[1:] == dataset.shape[1:])
 
 
 def _read_dataset(dataset: Any) -> NDArray[Any]:
@@ -116,9 +118,13 @@ def _collect(group: Any, prefix: str, items: dict[str, Any], path: Path) -> None
 
 
 def _unpacked_bytes(item: Any) -> float:
-    """The memory that reading an item may take, with at least 8 bytes for each entry."""
+    """The memory that reading an item may take, with at least 8 bytes for each entry.
+
+    A stack of single precision is never widened as a whole, so it counts as it is.
+    """
     if not isinstance(item, h5py.Dataset) or item.shape is None:
         return 0
     # A chunk is unpacked whole, even if it is declared larger than its dataset.
     entries = max(np.prod(item.shape, dtype=float), np.prod(item.chunks or 1, dtype=float))
-    return float(entries * max(item.dtype.itemsize, 8))
+    least_entry_bytes = 4 if _is_stack(item) else 8
+    return float(entries * max(item.dtype.itemsize, least_entry_bytes))

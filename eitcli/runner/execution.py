@@ -148,7 +148,7 @@ def _compute_missing_chunks(part: Part, checkpoint: Checkpoint | None, options: 
         tallies = in_processes(job, sums.missing(wanted), options.jobs)
     with closing(tallies):
         for chunk, tally in tallies:
-            sums.store_images(chunk * chunk_size(job), tally.images)
+            sums.store_rows(chunk * chunk_size(job), tally.rows)
             sums.add(range(chunk, chunk + 1), tally)
             report_progress()
             if checkpoint:

@@ -163,7 +163,7 @@ def combine(paths: Sequence[Path]) -> tuple[Job, PartialSums, dict[str, object]]
             continue
         if part.origin:
             shard_seconds += part.origin.provenance.get("duration", 0)
-        sums.store_images(part.sums.first_sample, part.sums.images)
+        sums.store_rows(part.sums.first_sample, part.sums.rows)
         for chunks, tally in part.sums.nodes.items():
             sums.add(chunks, tally)
     if first:

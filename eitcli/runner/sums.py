@@ -17,6 +17,7 @@ from eitcli.files.spool import Spool
 from eitcli.store import Result
 
 _MOMENT_FIELDS = ["counts", "means", "squares"]  # in the order of the arguments of `Moments`
+_ROWS = "sums/rows/"  # the group of a part's file that holds the rows
 
 
 class PartialSums:
@@ -26,8 +27,8 @@ class PartialSums:
     Every way of splitting the work therefore does the same additions, and holds O(log) nodes.
 
     Args:
-        first_sample: the number of the sample whose image is stored first, in a study that keeps
-            every image.
+        first_sample: the number of the sample whose row is stored first, in a study that keeps
+            rows for every sample.
 
     Attributes:
         nodes: the tally of each finished node, by the range of its chunks.
@@ -36,21 +37,22 @@ class PartialSums:
     def __init__(self, first_sample: int = 0) -> None:
         self.nodes: dict[range, Tally] = {}
         self.first_sample = first_sample
-        self._images: Spool | None = None
+        self._spools: dict[str, Spool] = {}
 
-    def store_images(self, sample: int, images: Array | None) -> None:
-        """Put the `images` of the samples from number `sample` on in a temporary file.
+    def store_rows(self, sample: int, rows: dict[str, Array]) -> None:
+        """Put the `rows` of the samples from number `sample` on in temporary files.
 
-        Call this before `add`, so that no chunk counts as done without its images.
+        Call this before `add`, so that no chunk counts as done without its rows.
         """
-        if images is not None:
-            self._images = self._images or Spool()
-            self._images.write(sample - self.first_sample, images)
+        for name, array in rows.items():
+            if name not in self._spools:
+                self._spools[name] = Spool(array.dtype)
+            self._spools[name].write(sample - self.first_sample, array)
 
     @property
-    def images(self) -> Array | None:
-        """The stored images, with a row for each sample from `first_sample` on; None if none."""
-        return self._images.array() if self._images else None
+    def rows(self) -> dict[str, Array]:
+        """The stored arrays by name, each with a row for each sample from `first_sample` on."""
+        return {name: spool.array() for name, spool in self._spools.items() if len(spool)}
 
     def add(self, chunks: range, tally: Tally) -> None:
         """Add the `tally` of one node, and merge it with its siblings as far up as they are in.
@@ -58,7 +60,7 @@ class PartialSums:
         Args:
             chunks: the node, which is an aligned run of 2^k chunks.
         """
-        tally = replace(tally, images=None)
+        tally = replace(tally, rows={})
         # An interruption between these lines may lose a node, but never counts one twice.
         while True:
             size = len(chunks)
@@ -86,9 +88,9 @@ class PartialSums:
         return (chunk for gap in gaps for chunk in gap)
 
     def total(self) -> Tally:
-        """The tally of all the nodes together, with the stored images."""
+        """The tally of all the nodes together, with the stored rows."""
         merged = reduce(Tally.merge, (self.nodes[node] for node in self._in_order()))
-        return replace(merged, images=self.images)
+        return replace(merged, rows=self.rows)
 
     def to_arrays(self) -> dict[str, Array]:
         """The sums as the arrays of a part's file.
@@ -101,14 +103,13 @@ class PartialSums:
         for node, tally in self.nodes.items():
             for name, rows in tally.failures.items():
                 pieces[node.start, node.stop, "failures", name] = rows
+            for name, array in tally.firsts.items():
+                pieces[node.start, node.stop, "firsts", name] = array
             for name, moments in tally.moments.items():
                 for field in _MOMENT_FIELDS:
                     pieces[node.start, node.stop, field, name] = getattr(moments, field)
         index = [[*key, piece.shape, piece.dtype.name] for key, piece in pieces.items()]
-        arrays = {}
-        images = self.images
-        if images is not None:
-            arrays["sums/images"] = images
+        arrays = {f"{_ROWS}{name}": rows for name, rows in self.rows.items()}
         arrays["sums/index"] = np.frombuffer(json.dumps(index).encode(), np.uint8)
         arrays["sums/values"] = np.concatenate([np.empty(0), *pieces.values()], axis=None)
         return arrays
@@ -119,7 +120,8 @@ class PartialSums:
         sums = cls(first_sample)
         if not result.members("sums"):
             return sums
-        sums.store_images(first_sample, result.arrays.get("sums/images"))
+        paths = [path for path in result.arrays if path.startswith(_ROWS)]
+        sums.store_rows(first_sample, {path.removeprefix(_ROWS): result[path] for path in paths})
         values = result["sums/values"]
         index = json.loads(result["sums/index"].tobytes())
         # The pieces by node, then by field, then by name.
@@ -133,7 +135,7 @@ class PartialSums:
             moments = {}
             for name in fields["counts"]:
                 moments[name] = Moments(*(fields[field][name] for field in _MOMENT_FIELDS))
-            sums.nodes[node] = Tally(moments, fields["failures"])
+            sums.nodes[node] = Tally(moments, fields["failures"], firsts=fields["firsts"])
         return sums
 
     def _in_order(self) -> list[range]:

@@ -21,6 +21,7 @@ FORMAT_VERSION = 1
 
 # A checksum needs HDF5's chunked layout, whose index would dwarf a small array. A round figure.
 _MOST_VALUES_WITHOUT_CHECKSUM = 100
+_CHUNK_BYTES = 2**16  # a round figure, at which the index of a long stack stays small
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,7 @@ def write_result(result: Result, path: Path | str, replace: bool = False) -> Non
     """Write a `result` so that the file at `path` appears whole or not at all.
 
     The file is built in memory, so HDF5 never meets a lock or a full disk. Only the frames of a
-    recording are too large for that, and are streamed.
+    recording and the bodies of a data set are too large for that, and are streamed.
 
     Raises:
         InputError: if the file exists and `replace` is false.
@@ -110,11 +111,12 @@ def _write_spec(file: h5py.File, spec: str) -> None:
 
 
 def _write_array(file: h5py.File, name: str, array: NDArray[Any]) -> None:
-    """Write one array. A stack of frames on disk is copied in blocks, with a chunk for each."""
-    if isinstance(array, np.memmap):
-        one_frame = (1, *array.shape[1:])
+    """Write one array. A stack that lies on disk is copied in blocks, to chunks of whole rows."""
+    if isinstance(array, np.memmap) and array.size:
+        rows_in_a_chunk = min(max(1, _CHUNK_BYTES // array[0].nbytes), len(array))
+        chunk = (rows_in_a_chunk, *array.shape[1:])
         dataset = file.create_dataset(
-            name, array.shape, array.dtype, fletcher32=True, chunks=one_frame, track_times=False
+            name, array.shape, array.dtype, fletcher32=True, chunks=chunk, track_times=False
         )
         for rows, block in blocks(array):
             dataset[rows] = block
@@ -129,7 +131,7 @@ def _write_array(file: h5py.File, name: str, array: NDArray[Any]) -> None:
 def read_result(path: Path | str) -> Result:
     """Read the whole result at `path`, of this or any earlier release.
 
-    The frames of a long recording are a read-only array that stays in a temporary file.
+    A long stack, such as a recording's frames, is a read-only array that stays in a temporary file.
 
     Raises:
         InputError: if the file is missing, damaged, too large, or not a result.
@@ -171,12 +173,12 @@ def _storable(text: str) -> str:
 
 
 def _read_tree(items: dict[str, Any], name: str) -> dict[str, Any]:
-    """The attributes of the group `name`, with a dict for each group directly under it."""
+    """The attributes of the group `name`, with a dict for each group under it."""
     tree = _read_attributes(items, name)
     for path in items:
         parent, _, child = path.rpartition("/")
         if parent == name:
-            tree[child] = _read_attributes(items, path)
+            tree[child] = _read_tree(items, path)
     return tree
 
 
