@@ -39,6 +39,11 @@ class Domain:
     perimeter = 2 * np.pi
     box = (-1.0, 1.0, -1.0, 1.0)
 
+    @cached_property
+    def outline(self) -> Outline:
+        """The wall, as a polygon."""
+        return Outline.ellipse((1, 1))
+
     def contains(self, points: Array) -> Mask:
         """Tell which of the `points` lie inside the body."""
         return np.abs(points) < 1
@@ -63,6 +68,10 @@ class Domain:
     def along_at(self, angles: Array) -> Array:
         """Return how far along the wall these `angles` of the disk lie."""
         return angles
+
+    def point_at(self, along: Array) -> Array:
+        """Return the points x + iy that lie so far `along` the wall."""
+        return np.exp(1j * along)
 
     def to_body(self, points: Array) -> Array:
         """Map `points` (x, y) of the disk, (p, 2), to those of the body, (p, 2)."""
@@ -121,6 +130,9 @@ class MappedDomain(Domain):
 
     def along_at(self, angles: Array) -> Array:
         return self.map.along_at(angles)
+
+    def point_at(self, along: Array) -> Array:
+        return self.outline.point_at(along)
 
     def to_body(self, points: Array) -> Array:
         mapped = self.map(points @ [1, 1j])

@@ -97,6 +97,13 @@ class Electrodes(ABC):
             return start + (length - np.pi) / 2
         return float(self.centers[0])
 
+    @property
+    def places(self) -> Array:
+        """The middle x + iy of each electrode on the wall of the body, (n,)."""
+        starts = self.domain.along_at(self.centers - 0.5 * self.widths)
+        ends = self.domain.along_at(self.centers + 0.5 * self.widths)
+        return self.domain.point_at((starts + ends) / 2)
+
     def fitted_mesh(self, angular: int, radial: int) -> PolarMesh:
         """Return a mesh of the body that suits the electrodes.
 
