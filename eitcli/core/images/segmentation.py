@@ -67,7 +67,14 @@ def background_level(mesh: PolarMesh, image: Array, among: Mask | bool = True) -
     return quantile_by_area(image[near], mesh.area[near], 0.5)
 
 
-def true_labels(mesh: PolarMesh, truth: Array, drawing: Drawing | None) -> Array:
+def has_few_materials(truth: Array) -> bool:
+    """Tell whether a phantom's σ, (cells,), is made of objects, and does not vary smoothly."""
+    return len(np.unique(truth)) <= _MOST_MATERIALS
+
+
+def true_labels(
+    mesh: PolarMesh, truth: Array, drawing: Drawing | None, background: float | None = None
+) -> Array:
     """Return the labels of a phantom, (cells,): all that differs from its background is an object.
 
     A phantom that varies smoothly has no such edges. It is segmented as an image is, except for the
@@ -77,10 +84,11 @@ def true_labels(mesh: PolarMesh, truth: Array, drawing: Drawing | None) -> Array
         mesh: the cells.
         truth: the phantom's σ, (cells,).
         drawing: its stated shapes, if it has any.
+        background: its σ round those shapes. The default is its median along the wall.
     """
-    contrast = truth - background_level(mesh, truth)
+    contrast = truth - (background or background_level(mesh, truth))
     stated = np.where(contrast == 0, Label.BACKGROUND, label_of(contrast)).astype(np.uint8)
-    if len(np.unique(truth)) <= _MOST_MATERIALS:
+    if has_few_materials(truth):
         return stated
     in_shapes = np.isin(truth, drawing.values if drawing else [])
     return np.where(in_shapes, stated, segment(mesh, truth))
