@@ -19,6 +19,7 @@ from eitcli.core.data.calibrators import ReadingsCalibrator, ResponseCalibrator
 from eitcli.core.data.data import Data
 from eitcli.core.data.kernel_noise import AdditiveNoise, MultiplicativeNoise
 from eitcli.core.data.noise import GaussianNoise
+from eitcli.core.data.problem import DeviceModel, Problem
 from eitcli.core.data.protocol import WHOLE_RESPONSE, Acquisition
 from eitcli.core.data.readings import Readings
 from eitcli.core.data.schemes import skip_protocol
@@ -58,6 +59,7 @@ __all__ = [
     "ContinuumElectrodes",
     "Data",
     "DeviceFit",
+    "DeviceModel",
     "Ellipse",
     "Estimate",
     "EstimateFailed",
@@ -73,6 +75,7 @@ __all__ = [
     "PolarMesh",
     "Prepared",
     "PrismModel",
+    "Problem",
     "Readings",
     "ReadingsCalibrator",
     "ResponseCalibrator",

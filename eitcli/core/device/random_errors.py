@@ -95,8 +95,10 @@ def draw_device(sound: Acquisition, sizes: ErrorSizes, seed: int, sample: int) -
         "channel_gains": log_gains,
         "offset": np.array([offset]),
     }
+    if sizes.contacts:
+        moved = moved.on(moved.mesh, replace(moved.electrodes, contact_impedance=impedances))
     return DrawnDevice(
-        model=moved.on(moved.mesh, replace(moved.electrodes, contact_impedance=impedances)),
+        model=moved,
         readings=readings,
         errors={name: values for name, values in errors.items() if values.any()},
         gains=np.exp(channels @ log_gains),

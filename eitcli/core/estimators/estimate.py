@@ -126,11 +126,15 @@ class Estimate:
 
 
 class EstimateFailed(Exception):
-    """Raised when data give no image. Its `status` is the `Status` that says why."""
+    """Raised when data give no image. Its `status` is the `Status` that says why.
 
-    def __init__(self, status: int) -> None:
+    Its `cause` holds any more that is known, such as the traceback of a user's function.
+    """
+
+    def __init__(self, status: int, cause: str = "") -> None:
         super().__init__(status)
         self.status = Status(status)
+        self.cause = cause
 
     def __str__(self) -> str:
         return self.status.name

@@ -96,6 +96,13 @@ class Setup:
             return self
         return type(self)(model, self.graph, self._symmetric, supple=True)
 
+    def with_compiled_model(self) -> Self:
+        """Return this set-up with only its model on the compiled kernels, for single images."""
+        return self.shared(
+            "with a compiled model",
+            lambda: self.with_model(self.shared("compiled model", self.model.for_many_solves)),
+        )
+
     def for_many_solves(self) -> Self:
         """Return this set-up on the compiled kernels, which take half a second to load.
 

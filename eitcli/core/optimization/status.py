@@ -22,6 +22,7 @@ class Status(IntEnum):
     - `NO_POSITIVE_NETWORK`: no network of positive resistors has these data.
     - `IMAGE_FAILED`: the image diverged.
     - `BAD_DATA`: the frame's readings were unfit to be imaged.
+    - `FUNCTION_FAILED`: a user's function raised an error, or returned no image.
     """
 
     OK = 0
@@ -31,6 +32,7 @@ class Status(IntEnum):
     STOPPED_EARLY = 4
     BAD_DATA = 5
     INCOMPLETE = 6
+    FUNCTION_FAILED = 7
 
 
 def usable(status: Array | int) -> Mask:
