@@ -16,5 +16,6 @@ TEXT_LINES = 10_000_000
 LINE_BYTES = 16 * 2**20
 READINGS = 50_000
 RESULT_BYTES = 4 * 2**30
+STACK_BYTES = RESULT_BYTES * 9 // 10  # for its frames or bodies; the rest is for its other arrays
 RESULT_ITEMS = 20_000
 OUTLINE_POINTS = 4000  # in a spec; a file may have more, which are thinned

@@ -55,7 +55,9 @@ def coverage(results):
     area, truth = (_pooled(results, path) for path in ("mesh/area", "conductivity/true"))
     error = np.abs(_pooled(results, "conductivity/estimate") - truth)
     covered = error <= 2 * _pooled(results, "conductivity/uncertainty")
-    return np.average(covered, weights=area), np.average(covered, weights=area * (truth != 1))
+    return np.average(covered, weights=area), np.average(
+        covered, weights=area * _in_objects(results)
+    )
 
 
 def width(results):
@@ -65,17 +67,21 @@ def width(results):
 
 def labelled_area(results):
     """Return the area that is labelled as objects, divided by the true objects' area."""
-    area, truth = (_pooled(results, path) for path in ("mesh/area", "conductivity/true"))
-    return area @ (_pooled(results, "conductivity/labels") > 0) / (area @ (truth != 1))
+    area = _pooled(results, "mesh/area")
+    return area @ (_pooled(results, "conductivity/labels") > 0) / (area @ _in_objects(results))
 
 
 def calibration(results):
     """Return, for each of the `BINS`, the mean probability of an object and the true share."""
     area = _pooled(results, "mesh/area")
     chance = np.concatenate([1 - r["conductivity/probabilities"][0] for r in results], axis=None)
-    is_object = _pooled(results, "conductivity/true") != 1
+    is_object = _in_objects(results)
     bins = np.digitize(chance, BINS[1:-1])
     return [np.bincount(bins, area * v) / np.bincount(bins, area) for v in (chance, is_object)]
+
+
+def _in_objects(results):
+    return _pooled(results, "conductivity/at_centers") != 1
 
 
 def _pooled(results, path):

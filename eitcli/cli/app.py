@@ -39,6 +39,9 @@ Jobs = Annotated[
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace an existing file.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
+AllowCode = Annotated[
+    bool, typer.Option("--allow-code", help="Run a function that a result file names.")
+]
 ColorScale = Annotated[
     str,
     typer.Option("--scale", metavar="auto|linear|log", help="Of σ; auto is log at high contrast."),
@@ -99,18 +102,50 @@ def _add_command(kind: str | None, summary: str, study: bool = False) -> None:
             str | None,
             typer.Option(metavar="ADDRESS", help="Use this Dask cluster.", hidden=not study),
         ] = None,
+        allow_code: AllowCode = False,
+        body: Annotated[
+            int | None,
+            typer.Option(
+                min=0,
+                metavar="I",
+                help="Image this body of a comparison or a data set, counted from 0.",
+                hidden=kind != "invert",
+            ),
+        ] = None,
+        estimator: Annotated[
+            str | None,
+            typer.Option(
+                metavar="NAME",
+                help="With --body: which of the comparison's estimators; by default the first.",
+                hidden=kind != "invert",
+            ),
+        ] = None,
     ) -> None:
         from eitcli.cli.running import run_spec
 
-        run_spec(kind, spec, output, overrides or [], jobs, force, quiet, shard, scheduler)
+        run_spec(
+            kind,
+            spec,
+            output,
+            overrides or [],
+            jobs,
+            force,
+            quiet,
+            shard,
+            scheduler,
+            allow_code,
+            body,
+            estimator,
+        )
 
 
-_add_command("forward", "Simulate the data of a conductivity.")
+_add_command("forward", "Simulate the data of one body, or a data set of many.", study=True)
 _add_command("grid", "Find the reference network, its sensitivities and the optimal grid.")
 _add_command("invert", "Reconstruct a conductivity from simulated or measured data.", study=True)
 _add_command("linearized-study", "Compare parametrizations under noise, about σ = 1.", study=True)
 _add_command("montecarlo", "Find an estimator's bias, spread and Cramér-Rao bound.", study=True)
 _add_command("lcurve", "Trace bias against spread as the regularisation varies.", study=True)
+_add_command("compare", "Compare estimators on the same random bodies and noise.", study=True)
 _add_command(None, "Run the command that the spec's `kind` names.", study=True)
 
 
@@ -122,11 +157,12 @@ def merge(
     output: Annotated[Path, typer.Option("--output", "-o", help="The whole result.")],
     force: Force = False,
     quiet: Quiet = False,
+    allow_code: AllowCode = False,
 ) -> None:
     """Join the shards of a study."""
     from eitcli.cli.running import merge_parts
 
-    merge_parts(parts, output, force, quiet)
+    merge_parts(parts, output, force, quiet, allow_code)
 
 
 @app.command(
@@ -148,6 +184,7 @@ def submit(
     force: Force = False,
     quiet: Quiet = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the scripts instead.")] = False,
+    allow_code: AllowCode = False,
 ) -> None:
     """Send a spec to Slurm. Other options, and all after `--`, go to sbatch."""
     from eitcli.cli.submitting import submit_spec
@@ -163,6 +200,7 @@ def submit(
         force,
         quiet,
         dry_run,
+        allow_code,
     )
 
 
@@ -218,14 +256,16 @@ def show(
 @app.command()
 def export(
     results: Results,
-    output: Annotated[Path, typer.Option("--output", "-o", help="The CSV file.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="A CSV file; for bodies, .npz or .mat.")
+    ],
     what: Annotated[
         str | None,
         typer.Option(
             metavar="TABLE",
             help="readings, reference, response, image, objects, frames, device, parameters, "
-            "lcurve, summary, or an array's path. By default the data of a `forward` result, and "
-            "otherwise the summaries.",
+            "lcurve, bodies, comparison, scores, summary, or an array's path. By default the data "
+            "of `forward`, the table of `compare`, and otherwise the summaries.",
         ),
     ] = None,
     pixels: Annotated[
@@ -234,7 +274,7 @@ def export(
     ] = None,
     force: Force = False,
 ) -> None:
-    """Write part of a result as CSV."""
+    """Write part of a result as CSV, or a data set as arrays."""
     from eitcli.cli.showing import export_results
 
     export_results(results, output, what, pixels, force)

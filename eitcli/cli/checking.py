@@ -14,7 +14,7 @@ from eitcli.spec.source import Source
 
 
 def check_specs(paths: Sequence[Path], overrides: Sequence[str]) -> None:
-    """Print run_all spec resolved, or its faults. `overrides` are the values of --set."""
+    """Print each spec resolved, or its faults. `overrides` are the values of --set."""
 
     def check(path: Path) -> None:
         def print_resolved(job: Job, output: Path, in_sweep: bool) -> None:
@@ -25,6 +25,7 @@ def check_specs(paths: Sequence[Path], overrides: Sequence[str]) -> None:
             typer.echo(job.text, nl=False)
 
         source = Source.read(path, overrides)
-        for_each_job(likely_kind(source), source, None, print_resolved)
+        # A function that the spec names is only looked for, so none of its code runs.
+        for_each_job(likely_kind(source), source, None, print_resolved, allow_code=True)
 
     run_all({str(path): partial(check, path) for path in paths})

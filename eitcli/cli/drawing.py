@@ -75,7 +75,7 @@ def _plot_to_folder(
             save_film(result, target, look, warn)
         elif result.arrays or len(files) == 1:
             save(partial(result_figure, result), [result], target, look=look)
-        if suffix != "gif":
+        if suffix != "gif" and "bodies/conductivity" not in result:  # A data set has no one image.
             by_kind.setdefault(result.kind, []).append(result)
         if result.arrays:  # a run of a sweep that failed has none, and is only marked
             announce(target)

@@ -10,9 +10,12 @@ from typing import Any
 import typer
 
 from eitcli.cli.console import columns, printable, table
+from eitcli.cli.standings import standings_text, without_standings
 from eitcli.errors import InputError
+from eitcli.files.array_stacks import WRITERS
 from eitcli.files.disk import require_writable, write_atomically
 from eitcli.store import Result, read_result
+from eitcli.tables.data_sets import body_arrays, is_data_set
 from eitcli.tables.export import objects_of, table_of, write_csv
 
 _MOST_LISTED = 12  # the objects that a summary lists; a judgement of what fits on a screen
@@ -45,7 +48,9 @@ def show_result(path: Path, as_json: bool) -> None:
         typer.echo(json.dumps(_json_safe(sections), indent=2))
     else:
         spec = "".join(f"  {line}" for line in result.spec.splitlines(keepends=True))
-        text = f"{table(sections, indent='')}{listed_objects(result)}\nspec\n{spec}"
+        sections["summary"] = without_standings(result.summary)
+        tables = listed_objects(result) + standings_text(result.summary)
+        text = f"{table(sections, indent='')}{tables}\nspec\n{spec}"
         typer.echo(printable(text), nl=False)
 
 
@@ -64,7 +69,7 @@ def listed_objects(result: Result) -> str:
 def export_results(
     paths: Sequence[Path], output: Path, what: str | None, pixels: int | None, force: bool
 ) -> None:
-    """Write one table of the results at `paths` as CSV.
+    """Write one table of the results at `paths` as CSV, or the bodies of a data set as arrays.
 
     Args:
         what: the table's name, or an array's path; by default it follows from the results' kind.
@@ -73,8 +78,18 @@ def export_results(
     files = result_files(paths)
     require_writable(output, force, files)
     results = [read_result(path) for path in files]
-    rows = table_of(results, what and what.lower(), pixels)
-    write_atomically(output, partial(write_csv, rows), force)
+    if what and what not in results[0]:  # The path of an array may hold a user's name.
+        what = what.lower()
+    suffix = output.suffix.lower()
+    if what == "bodies" or (what is None and suffix in WRITERS and is_data_set(results[0])):
+        if suffix not in WRITERS:
+            raise InputError(f"{output}: the bodies are arrays; name a .npz or .mat file")
+        if len(results) > 1:
+            raise InputError(f"--what bodies: takes one result, not {len(results)}")
+        write = partial(WRITERS[suffix], body_arrays(results[0], pixels))
+    else:
+        write = partial(write_csv, table_of(results, what, pixels))
+    write_atomically(output, write, force)
 
 
 def _json_safe(value: Any) -> Any:

@@ -7,6 +7,8 @@ from eitcli.cli.console import say
 from eitcli.errors import InputError
 from eitcli.files.disk import write_atomically
 
+_SUFFIXES = {".yaml", ".json", ".csv", ".py"}  # specs, their schema, and the files that they name
+
 
 def copy_specs(folder: Path, force: bool) -> None:
     """Copy the shipped specs and their schema to `folder`. Only `force` replaces edited ones."""
@@ -14,7 +16,7 @@ def copy_specs(folder: Path, force: bool) -> None:
     # A wheel carries the specs inside the package; a checkout has them beside it.
     places = [package / "configs", package.parent / "configs"]
     shipped = next(path for path in places if path.is_dir())
-    files = [*shipped.rglob("*.yaml"), *shipped.glob("*.json")]
+    files = [path for path in shipped.rglob("*") if path.suffix in _SUFFIXES]
     contents = {folder / path.relative_to(shipped): path.read_bytes() for path in sorted(files)}
     edited = [
         str(path)

@@ -32,6 +32,7 @@ def submit_spec(
     force: bool,
     quiet: bool,
     dry_run: bool,
+    allow_code: bool,
 ) -> None:
     """Submit a spec, or each run of its sweep. The arguments are the command's options.
 
@@ -42,6 +43,7 @@ def submit_spec(
         merge_time: the merge's time limit, in a form that sbatch's --time takes.
         sbatch_options: further options for every call of sbatch.
         dry_run: whether to print a shell script in place of submitting.
+        allow_code: whether a result may name a function.
     """
     if shards > limits.SHARDS:
         raise InputError(f"--shards {shards}: the limit is {limits.SHARDS:,}")
@@ -69,7 +71,7 @@ def submit_spec(
             say(f"{path}: {outcome}")
 
     source = Source.read(spec, overrides)
-    for_each_job(likely_kind(source), source, output, submit_and_tell)
+    for_each_job(likely_kind(source), source, output, submit_and_tell, allow_code)
 
 
 def _dry_run_script(job: Job, folder: Path, batches: Sequence[Batch]) -> str:

@@ -3,6 +3,7 @@
 The core says what is wrong, with a remedy that suits any program. Here that remedy is made exact.
 """
 
+import textwrap
 from collections.abc import Iterator
 
 from eitcli.core.device.unknowns import KINDS
@@ -36,8 +37,15 @@ _FEWEST_ELECTRODES = 5  # the smallest network that a spec takes
 _LEAST_ITERATIONS = 300  # the paper's limit for the network
 
 
-def failure(job: Job, status: Status) -> str:
-    """Say why a fit that ended with this `status` gave no image, and what to try."""
+def failure(job: Job, status: Status, function_fault: str = "") -> str:
+    """Say why a fit that ended with this `status` gave no image, and what to try.
+
+    Args:
+        function_fault: what a user's function did wrong, such as its traceback.
+    """
+    if status == Status.FUNCTION_FAILED:
+        lines = textwrap.indent(function_fault, "  ", lambda line: True)
+        return f"{job.method.keys.title(is_linearized=False)} gave no image:\n{lines}"
     remedies = list(_more_weight(job))
     if status == Status.NOT_CONVERGED:
         remedies += _more_iterations(job)

@@ -35,10 +35,10 @@ def found_error_arrays(prepared: Prepared) -> Arrays:
     return _error_arrays("device", ((one.name, one.values) for one in prepared.findings))
 
 
-def drawn_error_arrays(simulation: Simulation) -> Arrays:
-    """The errors of a simulated device; empty if it is sound."""
+def drawn_error_arrays(simulation: Simulation, group: str = "device/true") -> Arrays:
+    """The errors of a simulated device, in a `group`; empty if it is sound."""
     drawn = simulation.drawn_device()
-    return _error_arrays("device/true", drawn.errors.items()) if drawn else {}
+    return _error_arrays(group, drawn.errors.items()) if drawn else {}
 
 
 def _error_arrays(group: str, errors: Iterable[tuple[str, Array]]) -> Arrays:

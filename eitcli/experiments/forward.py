@@ -4,7 +4,8 @@ import numpy as np
 
 from eitcli.core.arrays import response_matrix
 from eitcli.experiments.device_report import drawn_error_arrays
-from eitcli.experiments.layout import images, make_result, within
+from eitcli.experiments.layout import Arrays, images, make_result, true_images, within
+from eitcli.spec.device import Device
 from eitcli.spec.job import Job
 from eitcli.store import Result
 
@@ -17,22 +18,15 @@ def forward(job: Job) -> Result:
     dataset = simulation.with_noise(noiseless)
     values = dataset.frames[0]
 
-    arrays = images(mesh, "conductivity", true=body.on(mesh)) | drawn_error_arrays(simulation)
-    if body.mixed_cells != "none":  # `invert` tells the true objects from these values.
-        arrays |= images(mesh, "conductivity", at_centers=body.at_centers(mesh))
+    arrays = images(mesh, "conductivity", **true_images(body, mesh))
+    arrays |= drawn_error_arrays(simulation)
     if body.phase:
         arrays |= images(mesh, "conductivity", true_phase=body.phase(mesh.x, mesh.y))
         arrays["readings/imaginary"] = values.imag
     if dataset.readings:
-        # These are the currents that give the same voltages if the conductivity is in S/m.
-        currents = dataset.readings.currents * (device.length_unit or 1)
+        arrays |= protocol_arrays(device)
         arrays |= within(
-            "readings",
-            electrodes=device.quadruples + 1,
-            current=currents,
-            voltage=values.real,
-            clean=noiseless.values.real,
-            empty=dataset.empty,
+            "readings", voltage=values.real, clean=noiseless.values.real, empty=dataset.empty
         )
     if dataset.empty_background != 1:
         arrays |= within("readings", empty_background=dataset.empty_background)
@@ -52,3 +46,10 @@ def forward(job: Job) -> Result:
         "relative_noise": noise / np.linalg.norm(noiseless.values),
     }
     return make_result(job, arrays, summary)
+
+
+def protocol_arrays(device: Device) -> Arrays:
+    """The electrodes and the current of each reading that a `device` simulates."""
+    # These are the currents that give the same voltages if the conductivity is in S/m.
+    currents = np.full(len(device.quadruples), device.length_unit or 1.0)
+    return within("readings", electrodes=device.quadruples + 1, current=currents)

@@ -54,8 +54,17 @@ class FrameCalibration:
 
     def data_of(self, values: Array, present: Mask) -> Data:
         """The data of those calibrated `values`, (m,), that are `present`, (m,)."""
-        observation = self._observation.select(present)
-        return replace(self.typical.data, values=values[present], observation=observation)
+        typical = self.typical.data
+        kept = np.array(typical.kept)
+        kept[kept.copy()] = present
+        return replace(
+            typical,
+            values=values[present],
+            observation=self._observation.select(present),
+            factor=np.broadcast_to(typical.factor, len(present))[present],
+            offset=np.broadcast_to(typical.offset, len(present))[present],
+            kept=kept,
+        )
 
     @property
     def _is_own_reference(self) -> bool:

@@ -10,14 +10,16 @@ from eitcli.core.estimators.estimate import Estimate
 from eitcli.core.forward.mesh import PolarMesh
 from eitcli.core.images import scores
 from eitcli.core.images.objects import ImageObject, centroid, counts_of, objects_in
-from eitcli.core.images.segmentation import background_level, segment, true_labels
+from eitcli.core.images.segmentation import background_level, true_labels
 from eitcli.core.preparation.prepared import Prepared
-from eitcli.experiments.layout import Arrays, Summary, images, within
+from eitcli.experiments.layout import Arrays, Summary, images, true_images, within
+from eitcli.experiments.scoring import ScoredImage, Truth, labels_and_objects
 from eitcli.spec.job import Job
 from eitcli.spec.regions import region_areas
 
 # The fields of an `Estimate` that are stored beside its image, if it has them.
 _OPTIONAL_IMAGES = "initial", "std", "uncertainty", "probabilities"
+_SCORES_OF_A_COMPARISON = "error", "log_error", "overlap_error", "false_objects", "missed_objects"
 
 
 class ImageReport:
@@ -29,7 +31,7 @@ class ImageReport:
         self._estimate = estimate
         self._mesh = prepared.model.mesh
         self._stores_labels = job.spec.segment or estimate.labels is not None
-        self._truth = job.body.on(self._mesh) if job.body.conductivity else None
+        self._true_images = true_images(job.body, self._mesh) if job.body.conductivity else {}
 
     def arrays(self) -> Arrays:
         """The image, all else that the estimator gave on the cells, and any truth."""
@@ -38,12 +40,10 @@ class ImageReport:
             image = getattr(self._estimate, name)
             if image is not None:
                 flat[name] = image
-        if self._truth is not None:
-            flat["true"] = self._truth
-        arrays = images(self._mesh, "conductivity", **flat)
+        arrays = images(self._mesh, "conductivity", **flat, **self._true_images)
         if self._stores_labels:
-            arrays |= images(self._mesh, "conductivity", labels=self._labels)
-            arrays |= _object_table(self._objects)
+            labels, objects = self._labels_and_objects
+            arrays |= images(self._mesh, "conductivity", labels=labels) | _object_table(objects)
         return arrays
 
     def summary(self) -> Summary:
@@ -58,26 +58,27 @@ class ImageReport:
         for name, areas in region_areas(self._job.spec.regions, model).items():
             summary[f"mean_{name}"] = image @ areas / areas.sum()
         if self._stores_labels:
-            summary |= counts_of(self._objects)
+            _, objects = self._labels_and_objects
+            summary |= counts_of(objects)
         if self._estimate.materials is not None:
             summary["materials"] = self._estimate.materials.tolist()
-        if self._truth is not None:
-            summary |= self._scores(self._truth)
+        if self._true_images:
+            summary |= self._scores(self._true_images["true"])
+        if self._job.spec.body is not None:
+            summary |= self._scores_in_a_comparison()
         return summary
 
     @cached_property
-    def _labels(self) -> Array:
-        """The estimator's own labels, or else those of a segmentation of its image."""
-        labels = self._estimate.labels
-        return segment(self._mesh, self._estimate.image) if labels is None else labels
+    def _labels_and_objects(self) -> tuple[Array, list[ImageObject]]:
+        return labels_and_objects(self._estimate, self._mesh)
 
-    @cached_property
-    def _objects(self) -> list[ImageObject]:
-        """The objects in the image, the largest first."""
-        objects = self._estimate.objects
-        if objects is None:
-            objects = objects_in(self._mesh, self._labels, self._estimate.image)
-        return sorted(objects, key=lambda one: -one.area)
+    def _scores_in_a_comparison(self) -> Summary:
+        """The errors of one of many bodies, on the mesh where `compare` measures them."""
+        job = self._job
+        assert job.spec.score_mesh
+        mesh = job.device.build_mesh(job.spec.score_mesh)
+        figures = Truth(job.body, mesh).scores(ScoredImage.of(self._estimate, self._mesh, mesh))
+        return {name: figures[name] for name in _SCORES_OF_A_COMPARISON if name in figures}
 
     def _scores(self, truth: Array) -> Summary:
         mesh, estimate = self._mesh, self._estimate
@@ -87,12 +88,13 @@ class ImageReport:
         summary["error"] = mesh.relative_error(estimate.image, truth)
         summary["log_error"] = scores.log_error(mesh, estimate.image, truth)
 
+        found_labels, found_objects = self._labels_and_objects
         unmixed = self._job.body.at_centers(mesh)
         labels = true_labels(mesh, unmixed, self._job.body.drawing)
         true_objects = objects_in(mesh, labels, unmixed)
         if true_objects:
-            summary["overlap_error"] = scores.overlap_error(mesh, self._labels, labels)
-        distance = scores.position_error(self._objects, true_objects)
+            summary["overlap_error"] = scores.overlap_error(mesh, found_labels, labels)
+        distance = scores.position_error(found_objects, true_objects)
         if distance is not None:
             summary["position_error"] = distance
         if len(true_objects) == 1:

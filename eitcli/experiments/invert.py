@@ -48,6 +48,11 @@ def describe(
         doubts += phase.doubts()
     doubts += other_doubts
     warnings = [with_remedy(job, prepared, warning) for warning in prepared.warnings]
+    if "negative_share" in estimate.figures:
+        warnings.append(
+            f"the function gave σ ≤ 0 in {estimate.figures['negative_share']:.1%} of the body; "
+            "those cells count as a hundredth of the background"
+        )
     warnings += [f"doubtful image: {doubt}" for doubt in doubts]
 
     image = ImageReport(job, prepared, estimate)

@@ -12,6 +12,7 @@ from eitcli.core.forward.electrodes import Electrodes
 from eitcli.core.forward.mesh import PolarMesh
 from eitcli.core.forward.prism import PrismModel
 from eitcli.core.forward.solver import ForwardModel
+from eitcli.spec.body import Body
 from eitcli.spec.job import Job
 from eitcli.store import Result
 
@@ -47,6 +48,14 @@ def images(mesh: PolarMesh, group: str, **flat: Array) -> Arrays:
     """Put images of a `mesh` into a `group`, each from (..., cells) to (..., rings, sectors)."""
     shaped = {name: image.reshape(*image.shape[:-1], *mesh.shape) for name, image in flat.items()}
     return within(group, **shaped)
+
+
+def true_images(body: Body, mesh: PolarMesh) -> dict[str, Array]:
+    """A `body`'s mean σ in each cell, and its σ at their centres if that is another image."""
+    means, unmixed = body.on(mesh), body.at_centers(mesh)
+    if np.array_equal(means, unmixed):
+        return {"true": means}
+    return {"true": means, "at_centers": unmixed}
 
 
 def within(group: str, **arrays: Any) -> Arrays:
@@ -110,9 +119,9 @@ def _outline_arrays(mesh: MappedMesh, electrodes: Electrodes) -> Arrays:
     starts = conformal.along_at(electrodes.centers - 0.5 * electrodes.widths)
     ends = conformal.along_at(electrodes.centers + 0.5 * electrodes.widths)
     return {
-        "domain/outline": _as_points(outline.point_at(conformal.along[:-1])),
-        "domain/corners": _as_points(mesh.corners()),
-        "electrodes/positions": _as_points(outline.point_at((starts + ends) / 2)),
+        "domain/outline": as_points(outline.point_at(conformal.along[:-1])),
+        "domain/corners": as_points(mesh.corners()),
+        "electrodes/positions": as_points(electrodes.places),
         "domain/angles": conformal.angles[:-1],
         "electrodes/lengths": (ends - starts) * outline.perimeter / (2 * np.pi),
     }
@@ -124,12 +133,12 @@ def _phantom_arrays(drawing: Drawing) -> Arrays:
     padded = [np.pad(outline, (0, longest - len(outline)), "edge") for outline in drawing.outlines]
     return within(
         "phantom",
-        outlines=_as_points(np.array(padded)),
+        outlines=as_points(np.array(padded)),
         values=np.array(drawing.values, dtype=float),
         background=float(drawing.background),
     )
 
 
-def _as_points(places: Array) -> Array:
+def as_points(places: Array) -> Array:
     """Complex `places` x + iy, (...), as pairs, (..., 2)."""
     return np.stack([places.real, places.imag], axis=-1)

@@ -10,7 +10,13 @@ from eitcli.core.optimization.status import usable
 from eitcli.core.statistics.lcurve import corner
 from eitcli.core.statistics.moments import Moments
 from eitcli.experiments.layout import Arrays, Summary, images, make_result, summary_key, within
-from eitcli.experiments.noise_study import Failures, NoiseStudy, image_figures, stopped_early
+from eitcli.experiments.noise_study import (
+    Failures,
+    NoiseStudy,
+    failure_summary,
+    image_figures,
+    stopped_early,
+)
 from eitcli.experiments.tally import IMAGE_GROUPS, Tally, failed_rows
 from eitcli.spec.job import Job
 from eitcli.store import Result
@@ -57,7 +63,7 @@ class LCurve(NoiseStudy):
             curve_arrays, figures = self._describe_curve(name, tally.moments)
             arrays |= curve_arrays | _failure_arrays(name, failed)
             summary |= {summary_key(name, figure): value for figure, value in figures.items()}
-        return make_result(self.job, arrays, self._failure_summary(*failures) | summary)
+        return make_result(self.job, arrays, failure_summary(self.job, *failures) | summary)
 
     def _make_curve(self, name: str) -> list[RepeatedFits]:
         """The fits at each α of one method. Each point starts from the one before it."""

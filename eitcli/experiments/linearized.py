@@ -15,6 +15,7 @@ from eitcli.experiments.layout import Arrays, Summary, images, make_result, summ
 from eitcli.experiments.noise_study import (
     Failures,
     NoiseStudy,
+    failure_summary,
     largest,
     mean_of,
     std_of,
@@ -60,7 +61,7 @@ class LinearizedStudy(NoiseStudy):
         job = self.job
         arrays = self._condition_table()
         failures = [Failures(rows, job.spec.samples) for rows in tally.failures.values()]
-        summary = self._failure_summary(*failures)
+        summary = failure_summary(self.job, *failures)
         alphas = [alpha for alpha in self._alphas.values() if alpha is not None]
         if alphas:  # All the methods that have one share it.
             summary["alpha"] = alphas[0]

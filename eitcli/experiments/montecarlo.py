@@ -11,6 +11,7 @@ from eitcli.experiments.layout import Arrays, Summary, images, make_result, with
 from eitcli.experiments.noise_study import (
     Failures,
     NoiseStudy,
+    failure_summary,
     image_figures,
     largest,
     mean_of,
@@ -73,7 +74,7 @@ class MonteCarlo(NoiseStudy):
 
     def finish(self, tally: Tally) -> Result:
         job, moments = self.job, tally.moments
-        arrays, summary = self._describe_draws(tally)
+        arrays, summary = describe_draws(job, self.simulation, tally)
         alpha = self._fits.estimator.settings.alpha
         if not isinstance(alpha, Unchosen):
             summary["alpha"] = alpha
@@ -91,21 +92,28 @@ class MonteCarlo(NoiseStudy):
             arrays |= parameter_arrays
             summary |= figures
         if job.spec.images:
-            arrays |= self._image_arrays(moments["image"])
-            summary |= self._image_summary(moments["image"])
+            image_arrays, figures = describe_images(
+                job, moments["image"], self._noiseless, self.ideal_image(), self._realisations()
+            )
+            arrays |= image_arrays
+            summary |= figures
         return make_result(job, arrays, summary)
 
-    def _describe_draws(self, tally: Tally) -> tuple[Arrays, Summary]:
-        """The noiseless data, and the draws that failed."""
-        failed = tally.failures["draws"]
-        arrays = within("failures", samples=failed[:, 0], status=failed[:, 1])
-        arrays["data/clean"] = response_matrix(self.simulation.clean_response)
-        return arrays, self._failure_summary(Failures(failed, self.job.spec.samples))
+    def ideal_image(self) -> Array | None:
+        """The image, (cells,), of the true parameters, if the estimator has any."""
+        if not self._parameters:
+            return None
+        return self.data.scale * self._fits.estimator.images(self._parameters.true)[0]
 
-    def _drawn_images(self, samples: Indices) -> tuple[Array, Array]:
-        """The images of those `samples` that succeed, and the status of every sample."""
-        fit = self._fits.fit(self._noise(samples))
-        return self._images(self._fits.estimator, fit), fit.status
+    def _realisations(self) -> Array:
+        """The images of the first draws, (realisations, cells); NaN for one that fails."""
+        count = self.job.spec.realisations
+        realisations = np.full((count, self.mesh.size), np.nan)
+        if count:
+            fit = self._fits.fit(self._noise(np.arange(count)))
+            made = self._images(self._fits.estimator, fit)
+            realisations[usable(fit.status)] = made
+        return realisations
 
     def _noiseless_image(self) -> Array:
         """The image of a draw without noise, (cells,); NaN if that fails."""
@@ -113,28 +121,48 @@ class MonteCarlo(NoiseStudy):
         made = self._images(self._fits.estimator, fit)
         return made[0] if len(made) else np.full(self.mesh.size, np.nan)
 
-    def _image_arrays(self, drawn: Moments) -> Arrays:
-        flat = {
-            "true": self.simulation.body.on(self.mesh),
-            "noiseless": self._noiseless,
-            "bias": self._noiseless - drawn.mean,
-            **with_error("mean", drawn, mean_of),
-            **with_error("std", drawn, std_of),
-            **with_error("rel_std", drawn, rel_std_of),
-        }
-        if self._parameters:  # The paper's bias also holds the pull of the prior.
-            ideal = self.data.scale * self._fits.estimator.images(self._parameters.true)[0]
-            flat["paper_bias"] = ideal - drawn.mean
-        count = self.job.spec.realisations
-        if count:
-            made, status = self._drawn_images(np.arange(count))
-            flat["realisations"] = np.full((count, self.mesh.size), np.nan)
-            flat["realisations"][usable(status)] = made
-        return images(self.mesh, "conductivity", **flat)
 
-    def _image_summary(self, drawn: Moments) -> Summary:
-        return {
-            **image_figures(self.mesh, self.simulation.body.on(self.mesh), drawn),
-            **with_error("max_std", drawn, largest(std_of)),
-            **with_error("max_rel_std", drawn, largest(rel_std_of)),
-        }
+def describe_draws(
+    job: Job, simulation: Simulation, tally: Tally, cause: str = ""
+) -> tuple[Arrays, Summary]:
+    """The noiseless data of a `simulation`, and the draws that failed.
+
+    Args:
+        cause: what a user's function did wrong on the first of those draws, if it has one.
+    """
+    failed = tally.failures["draws"]
+    arrays = within("failures", samples=failed[:, 0], status=failed[:, 1])
+    arrays["data/clean"] = response_matrix(simulation.clean_response)
+    return arrays, failure_summary(job, Failures(failed, job.spec.samples, cause))
+
+
+def describe_images(
+    job: Job, drawn: Moments, noiseless: Array, ideal: Array | None, realisations: Array
+) -> tuple[Arrays, Summary]:
+    """The statistics of the `drawn` images.
+
+    Args:
+        noiseless: the image of data without noise, (cells,).
+        ideal: the image of the true parameters, (cells,), if the estimator has any.
+        realisations: the first images themselves, (realisations, cells).
+    """
+    mesh = job.device.model.mesh
+    truth = job.body.on(mesh)
+    flat = {
+        "true": truth,
+        "noiseless": noiseless,
+        "bias": noiseless - drawn.mean,
+        **with_error("mean", drawn, mean_of),
+        **with_error("std", drawn, std_of),
+        **with_error("rel_std", drawn, rel_std_of),
+    }
+    if ideal is not None:  # The paper's bias also holds the pull of the prior.
+        flat["paper_bias"] = ideal - drawn.mean
+    if len(realisations):
+        flat["realisations"] = realisations
+    summary = {
+        **image_figures(mesh, truth, drawn),
+        **with_error("max_std", drawn, largest(std_of)),
+        **with_error("max_rel_std", drawn, largest(rel_std_of)),
+    }
+    return images(mesh, "conductivity", **flat), summary

@@ -24,10 +24,14 @@ _LEAST_SAMPLES = 2  # that give a variance
 
 
 class Failures(NamedTuple):
-    """The `rows` (sample, status) that failed, of the estimates that one estimator `tried`."""
+    """The `rows` (sample, status) that failed, of the estimates that one estimator `tried`.
+
+    If that is a user's function, `cause` says what it did wrong on the first of them.
+    """
 
     rows: Array
     tried: int
+    cause: str = ""
 
 
 class NoiseStudy(Study):
@@ -74,25 +78,27 @@ class NoiseStudy(Study):
             images = images[usable(status)]
         return images if self.data.scale == 1 else self.data.scale * images
 
-    def _failure_summary(self, *failures: Failures) -> Summary:
-        """Count the `failures` of each estimator. Too many for any of them fail the study."""
-        spec = self.job.spec
-        summary: Summary = {
-            "samples": spec.samples,
-            "failed": sum(len(each.rows) for each in failures),
-            "warnings": [],
-        }
-        rows, tried = max(failures, key=lambda each: len(each.rows) / each.tried)
-        if not len(rows):
-            return summary
-        count = f"{len(rows)} of {tried} draws failed"
-        if len(rows) > spec.max_failures * tried or tried - len(rows) < _LEAST_SAMPLES:
-            commonest = Status(int(np.bincount(rows[:, -1]).argmax()))
-            advice = failure(self.job, commonest)
-            summary["failure"] = f"{count}, more than max_failures allows. Mostly, {advice}"
-        else:
-            summary["warnings"].append(f"{count}; the statistics leave them out")
+
+def failure_summary(job: Job, *failures: Failures) -> Summary:
+    """Count the `failures` of each estimator. Too many for any of them fail the study."""
+    spec = job.spec
+    summary: Summary = {
+        "samples": spec.samples,
+        "failed": sum(len(each.rows) for each in failures),
+        "warnings": [],
+    }
+    rows, tried, cause = max(failures, key=lambda each: len(each.rows) / each.tried)
+    if not len(rows):
         return summary
+    count = f"{len(rows)} of {tried} draws failed"
+    commonest = Status(int(np.bincount(rows[:, -1]).argmax()))
+    advice = f"{'On the first' if cause else 'Mostly'}, {failure(job, commonest, cause)}"
+    if len(rows) > spec.max_failures * tried or tried - len(rows) < _LEAST_SAMPLES:
+        summary["failure"] = f"{count}, more than max_failures allows. {advice}"
+    else:
+        warning = f"{count}; the statistics leave them out"
+        summary["warnings"].append(f"{warning}. {advice}" if cause else warning)
+    return summary
 
 
 def with_error(name: str, moments: Moments, statistic: Callable[[Array, Array], Any]) -> Summary:

@@ -16,6 +16,7 @@ from eitcli.core.preparation.inspection import numbered
 from eitcli.core.preparation.prepared import Prepared
 from eitcli.core.preparation.residuals import residuals_of
 from eitcli.errors import InputError
+from eitcli.experiments.advice import failure
 from eitcli.experiments.frame_calibration import FrameCalibration
 from eitcli.experiments.invert import describe
 from eitcli.experiments.layout import Arrays, make_result, within
@@ -60,11 +61,11 @@ class Recording(Study):
         self._dataset = job.dataset
         self._calibration = FrameCalibration(job.device, job.method, job.dataset)
         self._survey = self._calibration.survey
-        setup = self._calibration.typical.setup
-        self._mesh = setup.model.mesh
+        typical = self._calibration.typical
+        self._mesh = typical.model.mesh
         if job.frame_count * job.device.n**3 >= _WORTH_COMPILING:
-            setup = setup.for_many_solves()
-        self._estimator = job.method.keys.build(setup)
+            typical = replace(typical, setup=typical.setup.for_many_solves())
+        self._estimator = job.method.estimator_for(typical)
         self._key = self._choose_key_frame()
         self._fits_with = lru_cache(_CACHED_FITS)(self._make_fits)
         self._phase = None
@@ -102,11 +103,21 @@ class Recording(Study):
         faulty = numbered(np.flatnonzero(self._survey.left_out.any(axis=0)).tolist())
         summary["suspect_electrodes"] = sorted({*summary["suspect_electrodes"], *faulty})
         summary["warnings"] += self._survey.faults(status)
+        summary["warnings"] += self._first_fault_of_the_function(status)
         summary["frames"] = len(status)
         summary["bad_frames"] = np.sum(~has_image)
         summary["frame"] = self._dataset.numbers[key.row]
         arrays |= self._frame_arrays(sigmas, phases, status)
         return make_result(self.job, arrays, summary, key.prepared.model)
+
+    def _first_fault_of_the_function(self, status: Array) -> Iterator[str]:
+        """What a user's function did wrong on the first frame that it failed on, if any."""
+        for row in np.flatnonzero(status == Status.FUNCTION_FAILED)[:1].tolist():
+            try:
+                self._estimate_frame(row)
+            except EstimateFailed as error:
+                cause = failure(self.job, error.status, error.cause)
+                yield f"on frame {self._dataset.numbers[row]}, {cause}"
 
     def _choose_key_frame(self) -> _Frame:
         """The furthest frame, unless it needs a far larger α than the next, and so fits no body."""

@@ -7,14 +7,15 @@ Tree: TypeAlias = dict[str, Any]
 
 def lookup(tree: Any, key: str) -> Any:
     """The value under a dotted key such as `mesh.radial`, or None if the tree has none."""
-    for part in key.split("."):
-        tree = tree.get(part) if isinstance(tree, dict) else None
-    return tree
+    if not isinstance(tree, dict):
+        return None
+    first, rest = _split(tree, key)
+    return lookup(tree.get(first), rest) if rest else tree.get(first)
 
 
 def assign(tree: Any, key: str, value: Any) -> Any:
     """A copy of `tree` with `key` set, or removed if `value` is None. Numbers index lists."""
-    first, _, rest = key.partition(".")
+    first, rest = _split(tree, key)
     if isinstance(tree, list) and first in map(str, range(len(tree))):
         by_index = {str(index): item for index, item in enumerate(tree)}
         return list(assign(by_index, key, value).values())
@@ -25,6 +26,14 @@ def assign(tree: Any, key: str, value: Any) -> Any:
     if copy[first] is None:
         del copy[first]
     return copy
+
+
+def _split(tree: Any, key: str) -> tuple[str, str]:
+    """The first part of a dotted `key`, and the rest. A user's name in the `tree` may hold dots."""
+    names = [name for name in tree if "." in str(name)] if isinstance(tree, dict) else []
+    matching = [name for name in names if f"{key}.".startswith(f"{name}.")]
+    first = max(matching, key=len, default=key.partition(".")[0])
+    return first, key[len(first) + 1 :]
 
 
 def overlay(below: Tree, above: Tree) -> Tree:

@@ -15,9 +15,11 @@ KeyPath: TypeAlias = tuple[str, ...]
 # limit is a round figure, beyond any count or seed.
 _INTEGER = re.compile(r"[-+]?[0-9]{1,40}")
 _REAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-# The paths of the mappings whose keys are names that the user makes up, such as those of a spec's
-# regions. Those keys are kept as typed.
-_USER_NAMED = [("regions",)]
+# The dotted paths of the mappings whose keys are names that the user makes up: those of compared
+# estimators, and all within a function's options. Those keys are kept as typed.
+_USER_NAMED = re.compile(r"(swe(ep|pt)\.)?(estimators|estimators?\b.*\.options\b.*)")
+_SWEPT_ESTIMATORS = re.compile(r"sweep\.estimators\.[0-9]+")
+_REGIONS = ("regions",)  # Their names are kept too.
 _MERGE_KEY = "<<"  # Its value is a mapping, or a list of them, whose keys are inherited.
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 
@@ -33,14 +35,19 @@ class Document:
     lines: dict[KeyPath, int] = field(default_factory=dict)
 
 
-def parse_yaml(text: str, source: str) -> Document:
-    """Parse YAML text. `source` is what messages call the text, such as its file's name."""
+def parse_yaml(text: str, source: str, under: str = "") -> Document:
+    """Parse YAML text.
+
+    Args:
+        source: what messages call the text, such as its file's name.
+        under: the dotted key whose value the text is, if it is only part of a spec.
+    """
     try:
         _check_nesting(text, source)
         root = yaml.compose(text, yaml.BaseLoader)
     except yaml.YAMLError as error:
         raise InputError(_explain(error, text, source)) from error
-    builder = _Builder(source)
+    builder = _Builder(source, under)
     data = None if root is None else builder.build(root, ())
     return Document(data, builder.lines)
 
@@ -63,6 +70,25 @@ def one_line(value: Any) -> str:
 def normal_key(key: str) -> str:
     """A key in lower case, with underscores for its hyphens."""
     return key.strip().lower().replace("-", "_")
+
+
+def normal_path(key: str, under: str = "") -> str:
+    """A dotted `key` with `normal_key` for each part, except for names that the user made up.
+
+    Args:
+        under: the dotted path of the mapping that holds the key.
+    """
+    if _is_user_named(under) and not under.startswith("sweep"):
+        return key
+    parts: list[str] = []
+    for part in key.strip().split("."):
+        parent = ".".join([under, *parts] if under else parts)
+        parts.append(part if _is_user_named(parent) else normal_key(part))
+    return ".".join(parts)
+
+
+def _is_user_named(path: str) -> bool:
+    return bool(_USER_NAMED.fullmatch(path) or _SWEPT_ESTIMATORS.fullmatch(path))
 
 
 def _scalar(text: str) -> Any:
@@ -101,9 +127,10 @@ def _explain(error: yaml.YAMLError, text: str, source: str) -> str:
 class _Builder:
     """Turns PyYAML's nodes into plain data, and records the line of each key in `lines`."""
 
-    def __init__(self, source: str) -> None:
+    def __init__(self, source: str, under: str) -> None:
         self.lines: dict[KeyPath, int] = {}
         self._source = source
+        self._under = (under,) if under else ()
         self._count = 0
 
     def build(self, node: yaml.Node, path: KeyPath) -> Any:
@@ -134,7 +161,9 @@ class _Builder:
         for key_node, value_node in node.value:
             if not isinstance(key_node, yaml.ScalarNode):
                 raise self._error(key_node, "a key must be a plain name")
-            key = key_node.value if path in _USER_NAMED else normal_key(key_node.value)
+            key = key_node.value
+            if path != _REGIONS:
+                key = normal_path(key, under=".".join(self._under + path))
             if key in mapping:
                 first = self.lines[(*path, key)]
                 raise self._error(

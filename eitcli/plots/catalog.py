@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 from matplotlib.figure import Figure
 
 from eitcli.errors import InputError
-from eitcli.plots import comparison, paper, recording, single, studies
+from eitcli.plots import comparison, paper, populations, recording, single, studies
 from eitcli.store import Result
 
 Layout: TypeAlias = Callable[[Sequence[Result]], Figure]
@@ -35,6 +35,7 @@ _BY_KIND: dict[str, Callable[[Result], Figure]] = {
     "linearized-study": studies.linearized_study,
     "montecarlo": studies.montecarlo,
     "lcurve": studies.lcurve,
+    "compare": populations.comparison,
 }
 # The figure that compares several results, by their kind.
 COMPARISONS: dict[str, Layout] = {
@@ -43,6 +44,7 @@ COMPARISONS: dict[str, Layout] = {
     "linearized-study": comparison.summaries,
     "montecarlo": comparison.summaries,
     "lcurve": comparison.curves,
+    "compare": populations.comparisons,
 }
 _PAPER = {
     "staggered-grid": _PaperFigure(paper.staggered_grid, []),
@@ -78,6 +80,8 @@ def result_figure(result: Result) -> Figure:
         raise InputError(f"{result.name}: has no image: {result.summary.get('failure', 'empty')}")
     if "conductivity/frames" in result:
         return recording.contact_sheet(result)
+    if "bodies/conductivity" in result:
+        return populations.data_set(result)
     return _BY_KIND[result.kind](result)
 
 

@@ -193,7 +193,7 @@ def _plot_summaries(
 ) -> None:
     """Plot one of the summaries' `keys` in each panel, against the spec's key that was swept."""
     changes = differences(results)
-    x_key = _most_varied_number(changes)
+    x_key = most_varied_number(changes)
     series = _series(results, changes, x_key)
     for axes, key in zip(panels, keys, strict=False):
         for label, points in series.items():
@@ -201,7 +201,7 @@ def _plot_summaries(
         axes.set_xlabel(x_key or "result", parse_math=False)
         heading(axes, key.replace("_", " ").replace("greit", "GREIT"))
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-        _log_where_wide(axes)
+        log_where_wide(axes)
     if any(series):  # a lone series has an empty label, and needs no legend
         handles, labels = panels[0].get_legend_handles_labels()
         entry_letters = _LEGEND_HANDLE_LETTERS + max(len(label) for label in series)
@@ -212,7 +212,7 @@ def _plot_summaries(
             text.set_parse_math(False)
 
 
-def _most_varied_number(changes: list[dict[str, Any]]) -> str | None:
+def most_varied_number(changes: list[dict[str, Any]]) -> str | None:
     """The key of the `differences` that is always a number and has the most values, if any."""
 
     def is_numeric(key: str) -> bool:
@@ -234,7 +234,7 @@ def _series(
     series: dict[str, list[_Point]] = {}
     for number, (result, change) in enumerate(zip(results, changes, strict=True), 1):
         others = {key: value for key, value in change.items() if key != x_key}
-        label = _label(others, result, ", ") if others else ""
+        label = label_of(others, result, ", ") if others else ""
         if x_key:
             series.setdefault(label, []).append(_Point(change[x_key], result))
         else:
@@ -288,7 +288,7 @@ def _sorted_with_labels(results: Sequence[Result]) -> tuple[list[Result], list[s
     """The results in the order of the values in which they differ, and a label for each."""
     changes = differences(results)
     order = sorted(range(len(results)), key=lambda i: _sort_key(changes[i]))
-    labels = [_label(changes[i], results[i], "\n") for i in order]
+    labels = [label_of(changes[i], results[i], "\n") for i in order]
     return [results[i] for i in order], labels
 
 
@@ -300,7 +300,7 @@ def _sort_key(change: dict[str, Any]) -> list[tuple[float, str]]:
     ]
 
 
-def _label(change: dict[str, Any], result: Result, separator: str) -> str:
+def label_of(change: dict[str, Any], result: Result, separator: str) -> str:
     """Name a result by its estimator and its other `differences`, or else by its file."""
     swept = swept_values(result)
     is_named = isinstance(change.get("estimator"), str)
@@ -355,7 +355,7 @@ def _panels(
     return figure, list(axes.flat[:shown])
 
 
-def _log_where_wide(axes: Axes) -> None:
+def log_where_wide(axes: Axes) -> None:
     """Make each axis logarithmic whose values are positive and span a wide range."""
     box = axes.dataLim
     is_x_wide = 0 < _LOG_AXIS_RATIO * box.x0 < box.x1

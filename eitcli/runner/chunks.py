@@ -81,7 +81,7 @@ WHOLE = Shard(1, 1)
 
 
 def sample_count(job: Job) -> int:
-    """The number of a recording's frames, or of a study's draws of noise."""
+    """The number of a recording's frames, or of a study's draws of noise or its bodies."""
     return job.frame_count if job.dataset else job.spec.samples
 
 

@@ -86,7 +86,7 @@ def _stream(
 
         return chunk, compute_pickled(pickled_job, fingerprint, chunk)
 
-    job_without_caches = Job(job.spec, job.dataset, job.attachments, job.inputs)
+    job_without_caches = Job(job.spec, job.dataset, job.attachments, job.inputs, job.functions)
     # Sent as a task, and not scattered, the job outlives the workers that hold it.
     pickled_job = client.submit(bytes, pickle.dumps(job_without_caches), pure=False)
     threads = None

@@ -72,16 +72,22 @@ def execute(job: Job, output: Path | None, options: Options) -> Result:
     return _require_success(result, output)
 
 
-def merge(paths: Sequence[Path], output: Path, force: bool) -> Result:
+def merge(paths: Sequence[Path], output: Path, force: bool, allow_code: bool = False) -> Result:
     """Join the parts of a study, and write its result.
 
     Args:
         paths: the files that the shards wrote, or their folders.
         force: whether to replace an existing `output`.
+        allow_code: whether a function that the parts name may run, as a recording's must.
     """
     paths = part_files(paths, output)
     require_writable(output, force, paths)
     job, sums, provenance = combine(paths)
+    if job.functions and not allow_code:
+        raise InputError(
+            f"merging a recording runs the code in {', '.join(job.functions)}, which its parts "
+            "name; if you trust that, pass --allow-code"
+        )
     with reproducibly():
         result = study_of(job).finish(sums.total())
     result = replace(result, provenance=provenance)
@@ -91,7 +97,7 @@ def merge(paths: Sequence[Path], output: Path, force: bool) -> Result:
 
 def record_failure(job: Job, output: Path, error: ComputationError) -> None:
     """Leave the cause beside the results of a sweep, so that its plot can mark the gap."""
-    if job.spec.kind not in STUDIES:
+    if job.spec.kind not in (*STUDIES, "compare"):
         record = Result(
             kind=job.spec.kind,
             arrays={},
@@ -123,7 +129,7 @@ def _compute(part: Part, checkpoint: Checkpoint | None, options: Options, starte
                     return part.to_result(started)
                 result = study_of(job).finish(part.sums.total())
     except EstimateFailed as error:
-        raise ComputationError(failure(job, error.status)) from None
+        raise ComputationError(failure(job, error.status, error.cause)) from None
     except np.linalg.LinAlgError as error:
         raise ComputationError(
             f"the problem is singular in double precision ({error}); check the data, or "
@@ -179,5 +185,8 @@ def _require_success(result: Result, output: Path | None) -> Result:
     """Return `result`, or raise a `ComputationError` if it records a failure."""
     if "failure" not in result.summary:
         return result
-    where = f". The failures and the other draws are in {_failure_path(output)}" if output else ""
-    raise ComputationError(f"{result.summary['failure']}{where}")
+    message = result.summary["failure"]
+    if output:
+        separator = "\n" if "\n" in message else ". "  # A traceback ends its own line.
+        message += f"{separator}The failures and the other draws are in {_failure_path(output)}"
+    raise ComputationError(message)

@@ -87,6 +87,8 @@ class Submission:
             return [Batch(options, _script(f"{run} {output_arguments}"))]
         arrays = self._arrays(run, options, throttle)
         time_limit = merge_time or _MERGE_MINUTES + self._shards // _PARTS_PER_MINUTE
+        if self._job.functions:  # They are the user's own, since this very job was submitted.
+            output_arguments += " --allow-code"
         merge = _script(f"merge {_quote(self.folder)} {output_arguments}")
         return [*arrays, Batch([*options, f"--time={time_limit}"], merge, final=True)]
 

@@ -13,10 +13,11 @@ from eitcli.core.forward.mesh import PolarMesh
 from eitcli.core.forward.mixing import crossed_cells, effective_conductivity, mean_conductivity
 from eitcli.core.forward.solver import ForwardModel
 from eitcli.core.images.segmentation import background_level
+from eitcli.core.populations.objects import RandomObject
 from eitcli.spec.bodies import build_conductivity, build_phase
 from eitcli.spec.body_models import ConductivitySection
 
-# The cells that are given the share of each material. Any other cell has σ at its centre.
+# The cells that are simulated with the share of each material. Any other has σ at its centre.
 MixedCells: TypeAlias = Literal["none", "on outlines", "all"]
 
 
@@ -32,6 +33,7 @@ class Body:
         wall: the σ that touches the electrodes, if that is not to be found from `conductivity`.
         mixed_cells: which cells an edge may cross.
         means: the mean σ of the cell at (x, y), for a body that is known only on some cells.
+        objects: the random objects that were drawn for it, if it is of such a population.
     """
 
     conductivity: Conductivity | None = None
@@ -41,6 +43,7 @@ class Body:
     wall: float | None = None
     mixed_cells: MixedCells = "none"
     means: Conductivity | None = None
+    objects: list[RandomObject] | None = None
 
     @classmethod
     def of(cls, keys: ConductivitySection, pixels: Array | None, domain: Domain) -> Self:
@@ -64,12 +67,15 @@ class Body:
         return self.conductivity(mesh.x, mesh.y) if self.conductivity else np.ones(mesh.size)
 
     def on(self, mesh: PolarMesh) -> Array:
-        """The mean of σ over each cell of a `mesh`, (cells,). Images are held against this."""
+        """The mean of σ over each cell of a `mesh`, (cells,). Images are held against this.
+
+        Only the outlines of shapes are averaged over, so that a picture's labels keep their values.
+        """
         if self.means:
             return self.means(mesh.x, mesh.y)
         if not self.conductivity:
             return np.ones(mesh.size)
-        return mean_conductivity(mesh, self.conductivity, self._crossed_cells(mesh))
+        return mean_conductivity(mesh, self.conductivity, self._cells_on_outlines(mesh))
 
     def effective_on(self, mesh: PolarMesh, with_phase: bool = False) -> Array:
         """The σ on the cells of a `mesh` that conducts as this body does, (cells,).
@@ -80,7 +86,9 @@ class Body:
         if not self.conductivity:
             return np.ones(mesh.size)
         values = self._admittivity if with_phase and self.phase else self.conductivity
-        crossed = self._crossed_cells(mesh)
+        crossed = (
+            np.arange(mesh.size) if self.mixed_cells == "all" else self._cells_on_outlines(mesh)
+        )
         if not len(crossed):
             return values(mesh.x, mesh.y)
         background = self.background or background_level(mesh, self.at_centers(mesh))
@@ -94,8 +102,6 @@ class Body:
         assert self.conductivity and self.phase
         return np.exp(1j * self.phase(x, y)) * self.conductivity(x, y)
 
-    def _crossed_cells(self, mesh: PolarMesh) -> Indices:
-        if self.mixed_cells == "all":
-            return np.arange(mesh.size)
-        is_outlined = self.mixed_cells == "on outlines"
-        return crossed_cells(mesh, self.drawing.outlines if self.drawing and is_outlined else [])
+    def _cells_on_outlines(self, mesh: PolarMesh) -> Indices:
+        is_mixed = self.mixed_cells != "none"
+        return crossed_cells(mesh, self.drawing.outlines if self.drawing and is_mixed else [])

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import model_validator
 
 from eitcli import limits
-from eitcli.core.forward.conductivity import PHANTOMS
+from eitcli.core.forward.conductivity import PHANTOMS, Box
 from eitcli.spec.electrode_models import ELECTRODE_MODELS
 from eitcli.spec.section import ANGLE, COORDINATE, COUNT, LENGTH, POSITIVE, Section
 from eitcli.spec.values import ByLabel, Each, Name, Number, Points, Several, Text
@@ -195,16 +195,20 @@ class ConductivitySection(Section):
         sources = sum(key is not None for key in (self.phantom, self.file, self.background))
         if sources > 1 or (not sources and self.inclusions is None):
             raise ValueError("give exactly one of phantom, file or background, and any inclusions")
-        if self.box:
-            left, right, bottom, top = self.box
-            if left >= right or bottom >= top:
-                raise ValueError("extent must be [left, right, bottom, top], each pair rising")
+        box_of(self.extent)
         return self
 
     @property
-    def box(self) -> tuple[float, float, float, float] | None:
+    def box(self) -> Box | None:
         """The `extent` as a tuple of left, right, bottom and top; None if it is not given."""
-        if not self.extent:
-            return None
-        left, right, bottom, top = self.extent
-        return left, right, bottom, top
+        return box_of(self.extent)
+
+
+def box_of(extent: list[float] | None) -> Box | None:
+    """A spec's `extent` as a box, or a `ValueError` if its sides are in the wrong order."""
+    if not extent:
+        return None
+    left, right, bottom, top = extent
+    if left >= right or bottom >= top:
+        raise ValueError("extent must be [left, right, bottom, top], each pair rising")
+    return left, right, bottom, top

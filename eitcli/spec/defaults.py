@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
+from eitcli import limits
 from eitcli.core.estimators.priors import PRIORS
 from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.files.trees import Tree, assign, lookup, overlay
 from eitcli.formats.dataset import Dataset
 from eitcli.spec.bodies import phantom_extent
+from eitcli.spec.contenders import USUAL_CONTENDERS, as_contender, keys_of_one_body
 from eitcli.spec.electrode_models import ELECTRODE_MODELS
 from eitcli.spec.estimator_choice import estimator_defaults, estimators_of
 from eitcli.spec.estimators.section import PAPERS_PRIOR
@@ -17,7 +19,7 @@ from eitcli.spec.job import Job
 from eitcli.spec.models import COMPARING, Spec
 from eitcli.spec.placement import along_wall, least_spacing
 from eitcli.spec.problems import require
-from eitcli.spec.relevance import used_by
+from eitcli.spec.relevance import has_many_bodies, used_by
 from eitcli.spec.validation import validate
 
 # The number of electrodes, if nothing gives it.
@@ -28,7 +30,8 @@ _PARTIAL_BOUNDARY_COUNT = 10  # the paper's
 # These are judgements.
 _NODES_PER_ELECTRODE = 6  # across the narrowest continuum electrode
 _MOST_ANGULAR_NODES = 1000  # however narrow that electrode is
-_LCURVE_SAMPLES = 100  # fewer than for other studies, since each is fitted at every α
+_SAMPLES_OF_MANY_FITS = 100  # fewer than usual, since each is fitted at every α or by every method
+_FINER_DATA = 2  # times as many rings and sectors, on which many bodies are simulated
 
 _NARROWEST_DEGREES = 0.01  # the least that `electrodes.width` takes
 
@@ -45,6 +48,7 @@ def complete(given: Tree, dataset: Dataset | None = None) -> Spec:
         _propose_study,
         _propose_body,
         _propose_estimator,
+        _propose_contenders,
         _propose_alphas,
         _propose_meshes,
     ]
@@ -134,8 +138,10 @@ def _propose_study(job: Job) -> Tree:
     # The sizes are n, n − 2 and so on down to 4; but a protocol is for one n alone.
     sizes = [n] if spec.protocol or n < 4 else sorted(range(n, 3, -2))
     defaults: Tree = {"parametrizations": compared, "condition_sizes": sizes}
-    if spec.kind == "lcurve":
-        defaults["samples"] = _LCURVE_SAMPLES
+    if spec.kind in ("lcurve", "compare"):
+        defaults["samples"] = _SAMPLES_OF_MANY_FITS
+    if spec.kind == "compare":
+        defaults["max_failures"] = 1  # How often an estimator fails is one of its results.
     return defaults
 
 
@@ -163,6 +169,20 @@ def _propose_estimator(job: Job) -> Tree:
     return {"estimator": defaults}
 
 
+def _propose_contenders(job: Job) -> Tree:
+    """Propose for each estimator of `compare` the keys and the mesh that `invert` would give it."""
+    if job.spec.kind != "compare":
+        return {}
+    given = job.spec.model_dump(exclude_unset=True, exclude_none=True)
+    given.setdefault("estimators", USUAL_CONTENDERS)
+    proposed = {}
+    for name, keys in given["estimators"].items():
+        with as_contender(name, has_own_mesh="mesh" in keys):
+            alone = Job(complete(keys_of_one_body(given, 0, name))).resolved
+        proposed[name] = alone["estimator"] | {"mesh": alone["mesh"]}
+    return {"estimators": proposed}
+
+
 def _propose_alphas(job: Job) -> Tree:
     """Propose the values of α, suited to the noise, of each parametrization that is compared."""
     noise = job.device.noise.level if job.device.noise else 0
@@ -171,12 +191,35 @@ def _propose_alphas(job: Job) -> Tree:
 
 
 def _propose_meshes(job: Job) -> Tree:
-    """Propose a mesh that resolves the electrodes, and the same for any `data_mesh`."""
+    """Propose the mesh of the images, that of the data, and that of a comparison's scores."""
+    spec = job.spec
+    is_smooth = all(keys.is_smooth for keys in estimators_of(spec).values())
+    is_of_a_study = has_many_bodies(spec) or spec.body is not None
+    # The bodies of a study lie on the default estimator's mesh, whichever estimators it runs.
+    mesh = _mesh_size(job, is_smooth or (is_of_a_study and spec.kind != "invert"))
+    defaults = {"mesh": mesh}
+    if is_of_a_study:
+        finest = _mesh_size(job, is_smooth=False)
+        defaults["data_mesh"] = {
+            "angular": min(_FINER_DATA * finest["angular"], limits.MESH_ANGULAR),
+            "radial": min(_FINER_DATA * finest["radial"], limits.MESH_RADIAL),
+        }
+        defaults["score_mesh"] = _mesh_size(job, is_smooth=True)
+    elif spec.data_mesh:
+        defaults["data_mesh"] = mesh
+    return defaults
+
+
+def _mesh_size(job: Job, is_smooth: bool) -> Tree:
+    """The keys of a mesh that resolves the electrodes, unless the spec's `mesh` states others.
+
+    Args:
+        is_smooth: whether its images are smooth, so that a coarser mesh may do.
+    """
     spec = job.spec
     topology = TOPOLOGIES[spec.network.topology]
     model = ELECTRODE_MODELS[spec.electrodes.model]
     angular, radial = model.mesh_size(topology, job.device.n)
-    is_smooth = all(keys.is_smooth for keys in estimators_of(spec).values())
     if model.coarse_mesh_size and is_smooth and not topology.arcs:
         angular, radial = model.coarse_mesh_size(job.device.n)
     if not model.reads_voltages and (spec.domain or spec.electrodes.positions):
@@ -184,8 +227,4 @@ def _propose_meshes(job: Job) -> Tree:
         narrowest = job.device.electrodes.widths.min()
         needed = 2 * np.pi * _NODES_PER_ELECTRODE / narrowest
         angular = int(np.clip(needed, angular, _MOST_ANGULAR_NODES))
-    mesh = {"angular": angular, "radial": radial} | spec.mesh.model_dump(exclude_unset=True)
-    defaults = {"mesh": mesh}
-    if spec.data_mesh:
-        defaults["data_mesh"] = mesh
-    return defaults
+    return {"angular": angular, "radial": radial} | spec.mesh.model_dump(exclude_unset=True)

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
+import numpy as np
+
 from eitcli.core.arrays import Array, Indices
 from eitcli.core.data.noise import StatedNoise
 from eitcli.core.data.protocol import WHOLE_RESPONSE, Acquisition, Protocol
@@ -72,6 +74,7 @@ class Device:
         if spec.noise and spec.noise.level:
             noise = StatedNoise(spec.noise.model, spec.noise.level)
         can_have_errors = has_a_device(spec)
+        is_function = spec.estimator.parametrization == "function"  # It gets the raw readings.
         return cls(
             domain_keys=spec.domain,
             electrode_keys=spec.electrodes,
@@ -84,7 +87,7 @@ class Device:
             data_protocol=dataset.protocol if dataset else None,
             noise=noise,
             drawn_errors=spec.device.errors if can_have_errors and not dataset else None,
-            corrected_errors=spec.device.kinds if can_have_errors else (),
+            corrected_errors=spec.device.kinds if can_have_errors and not is_function else (),
         )
 
     @property
@@ -177,10 +180,11 @@ class Device:
     @cached_property
     def quadruples(self) -> Indices:
         """The source, sink, plus and minus of each simulated reading, (m, 4), counted from 0."""
-        if self.listed_readings is not None:
-            return self.listed_readings
-        assert self.protocol_keys
-        return Scheme(**self.protocol_keys.model_dump(exclude={"file"})).table(self.n)
+        keys, table = self.protocol_keys, self.listed_readings
+        assert keys
+        if table is None:
+            table = Scheme(**keys.model_dump(exclude={"file", "drop_electrodes"})).table(self.n)
+        return table[~np.isin(table + 1, keys.drop_electrodes or []).any(axis=1)]
 
     @cached_property
     def protocol(self) -> Protocol:

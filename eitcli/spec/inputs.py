@@ -20,6 +20,7 @@ from eitcli.formats.dataset import Dataset, Request
 from eitcli.formats.registry import FORMATS
 from eitcli.spec.bodies import build_domain
 from eitcli.spec.models import DataSection
+from eitcli.spec.pixel_stacks import read_stack
 from eitcli.spec.pixels import read_pixels
 from eitcli.spec.problems import KeyProblem, blame
 from eitcli.spec.validation import validate
@@ -48,6 +49,8 @@ def read_dataset(given: Tree, attachments: dict[str, Array], note: Note) -> Data
     file_format = FORMATS[data.format]
     if data.drop_electrodes and "drop_electrodes" not in file_format.keys:
         raise KeyProblem("data.drop_electrodes", "needs readings, and this is a whole response")
+    if lookup(given, "protocol.drop_electrodes"):
+        raise KeyProblem("protocol.drop_electrodes", "is for simulations; use data.drop_electrodes")
     dataset = file_format.read(_request(data, given, attachments, note))
     if data.height and "height" in file_format.keys and dataset.siemens is None:
         raise KeyProblem("data.height", "an image in S/m needs the drive current; add data.current")
@@ -71,7 +74,7 @@ def _request(data: DataSection, given: Tree, attachments: dict[str, Array], note
     protocol = {
         key: value
         for key, value in given.get("protocol", {}).items()
-        if "protocol" in taken or f"protocol.{key}" in taken
+        if key != "drop_electrodes" and ("protocol" in taken or f"protocol.{key}" in taken)
     }
     return Request(
         dropped=dropped,
@@ -170,5 +173,16 @@ def _read_pixels(path: Path, given: Tree, note: Note) -> Array:
     return read_pixels(path, spec.conductivity, build_domain(spec.domain), note)
 
 
+def _read_stack(path: Path, given: Tree, note: Note) -> Array:
+    """The conductivities in the file of the spec's population, (bodies, rows, columns)."""
+    spec = validate(given)
+    assert spec.population
+    return read_stack(path, spec.population, build_domain(spec.domain), note)
+
+
 # The reader of each file whose array travels with a job, by its spec key.
-ATTACHMENTS = {"conductivity.file": _read_pixels, "protocol.file": _read_quadruples}
+ATTACHMENTS = {
+    "conductivity.file": _read_pixels,
+    "population.file": _read_stack,
+    "protocol.file": _read_quadruples,
+}

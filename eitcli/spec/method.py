@@ -4,12 +4,16 @@ from dataclasses import dataclass
 from typing import Literal
 
 from eitcli.core.estimators.estimate import Estimate
+from eitcli.core.estimators.estimator import Estimator
+from eitcli.core.estimators.plain import PlainEstimator
+from eitcli.core.preparation.function_imager import FunctionImager
 from eitcli.core.preparation.measurement import Assumptions, Measurement, Units
 from eitcli.core.preparation.path import prepare_measurement
 from eitcli.core.preparation.prepared import Prepared
 from eitcli.formats.dataset import Dataset
 from eitcli.spec.device import Device
 from eitcli.spec.estimators.base import EstimatorKeys
+from eitcli.spec.functions import UserFunction
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +59,29 @@ class Method:
         setup = device.setup(self.is_symmetric)
         return prepare_measurement(setup, measurement_of(device, dataset), assumptions)
 
+    def estimator_for(self, prepared: Prepared) -> Estimator:
+        """The estimator for some `prepared` data, and for further frames of their device."""
+        return self.keys.build(prepared.setup)
+
     def estimate(self, prepared: Prepared) -> Estimate:
         """Make the image of some `prepared` data."""
-        return self.keys.build(prepared.setup).estimate(prepared.data, self.chooses_alpha)
+        return self.estimator_for(prepared).estimate(prepared.data, self.chooses_alpha)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FunctionMethod(Method):
+    """A user's function. Its data are still prepared, so that its images get the usual verdict.
+
+    Attributes:
+        function: its code. A job that was read from a shard's file has none, and makes no images.
+    """
+
+    function: UserFunction | None
+
+    def estimator_for(self, prepared: Prepared) -> Estimator:
+        assert self.function
+        imager = FunctionImager(self.function.bound(self.keys.options or {}), prepared)
+        return PlainEstimator(prepared.setup, lambda setup: imager)
 
 
 def measurement_of(device: Device, dataset: Dataset) -> Measurement:

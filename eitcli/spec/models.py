@@ -15,17 +15,20 @@ from eitcli.files.arrays import PARTS
 from eitcli.formats.arrangement import LAYOUTS, PAIRS
 from eitcli.formats.registry import FORMATS
 from eitcli.spec.body_models import ConductivitySection, DomainSection, ElectrodesSection
+from eitcli.spec.contenders import ContenderSection, checked_names
 from eitcli.spec.device_models import DeviceSection
 from eitcli.spec.estimators.section import PARAMETRIZATION, EstimatorSection
+from eitcli.spec.population_models import PopulationSection
 from eitcli.spec.regions import Regions
 from eitcli.spec.section import COUNT, Section
 from eitcli.spec.values import ByName, FrameNumbers, Name, Number, Several, Switch, Text
 
-STUDIES = ("linearized-study", "montecarlo", "lcurve")
+STUDIES = ("linearized-study", "montecarlo", "lcurve")  # the studies of the noise on one body
 COMPARING = ("linearized-study", "lcurve")  # the studies of several parametrizations
-KINDS = ("forward", "grid", "invert", *STUDIES)
+KINDS = ("forward", "grid", "invert", *STUDIES, "compare")
 
 _SKIP = Number(0, limits.ELECTRODES - 2, whole=True)  # all but the pair itself may lie between
+_ELECTRODE = Number(1, limits.ELECTRODES, whole=True)
 
 
 class NetworkSection(Section):
@@ -73,6 +76,8 @@ class ProtocolSection(Section):
     file: Annotated[str, Text()] | None = None
     """In place of the keys above: a file that lists the readings, as rows of source, sink, plus and
     minus, counted from 1."""
+    drop_electrodes: Annotated[list[int], Several(_ELECTRODE)] | None = None
+    """In a simulation: take no reading that involves one of these electrodes."""
 
 
 class DataSection(Section):
@@ -115,7 +120,7 @@ class DataSection(Section):
     """`sciospec`: which of a file's frequencies, counted from 1. Default: the first."""
     reference_frequency: Annotated[int, Number(1, 1000, whole=True)] | None = None
     """`sciospec`: the frequency of the reference. Without `reference`, that is the same file."""
-    drop_electrodes: Annotated[list[int], Several(Number(1, limits.ELECTRODES, whole=True))] = []
+    drop_electrodes: Annotated[list[int], Several(_ELECTRODE)] = []
     """Ignore every reading that involves one of these electrodes."""
     height: Annotated[float, Number(1e-6, 100)] | None = None
     """The depth of the liquid in metres, which puts the image in S/m. If `domain.height` is given
@@ -157,13 +162,22 @@ class Spec(Section):
     network: NetworkSection = NetworkSection()
     mesh: MeshSection = MeshSection()
     data_mesh: MeshSection | None = None
-    """Simulate the data on another mesh than the inversion's. It has the keys of `mesh`."""
+    """Simulate the data on another mesh than the inversion's. It has the keys of `mesh`. Default:
+    `mesh` itself; but for a `population`, and in `compare`, one that is twice as fine."""
+    score_mesh: MeshSection | None = None
+    """`invert` of one `body`: measure the image's errors on this mesh, as `compare` does. It has
+    the keys of `mesh`. Default: the `mesh` of a comparison."""
     electrodes: ElectrodesSection = ElectrodesSection()
     protocol: ProtocolSection | None = None
     """Which voltages are read. Default: adjacent pairs for complete electrodes. Continuum
     electrodes have no readings by default, and give their whole response."""
     conductivity: ConductivitySection | None = None
     """The body to simulate."""
+    population: PopulationSection | None = None
+    """[Random bodies](populations.md) to simulate, in place of `conductivity`."""
+    body: Annotated[int, Number(0, limits.SAMPLES, whole=True)] | None = None
+    """Run just this body of a data set or a comparison, with its own noise and device. Bodies are
+    counted from 0, as the rows of a result are."""
     data: DataSection | None = None
     """The measured data to invert, in place of `conductivity`."""
     noise: NoiseSection | None = None
@@ -171,17 +185,22 @@ class Spec(Section):
     device: DeviceSection = DeviceSection()
     """What may be wrong with a device that takes readings through complete electrodes."""
     estimator: EstimatorSection = EstimatorSection()
+    estimators: dict[str, ContenderSection] | None = None
+    """`compare`: names of your choice, each with the keys of `estimator` and perhaps a `mesh` of
+    its own. Default: the field prior, total variation and level sets."""
     segment: Annotated[bool, Switch()] = False
     """`invert`: also label the image as background, resistive or conductive."""
     regions: Annotated[str | dict[str, Any], Regions()] | None = None
     """`invert`: also give the mean σ of these parts of the body. A shape has the keys of an
     inclusion, without `value`."""
     samples: Annotated[int, Number(2, limits.SAMPLES, whole=True)] = 1000
-    """How many draws of the noise a study makes. Default: 1000, or 100 for `lcurve`."""
+    """How many draws of the noise a study makes, or how many bodies. Default: 1000; 100 for
+    `lcurve` and `compare`; and all the bodies of a `population.file`."""
     seed: Annotated[int, Number(0, 2**63 - 1, whole=True)] = 0
     """The random seed. Draw i depends on this and on i alone."""
     max_failures: Annotated[float, Number(0, 1, percent=True)] = 0.05
-    """The share of a study's draws that may fail before the whole run counts as failed."""
+    """The share of a study's draws that may fail before the whole run counts as failed. In
+    `compare` it is the share for any one estimator. Default: 0.05; but 1 for `compare`."""
     images: Annotated[bool, Switch()] = True
     """`montecarlo`: false gives the statistics of the parameters alone, which is much faster."""
     realisations: Annotated[int, Number(0, 100, whole=True)] = 0
@@ -209,6 +228,11 @@ class Spec(Section):
     swept: dict[str, Any] | None = None
     """In one run of a sweep, its value of each key that was swept. It is written for you, and only
     labels tables and pictures."""
+
+    @field_validator("estimators", mode="before")
+    @classmethod
+    def _has_storable_names(cls, value: Any) -> Any:
+        return None if value is None else checked_names(value)
 
     @field_validator("noise", mode="before")
     @classmethod

@@ -16,6 +16,10 @@ from eitcli.spec.body_models import ConductivitySection
 # The range of σ, which is the same as for a conductivity typed in a spec.
 _LEAST_SIGMA = 1e-6
 _MOST_SIGMA = 1e6
+USABLE_RANGE = (
+    "inside the body a conductivity must be finite and positive, "
+    f"from {_LEAST_SIGMA:g} to {_MOST_SIGMA:g}"
+)
 # How far, in radii, an array's edge may lie from the body's box without a warning. A judgement.
 _SHAPE_TOLERANCE = 0.03
 # The side, in pixels, of the least square that is a patch and not a smoothed edge. Both are
@@ -46,37 +50,47 @@ def read_pixels(path: Path, keys: ConductivitySection, domain: Domain, note: Not
         raise InputError(f"{path}: has shape {pixels.shape}; it must be 2 × 2 or larger")
 
     shape = pixels.shape[:2]
-    extent = _extent(path, shape, keys, domain, note)
-    inside = _inside(shape, extent, domain)
+    extent = keys.box or extent_of(path, shape, domain, "conductivity", note)
+    inside = wholly_inside(shape, extent, domain)
     is_drawing = is_picture or in_color
     if is_drawing or keys.values:
         pixels, blurred = _values_of_labels(path, pixels, keys.values or {}, inside, is_drawing)
         inside &= ~blurred
 
-    usable = (pixels >= _LEAST_SIGMA) & (pixels <= _MOST_SIGMA)
-    if usable.all():
-        return pixels
+    usable = is_usable(pixels)
     # If no pixel lies wholly inside the body, every one must be usable.
     faulty = ~usable & inside if inside.any() else ~usable
     if faulty.any():
         row, column = np.argwhere(faulty)[0]
         raise InputError(
-            f"{path}: row {row + 1}, column {column + 1} is {pixels[row, column]}; inside the body "
-            f"a conductivity must be finite and positive, from {_LEAST_SIGMA:g} to "
-            f"{_MOST_SIGMA:g}. If these are labels, give conductivity.values"
+            f"{path}: row {row + 1}, column {column + 1} is {pixels[row, column]}; "
+            f"{USABLE_RANGE}. If these are labels, give conductivity.values"
         )
+    return with_gaps_filled(pixels)
+
+
+def is_usable(pixels: Array) -> Mask:
+    """Which of the `pixels` hold a conductivity."""
+    return (pixels >= _LEAST_SIGMA) & (pixels <= _MOST_SIGMA)
+
+
+def with_gaps_filled(pixels: Array) -> Array:
+    """The `pixels`, (rows, columns), with the nearest usable value in place of each other one."""
+    usable = is_usable(pixels)
+    if usable.all():
+        return pixels
     from scipy import ndimage  # a slow import, seldom needed
 
     nearest = ndimage.distance_transform_edt(~usable, return_distances=False, return_indices=True)
     return pixels[tuple(nearest)]
 
 
-def _extent(
-    path: Path, shape: tuple[int, ...], keys: ConductivitySection, domain: Domain, note: Note
-) -> Box:
-    """The box that an array of this `shape` covers, with a warning if that is not the body's."""
-    if keys.box:
-        return keys.box
+def extent_of(path: Path, shape: tuple[int, ...], domain: Domain, section: str, note: Note) -> Box:
+    """The box that an array of this `shape` covers, with a warning if that is not the body's.
+
+    Args:
+        section: the section of the spec that names the file at `path`.
+    """
     extent = fitted_extent(shape, domain.box)
     if np.abs(np.subtract(extent, domain.box)).max() > _SHAPE_TOLERANCE * domain.radius:
         left, right, bottom, top = domain.box
@@ -86,12 +100,12 @@ def _extent(
             cause = f"is not {body}, so it"
         note(
             f"{path}: {cause} keeps its shape, and its edges are continued to the wall "
-            "(conductivity.extent places or stretches it)"
+            f"({section}.extent places or stretches it)"
         )
     return extent
 
 
-def _inside(shape: tuple[int, ...], extent: Box, domain: Domain) -> Mask:
+def wholly_inside(shape: tuple[int, ...], extent: Box, domain: Domain) -> Mask:
     """Which pixels, (rows, columns), of an array over `extent` lie wholly in the body."""
     rows, columns = shape
     left, right, bottom, top = extent

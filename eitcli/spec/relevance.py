@@ -1,5 +1,7 @@
 """Which keys a run would not look at. They draw a warning and leave the resolved spec."""
 
+from collections.abc import Sequence
+
 from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.formats.registry import FORMATS
 from eitcli.spec.body_models import ElectrodesSection
@@ -7,15 +9,27 @@ from eitcli.spec.electrode_models import ELECTRODE_MODELS
 from eitcli.spec.estimator_choice import estimators_of, given_keys, linear_keys
 from eitcli.spec.estimators.section import every_key
 from eitcli.spec.models import DataSection, ProtocolSection, Spec
+from eitcli.spec.population_models import FILE_KEYS, OBJECT_KEYS
 
 # The top-level keys that every command reads, and the further ones of each command.
 _ALWAYS = ["kind", "version", "title", "swept", "domain", "network", "mesh", "electrodes"]
 _SIMULATION = ["protocol", "conductivity", "noise", "seed"]
 _STUDY = ["estimator", "samples", "max_failures"]
 _FURTHER_KEYS = {
-    "forward": [*_SIMULATION, "device"],
+    "forward": [*_SIMULATION, "population", "body", "samples", "data_mesh", "device"],
     "grid": [],
-    "invert": [*_SIMULATION, "data", "data_mesh", "device", "estimator", "segment", "regions"],
+    "invert": [
+        *_SIMULATION,
+        "population",
+        "body",
+        "data",
+        "data_mesh",
+        "score_mesh",
+        "device",
+        "estimator",
+        "segment",
+        "regions",
+    ],
     "linearized-study": [
         *_STUDY,
         "protocol",
@@ -34,6 +48,15 @@ _FURTHER_KEYS = {
         "bias_factor",
     ],
     "lcurve": [*_SIMULATION, *_STUDY, "data_mesh", "parametrizations", "alphas", "mark_alpha"],
+    "compare": [
+        *_SIMULATION,
+        "population",
+        "estimators",
+        "samples",
+        "max_failures",
+        "data_mesh",
+        "device",
+    ],
 }
 _SILENTLY = ""  # the reason for a key that is dropped without a warning
 
@@ -41,6 +64,12 @@ _SILENTLY = ""  # the reason for a key that is dropped without a warning
 def used_by(kind: str) -> list[str]:
     """The top-level keys that a command reads."""
     return _ALWAYS + _FURTHER_KEYS[kind]
+
+
+def has_many_bodies(spec: Spec) -> bool:
+    """Whether a spec is a comparison or a data set, each of whose samples has its own body."""
+    is_data_set = spec.kind == "forward" and spec.population is not None and spec.body is None
+    return is_data_set or spec.kind == "compare"
 
 
 def has_a_device(spec: Spec) -> bool:
@@ -53,10 +82,11 @@ def ignored_keys(spec: Spec) -> dict[str, str]:
     """Each dotted key that has no effect, and why. A key with an empty reason draws no warning."""
     unused = [key for key in Spec.model_fields if key not in used_by(spec.kind)]
     ignored = _ignored_in_electrodes(spec) | _ignored_in_device(spec) | _ignored_in_estimator(spec)
+    ignored |= _ignored_about_bodies(spec)
     if spec.data:
         ignored |= _ignored_in_data(spec.data)
     if spec.protocol and (spec.protocol.file or spec.protocol.two_wire):
-        kept = {"file" if spec.protocol.file else "two_wire"}
+        kept = {"file" if spec.protocol.file else "two_wire", "drop_electrodes"}
         if spec.data:
             kept |= {"driven", "neighbours"}
         others = [key for key in ProtocolSection.model_fields if key not in kept]
@@ -73,9 +103,28 @@ def ignored_keys(spec: Spec) -> dict[str, str]:
     return ignored | dict.fromkeys(unused, f"{spec.kind} does not use it")
 
 
-def _within(section: str, keys: list[str], reason: str) -> dict[str, str]:
+def _within(section: str, keys: Sequence[str], reason: str) -> dict[str, str]:
     """The same `reason` for each of these `keys` of a `section`, by their dotted names."""
     return {f"{section}.{key}": reason for key in keys}
+
+
+def _ignored_about_bodies(spec: Spec) -> dict[str, str]:
+    """The ignored keys of `population`, and those that only a study of many bodies needs."""
+    ignored = {}
+    keys = spec.population
+    if spec.kind == "forward" and not has_many_bodies(spec):
+        ignored["samples"] = "there is just one body"
+    if spec.kind == "forward" and not keys:
+        ignored["data_mesh"] = "forward simulates one body on `mesh`"
+    if spec.body is None:
+        ignored["score_mesh"] = "it is for one `body` of a comparison"
+    if keys and not keys.has_objects:
+        ignored |= _within("population", OBJECT_KEYS, _SILENTLY)  # Stating one is refused.
+    if keys and keys.file:
+        ignored["population.background"] = "the file holds the conductivities themselves"
+    elif keys:
+        ignored |= _within("population", FILE_KEYS, "there is no file")
+    return ignored
 
 
 def _ignored_in_electrodes(spec: Spec) -> dict[str, str]:
@@ -115,7 +164,10 @@ def _ignored_in_device(spec: Spec) -> dict[str, str]:
         return {"device": "it is for readings from complete electrodes"}
     if spec.kind == "forward":
         return {"device.fit" if spec.device.errors else "device": "forward fits nothing"}
-    return {"device.errors": "the data are measured"} if spec.data else {}
+    ignored = {"device.errors": "the data are measured"} if spec.data else {}
+    if spec.estimator.parametrization == "function":
+        ignored["device.fit"] = "a function gets the readings as they were taken"
+    return ignored
 
 
 def _ignored_in_estimator(spec: Spec) -> dict[str, str]:
@@ -135,6 +187,8 @@ def _ignored_in_estimator(spec: Spec) -> dict[str, str]:
             reasons["prior"] = "with alpha: 0 it has no weight"
     if spec.protocol and (spec.noise or spec.data):
         used.add("weights")
+    if spec.estimator.parametrization == "function":
+        ignored["estimator.parametrization"] = _SILENTLY  # `function` says so.
     if spec.kind == "linearized-study":
         used = (used & linear_keys()) | {"lower", "upper"}
     if spec.kind == "lcurve":

@@ -4,6 +4,7 @@ A spec's keys pass through three forms. `written` is what its file says, validat
 part of that which the command uses, with what the input files add. The job has the defaults too.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,9 +15,11 @@ from eitcli.files.notes import Note
 from eitcli.files.trees import Tree, assign, lookup
 from eitcli.formats.registry import announced_format
 from eitcli.spec import rules
+from eitcli.spec.contenders import key_in_comparison
 from eitcli.spec.defaults import complete, electrode_model
 from eitcli.spec.electrode_models import ELECTRODE_MODELS
 from eitcli.spec.estimator_choice import unexpected_prior
+from eitcli.spec.functions import UserFunction, named_functions, names_a_file
 from eitcli.spec.inputs import (
     ATTACHMENTS,
     DATA_KEYS,
@@ -28,7 +31,7 @@ from eitcli.spec.inputs import (
     with_points_read,
 )
 from eitcli.spec.job import Job
-from eitcli.spec.problems import KeyProblem, blame
+from eitcli.spec.problems import KeyProblem, blame, require
 from eitcli.spec.relevance import ignored_keys, used_by
 from eitcli.spec.sizing import largest_job
 from eitcli.spec.source import Source
@@ -36,6 +39,7 @@ from eitcli.spec.upgrades import contact_impedance_of, upgraded, version_of
 from eitcli.spec.validation import validate
 
 _PATH_KEYS = [*ATTACHMENTS, *DATA_KEYS, *POINT_KEYS]
+_DEVICE_KEYS = {"version", "domain", "network", "mesh", "electrodes", "protocol", "data"}
 
 
 def resolve(source: Source, command: str | None = None) -> Job:
@@ -52,7 +56,10 @@ def resolve(source: Source, command: str | None = None) -> Job:
         version = version_of(written)
 
         given = {key: value for key, value in written.items() if key in used_by(kind)}
+        if kind == "forward" and "population" not in given:
+            given = assign(given, "data_mesh", None)
         given = _with_located_files(source, given | {"kind": kind})
+        functions = _find_functions(given)
         given = _with_format(given, notes.append)
         given = upgraded(given, version)
         given = with_points_read(given, notes.append)
@@ -65,13 +72,30 @@ def resolve(source: Source, command: str | None = None) -> Job:
         notes += rules.cautions(job)
         if "estimator" in used_by(kind):
             notes += unexpected_prior(given.get("estimator", {}), job.spec, job.facts)
+        for name, contender in job.contenders.items():
+            stated = given.get("estimators", {}).get(name, {})
+            for caution in unexpected_prior(stated, contender.spec, contender.facts):
+                notes.append(f"in estimators.{name}, {caution}")
 
     paths = [lookup(job.resolved, key) for key in _PATH_KEYS]
     inputs = {path: sha256(Path(path)) for path in paths if isinstance(path, str)}
+    inputs |= {function.file: function.digest for function in functions.values()}
     notes = _changed_inputs(source, written, given, inputs) + notes
+    notes += _changed_functions(source, written, given, functions)
     warnings = _ignored_key_warnings(source, written, job, version)
     warnings += dict.fromkeys(notes)  # each note once
-    return replace(job, inputs=inputs, warnings=tuple(warnings))
+    return replace(job, inputs=inputs, functions=functions, warnings=tuple(warnings))
+
+
+def resolve_device(source: Source) -> Job:
+    """A job that has the device of a `source` as it is described, whatever else that states."""
+    with source.explaining():
+        validate(source.data)  # A misspelt section must not pass for one that is not needed.
+    keys = {key: value for key, value in source.data.items() if key in _DEVICE_KEYS}
+    keys["device"] = {"fit": "none"}
+    if "data" not in keys:
+        keys["conductivity"] = {"background": 1}
+    return resolve(replace(source, data=keys, was_resolved=True), "invert")
 
 
 def _ignored_key_warnings(
@@ -79,9 +103,14 @@ def _ignored_key_warnings(
 ) -> list[str]:
     """A warning for each key that a person wrote, and that has no effect on the `job`."""
     # Results, and specs stored by 0.1.0, may hold keys that eitcli itself wrote and did not use.
-    is_stored = source.is_result or version == "0.1.0"
+    is_stored = source.is_result or source.was_resolved or version == "0.1.0"
+    ignored = ignored_keys(job.spec)
+    for name, contender in job.contenders.items():
+        for key, reason in ignored_keys(contender.spec).items():
+            if key.startswith("estimator."):
+                ignored[key_in_comparison(key, name)] = reason
     warnings = []
-    for key, reason in ignored_keys(job.spec).items():
+    for key, reason in ignored.items():
         is_by_a_person = not is_stored or source.was_set(key)
         if reason and lookup(written, key) is not None and is_by_a_person:
             warnings.append(f"{source.describe(key)} is ignored: {reason}")
@@ -105,6 +134,38 @@ def _changed_inputs(
     return warnings
 
 
+def _changed_functions(
+    source: Source, written: Tree, given: Tree, functions: dict[str, UserFunction]
+) -> Iterator[str]:
+    """A warning for each function whose file has changed since the result `source` was made."""
+    for key, text in named_functions(given).items():
+        function = functions[text]
+        stored_place = lookup(written, key).rpartition(":")[0]
+        recorded = source.recorded_inputs.get(
+            stored_place, source.recorded_inputs.get(function.file)
+        )
+        if recorded not in (None, function.digest):
+            yield f"{function.file} has changed since {source.path} was made"
+
+
+def require_trusted(source: Source, allow_code: bool) -> None:
+    """Refuse to run a result that names a function, unless the user has allowed that.
+
+    A result passes for mere data, so nobody expects one from a stranger to run code.
+    """
+    if allow_code or not source.is_result:
+        return
+    with source.explaining():
+        written = validate(source.data).model_dump(exclude_unset=True, exclude_none=True)
+        for key, text in named_functions(written).items():
+            require(
+                source.was_set(key),
+                key,
+                f"running this result would run the code in {text}; if you trust that, pass "
+                "--allow-code, or in Python allow_code=True",
+            )
+
+
 def likely_kind(source: Source) -> str:
     """The spec's `kind`, or else the command that would ignore the fewest of its keys."""
     with source.explaining():
@@ -114,6 +175,8 @@ def likely_kind(source: Source) -> str:
     stated = spec.model_fields_set
     if "kind" in stated:
         return spec.kind
+    if spec.body is None and (spec.population or spec.estimators):
+        return "compare" if stated & {"estimators", "estimator"} else "forward"
 
     def ignored_count(kind: str) -> int:
         return len(stated - {"sweep", *used_by(kind)})
@@ -137,8 +200,10 @@ def _kind(written: Tree, command: str | None) -> str:
     if kind is None:
         raise KeyProblem("kind", "is missing; name the command to run, as in kind: invert")
     if command not in (None, kind):
+        has_bodies = kind == "compare" or "population" in written
+        other_way = "add --body 0" if has_bodies and command == "invert" else "change it"
         raise KeyProblem(
-            "kind", f"is {kind}, but the command is {command}; use `eitcli {kind}`, or change it"
+            "kind", f"is {kind}, but the command is {command}; use `eitcli {kind}`, or {other_way}"
         )
     return str(kind)
 
@@ -149,7 +214,20 @@ def _with_located_files(source: Source, given: Tree) -> Tree:
         text = lookup(given, key)
         if isinstance(text, str):
             given = assign(given, key, str(source.locate(key, text)))
+    for key, text in named_functions(given).items():
+        place, _, name = text.rpartition(":")
+        if names_a_file(place):
+            given = assign(given, key, f"{source.locate(key, place)}:{name}")
     return given
+
+
+def _find_functions(given: Tree) -> dict[str, UserFunction]:
+    """Each function of a spec whose files are located, by the text that names it."""
+    functions = {}
+    for key, text in named_functions(given).items():
+        with blame(key):
+            functions[text] = UserFunction.find(text)
+    return functions
 
 
 def _with_format(given: Tree, note: Note) -> Tree:
@@ -175,6 +253,8 @@ def _build(given: Tree, note: Note) -> Job:
     if "protocol.file" in attachments and not is_count_known:
         highest_electrode = int(attachments["protocol.file"].max())  # counted from 0
         given = assign(given, "electrodes.count", highest_electrode + 1)
+    if "population.file" in attachments and "samples" not in given:
+        given = assign(given, "samples", len(attachments["population.file"]))
     is_n_automatic = lookup(given, "network.n") == "auto"
     model = ELECTRODE_MODELS[electrode_model(given.get("electrodes", {}))]
     if is_n_automatic and (model.reads_voltages or "data" in given):

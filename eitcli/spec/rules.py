@@ -10,11 +10,13 @@ from eitcli.core.device.wrong_height import SMALL_ELECTRODES
 from eitcli.core.estimators.estimator import ParametricEstimator
 from eitcli.core.estimators.topologies import TOPOLOGIES
 from eitcli.core.forward.conductivity import Phantom
-from eitcli.spec.bodies import build_shape
+from eitcli.spec.bodies import build_phase, build_shape
 from eitcli.spec.body import Body, MixedCells
+from eitcli.spec.contenders import as_contender
 from eitcli.spec.estimator_choice import given_keys
 from eitcli.spec.job import Job
-from eitcli.spec.models import STUDIES, MeshSection, Spec
+from eitcli.spec.models import COMPARING, STUDIES, MeshSection, Spec
+from eitcli.spec.population_rules import check_bodies
 from eitcli.spec.problems import blame, require
 from eitcli.spec.regions import region_areas
 from eitcli.spec.relevance import has_a_device, used_by
@@ -22,7 +24,6 @@ from eitcli.spec.relevance import has_a_device, used_by
 _FRAME_VALUE_BYTES = 4  # a recording's images are stored in single precision
 _FLOAT_BYTES = 8
 # These are round figures.
-_FRAMES_SHARE = 0.9  # of the limit on a result's size; the rest is left for its other arrays
 _JACOBIAN_COPIES = 3  # that an inversion holds at once
 _HEIGHT_TOLERANCE = 0.01  # the relative difference at which two stated heights disagree
 
@@ -32,18 +33,25 @@ def check(job: Job) -> None:
     spec = job.spec
     _check_subject(spec)
     _check_inclusions(job)
-    if "conductivity" in used_by(spec.kind) and job.body.phase:
-        require(spec.kind not in STUDIES, "conductivity", "a study takes no phase; remove it")
+    _check_electrodes(job)
+    _check_protocol(job)
+    if "conductivity" in used_by(spec.kind) and _has_a_phase(spec):
+        require(
+            spec.kind not in (*STUDIES, "compare"),
+            "conductivity",
+            "a study takes no phase; remove it",
+        )
         require(
             has_a_device(spec), "conductivity", "a phase needs readings from complete electrodes"
         )
-    _check_electrodes(job)
-    _check_protocol(job)
     _check_result_size(job)
     _check_height(job)
     _check_mesh(job, "mesh", spec.mesh)
     if spec.data_mesh:
         _check_mesh(job, "data_mesh", spec.data_mesh)
+    if spec.score_mesh and spec.kind == "invert":
+        _check_mesh(job, "score_mesh", spec.score_mesh)
+    check_bodies(job)
     _check_found_outline(job)
     _check_device_errors(job)
     if spec.regions and "regions" in used_by(spec.kind):
@@ -53,6 +61,10 @@ def check(job: Job) -> None:
     if "estimator" in used_by(spec.kind) and spec.kind != "lcurve":
         for method in job.methods.values():
             method.keys.check(job.facts)
+    for name, contender in job.contenders.items():
+        with as_contender(name, has_own_mesh=contender.spec.mesh != spec.mesh):
+            _check_mesh(contender, "mesh", contender.spec.mesh)
+            contender.method.keys.check(contender.facts)
 
 
 def cautions(job: Job) -> Iterator[str]:
@@ -76,13 +88,24 @@ def _check_subject(spec: Spec) -> None:
     """A command that needs a body has either a conductivity to simulate, or measured data."""
     if "conductivity" not in used_by(spec.kind):
         return
-    takes_data = spec.kind == "invert"
-    has_data = takes_data and spec.data
-    require(not (has_data and spec.conductivity), "data", "give data or conductivity, not both")
+    require(not (spec.data and spec.conductivity), "data", "give data or conductivity, not both")
+    require(not (spec.data and spec.population), "data", "give data or population, not both")
+    require(not spec.data or spec.body is None, "body", "is for simulations, and these are data")
+    require(
+        not (spec.population and spec.conductivity),
+        "population",
+        "give population or conductivity, not both; the liquid is population.background",
+    )
+    has_subject = spec.data or spec.conductivity or spec.population
+    if spec.kind == "compare":
+        require(has_subject, "population", "is missing; add population: {count: [1, 3]}")
+    alternative = {"invert": ", or else data", "montecarlo": "; for a population, use compare"}
     message = "is missing; add conductivity: {phantom: chest} or your own"
-    if takes_data:
-        message += ", or else data"
-    require(has_data or spec.conductivity, "conductivity", message)
+    require(has_subject, "conductivity", message + alternative.get(spec.kind, ""))
+
+
+def _has_a_phase(spec: Spec) -> bool:
+    return spec.conductivity is not None and build_phase(spec.conductivity) is not None
 
 
 def _check_inclusions(job: Job) -> None:
@@ -127,7 +150,13 @@ def _check_protocol(job: Job) -> None:
     require(
         skip < spec.electrodes.count - 1, "protocol", "a skip must be under the count minus one"
     )
-    require(len(device.quadruples), "protocol", "leaves no readings; set driven: true")
+    require(
+        max(spec.protocol.drop_electrodes or [0]) <= device.n,
+        "protocol.drop_electrodes",
+        f"there are only {device.n} electrodes",
+    )
+    remedy = "drop fewer electrodes" if spec.protocol.drop_electrodes else "set driven: true"
+    require(len(device.quadruples), "protocol", f"leaves no readings; {remedy}")
     require(
         device.quadruples.max() < device.n, "protocol.file", f"there are only {device.n} electrodes"
     )
@@ -139,7 +168,7 @@ def _check_result_size(job: Job) -> None:
     images_per_frame = 2 if job.dataset and job.dataset.phases else 1
     needed = _FRAME_VALUE_BYTES * job.frame_count * cells * images_per_frame
     require(
-        needed < _FRAMES_SHARE * limits.RESULT_BYTES,
+        needed < limits.STACK_BYTES,
         "data.frames",
         f"{job.frame_count:,} images are too many for a result; choose fewer, or a coarser mesh",
     )
@@ -273,6 +302,10 @@ def _check_study(job: Job) -> None:
         job.device.noise, "noise", "a study needs some, as in noise: {model: additive, level: 1%}"
     )
     require(job.methods, "parametrizations", "name at least one")
+    if spec.kind in COMPARING:
+        message = f"{spec.kind} cannot study a function; use compare or montecarlo"
+        require("function" not in job.methods, "parametrizations", message)
+        require(spec.estimator.parametrization != "function", "estimator.function", message)
     if spec.kind == "montecarlo":
         require(spec.realisations <= spec.samples, "realisations", "must not exceed samples")
         if not issubclass(job.method.keys.estimator, ParametricEstimator):

@@ -1,8 +1,11 @@
 """The data that a device would read of a body."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
+
+import numpy as np
 
 from eitcli.core.arrays import Array
 from eitcli.core.data.noise import Noise, Signal
@@ -29,11 +32,18 @@ class Noiseless(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """One body in one device. Sample i has its own noise and errors, fixed by the `seed` and i."""
+    """One body in one device. Sample i has its own noise and errors, fixed by the `seed` and i.
+
+    Attributes:
+        first_sample: the number that sample 0 has in the whole study, if it is one of many bodies.
+        solved: the `clean_response`, if it has been found already.
+    """
 
     device: Device
     body: Body
     seed: int = 0
+    first_sample: int = 0
+    solved: Array | None = None
 
     @cached_property
     def wall_conductivity(self) -> float:
@@ -48,6 +58,8 @@ class Simulation:
     @cached_property
     def clean_response(self) -> Array:
         """The vec Λ, (g,), that the sound device has for the magnitude of the admittivity."""
+        if self.solved is not None:
+            return self.solved
         return self._response_on(self.device.acquisition.model, with_phase=False)
 
     @property
@@ -71,16 +83,17 @@ class Simulation:
         errors = self.device.drawn_errors
         if not errors:
             return None
-        return draw_device(self.device.acquisition, errors.sizes, self.seed, sample)
+        return draw_device(
+            self.device.acquisition, errors.sizes, self.seed, self.first_sample + sample
+        )
 
     def noiseless(self, sample: int = 0) -> Noiseless:
         """What the device of that `sample` reads. A body that has a phase gives complex values."""
-        sound, has_phase = self.device.acquisition, self.body.phase is not None
+        sound = self.device.acquisition
         drawn = self.drawn_device(sample)
         if drawn is None:
-            response = self._response_on(sound.model, True) if has_phase else self.clean_response
-            return Noiseless(sound.protocol.simulate(response), sound.empty)
-        values = drawn.read(self._response_on(drawn.model, has_phase), self.background)
+            return Noiseless(sound.protocol.simulate(self._response(sound.model)), sound.empty)
+        values = drawn.read(self._response(drawn.model), self.background)
         assert self.device.drawn_errors
         if not self.device.drawn_errors.in_reference:
             return Noiseless(values, sound.empty)
@@ -93,6 +106,7 @@ class Simulation:
     def with_noise(self, noiseless: Noiseless, sample: int = 0) -> Dataset:
         """Add the noise of that `sample` to the values. Complex values stay complex."""
         values, variances = noiseless.values, None
+        sample += self.first_sample
         if self.device.noise:
             values = values + self.noise.draw(self.seed, [sample])[0]
             variances = self.noise.variances
@@ -107,8 +121,27 @@ class Simulation:
             simulated=True,
         )
 
+    def _response(self, model: ForwardModel) -> Array:
+        """The vec Λ, (g,), of the body on a `model`. It is complex if the body has a phase."""
+        if model is self.device.acquisition.model and not self.body.phase:
+            return self.clean_response
+        return self._response_on(model, with_phase=True)
+
     def _response_on(self, model: ForwardModel, with_phase: bool) -> Array:
         wall = self.wall_conductivity
         admittivity = self.body.effective_on(model.mesh, with_phase)
         # A spec's contact impedance is z·σ, so the body is solved relative to its wall's σ.
         return wall * model.responses((admittivity / wall)[None])[0]
+
+
+def solved_together(simulations: Sequence[Simulation], model: ForwardModel) -> list[Simulation]:
+    """The `simulations` of one device, with their clean responses from one stack of solves.
+
+    Args:
+        model: the model of that device's acquisition, best on the compiled kernels.
+    """
+    walls = np.array([[one.wall_conductivity] for one in simulations])
+    sigmas = np.array([one.body.effective_on(model.mesh) for one in simulations])
+    responses = walls * model.responses(sigmas / walls)
+    pairs = zip(simulations, responses, strict=True)
+    return [replace(one, solved=response) for one, response in pairs]

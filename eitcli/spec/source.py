@@ -15,7 +15,7 @@ from eitcli.errors import InputError
 from eitcli.files.disk import sha256
 from eitcli.files.text import read_text
 from eitcli.files.trees import Tree, assign, flatten
-from eitcli.files.yaml_text import normal_key, parse_yaml
+from eitcli.files.yaml_text import normal_path, parse_yaml
 from eitcli.spec.problems import KeyProblem
 from eitcli.spec.validation import is_known, unknown_key_message
 from eitcli.store.result import Result, is_hdf5, read_result
@@ -33,6 +33,7 @@ class Source:
         origins: for each dotted key, its line or the option that set it.
         recorded_inputs: if the file is a result, the SHA-256 of each input when it was made.
         is_result: whether the file is a result, and not a YAML spec.
+        was_resolved: whether eitcli derived these keys from a spec that it had resolved.
     """
 
     path: Path
@@ -40,6 +41,7 @@ class Source:
     origins: dict[str, str] = field(default_factory=dict)
     recorded_inputs: dict[str, str] = field(default_factory=dict)
     is_result: bool = False
+    was_resolved: bool = False
 
     @classmethod
     def read(cls, path: Path, overrides: Sequence[str] = ()) -> Self:
@@ -170,11 +172,11 @@ class Source:
     def _overridden(self, override: str) -> Self:
         """A copy with one `key.path=value` applied. An empty value removes the key."""
         key, equals, text = override.partition("=")
-        if not equals or not re.fullmatch(r"[\w-]+(\.[\w-]+){0,5}", key.strip()):
+        if not equals or not re.fullmatch(r"[\w-]+(\.[\w-]+){0,9}", key.strip()):
             raise InputError(f"--set {override}: write it as key.path=value")
-        key = normal_key(key)
+        key = normal_path(key)
         is_plain_text = key == "title" and text  # a title may hold a colon or a #
-        value = text if is_plain_text else parse_yaml(text, f"--set {override}").data
+        value = text if is_plain_text else parse_yaml(text, f"--set {override}", key).data
         if value is None and not is_known(key):
             raise InputError(f"--set {override}: {unknown_key_message(key)}")
         return self._with(key, value, _COMMAND_LINE)

@@ -27,7 +27,7 @@ def validate(data: Tree) -> Spec:
 def section_of(annotation: Any) -> type[BaseModel] | None:
     """The model inside a field's type, if any. For `estimator` it has every estimator's keys."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return every_key() if annotation is EstimatorSection else annotation
+        return every_key() if issubclass(annotation, EstimatorSection) else annotation
     for argument in get_args(annotation):
         section = section_of(argument)
         if section:
@@ -46,7 +46,7 @@ def all_keys(model: type[BaseModel] = Spec, prefix: str = "") -> Iterator[str]:
 
 def is_known(key: str) -> bool:
     """Whether a spec may have this dotted `key`, in which numbers may index lists."""
-    return _without_indices(key) in all_keys()
+    return _general_form(key) in all_keys()
 
 
 def unknown_key_message(key: str) -> str:
@@ -81,13 +81,21 @@ def _message(key: str, details: Mapping[str, Any]) -> str:
             return f"{details['msg'].lower()}, not {shown(details['input'])}"
 
 
-def _without_indices(key: str) -> str:
+def _general_form(key: str) -> str:
+    """A dotted `key` as `all_keys` has it: without indices, and without names that users choose."""
+    key = re.sub(r"^(estimators?\b.*?\.options)\..*", r"\1", key)
+    if key.startswith("estimators."):
+        # The estimator's name may hold dots, so it ends only at a key that is known.
+        _, _, *parts = key.split(".")
+        while parts and parts[0] not in {"mesh", *every_key().model_fields}:
+            del parts[0]
+        key = ".".join(parts if parts[:1] == ["mesh"] else ["estimator", *parts])
     return re.sub(r"\.[0-9]+", "", key)
 
 
 def _children(key: str) -> list[str]:
     """The names of the keys directly inside the section `key`."""
-    section = _without_indices(key)
+    section = _general_form(key)
     names = []
     for known in all_keys():
         parent, _, name = known.rpartition(".")

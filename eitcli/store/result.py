@@ -1,6 +1,7 @@
 """A result in memory, and its HDF5 file. docs/file-format.md lists the contents."""
 
 import io
+import re
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -57,6 +58,12 @@ class Result:
         prefix = f"{group}/"
         below = [path.removeprefix(prefix) for path in self.arrays if path.startswith(prefix)]
         return sorted({path.split("/")[0] for path in below})
+
+    @property
+    def warnings(self) -> list[str]:
+        """The run's warnings. Each is one line, but for any traceback that is indented below it."""
+        text = str(self.summary.get("warnings", ""))
+        return re.split(r"\n(?! )", text) if text else []
 
     @cached_property
     def settings(self) -> dict[str, Any]:

@@ -1,1 +1,1 @@
-"""Parts of results as CSV."""
+"""Parts of results as tables and arrays, for other programs."""

@@ -15,6 +15,8 @@ from eitcli.errors import InputError
 from eitcli.files.spool import part_of, transposed
 from eitcli.files.trees import flatten
 from eitcli.store.result import Result
+from eitcli.tables import comparisons
+from eitcli.tables.data_sets import is_data_set, true_objects
 from eitcli.tables.pixels import PixelGrid
 from eitcli.tables.rows import Rows, swept_cells, with_header
 
@@ -27,20 +29,30 @@ def table_of(results: Sequence[Result], what: str | None, pixels: int | None = N
         pixels: put images on a Cartesian grid with this many along its longer side.
     """
     first = results[0]
+    if len(results) == 1 and is_data_set(first) and what in (None, "image", "readings", "response"):
+        raise InputError(
+            f"{first.name}: is a data set; write it to a .npz or .mat file, or give --what objects"
+        )
     if what is None and pixels:
         what = "image"
+    elif what is None and all(result.kind == "compare" for result in results):
+        what = "comparison"
     elif what is None and len(results) == 1 and first.kind == "forward":
         what = "readings" if "readings/voltage" in first else "response"
-    if pixels and what in {"summary", "objects", *_TABLES}:
+    if pixels and what in {"summary", "comparison", "objects", *_TABLES}:
         raise InputError(f"--pixels: is for images, and not for --what {what}")
     if what is None or what == "summary":
         rows = _summaries(results)
+    elif what == "comparison":
+        rows = comparisons.standings(results)
+    elif what == "objects" and len(results) == 1 and is_data_set(first):
+        rows = true_objects(first)
     elif what == "objects":
         rows = objects_of(results)
     elif what not in ("image", *_TABLES) and "/" not in what:
         raise InputError(
-            f"--what {what}: choose one of image, objects, {', '.join(_TABLES)}, summary; or "
-            "give an array's path, such as conductivity/estimate"
+            f"--what {what}: choose one of image, objects, {', '.join(_TABLES)}, comparison, "
+            "bodies, summary; or give an array's path, such as conductivity/estimate"
         )
     elif len(results) > 1:
         raise InputError(f"--what {what}: takes one result, not {len(results)}")
@@ -220,4 +232,5 @@ _TABLES: dict[str, Callable[[Result], Rows]] = {
     "parameters": _parameters,
     "device": _device,
     "lcurve": _l_curves,
+    "scores": comparisons.scores,
 }

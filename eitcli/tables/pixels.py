@@ -18,6 +18,7 @@ class PixelGrid:
 
     Attributes:
         x, y: the pixels' centres, (rows, columns).
+        inside: which of those lie in the body.
     """
 
     def __init__(self, result: Result, size: int) -> None:
@@ -25,11 +26,11 @@ class PixelGrid:
         if "domain/outline" in result:
             wall = result["domain/outline"]
             self.x, self.y = _pixel_centers(wall.min(axis=0), wall.max(axis=0), size)
-            self._inside = Outline(wall @ [1, 1j]).contains(self.x + 1j * self.y)
+            self.inside = Outline(wall @ [1, 1j]).contains(self.x + 1j * self.y)
             cell_at = from_points(result["mesh/x"], result["mesh/y"], cell_numbers)
         else:
             self.x, self.y = _pixel_centers(-np.ones(2), np.ones(2), size)
-            self._inside = np.hypot(self.x, self.y) < 1
+            self.inside = np.hypot(self.x, self.y) < 1
             mesh = PolarMesh(result["mesh/radii"], result["mesh/angles"])
             cell_at = from_cells(mesh, cell_numbers)
         self._cells = cell_at(self.x, self.y)
@@ -39,7 +40,13 @@ class PixelGrid:
 
         Each pixel has the value of the cell at its centre, or NaN outside the body.
         """
-        return np.where(self._inside, image.ravel()[self._cells], np.nan)
+        return np.where(self.inside, image.ravel()[self._cells], np.nan)
+
+    def sample_each(self, images: Array) -> Array:
+        """The pixels, (S, rows, columns), of a stack of S `images`, as `sample` gives them."""
+        pixels = images.reshape(len(images), -1)[:, self._cells]
+        pixels[:, ~self.inside] = np.nan
+        return pixels
 
 
 def _pixel_centers(low: Array, high: Array, size: int) -> tuple[Array, Array]:

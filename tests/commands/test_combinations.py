@@ -89,7 +89,7 @@ def study_of(kind, spec):
 @every_combination
 def test_the_image_finds_the_object(quietly, device, estimator):
     one = quietly(spec_of(device, estimator))
-    found, true = (np.log(one[f"conductivity/{name}"]) for name in ("estimate", "true"))
+    found, true = (np.log(one[f"conductivity/{name}"]) for name in ("estimate", "at_centers"))
     area, places = one["mesh/area"], one["mesh/x"] + 1j * one["mesh/y"]
     on_arcs = "topology" in DEVICES[device].get("network", {})
     error = np.sqrt(np.sum(area * (found - true) ** 2) / np.sum(area * true**2))

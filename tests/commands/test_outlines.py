@@ -250,7 +250,7 @@ def test_an_exported_grid_reads_back_as_the_same_phantom(shell, domain):
 def test_polygons_are_added_to_a_phantom(shell):
     triangle = "{shape: polygon, points: [[-0.2, -0.8], [0.2, -0.8], [0, -0.2]], value: 5}"
     result = shell.run("forward", f"conductivity: {{phantom: chest, inclusions: [{triangle}]}}")
-    truth = result["conductivity/true"]
+    truth = result["conductivity/at_centers"]
     assert result["mesh/area"][truth == 5].sum() == pytest.approx(0.12, rel=0.05)
     assert set(truth.ravel()) == {1 / 3, 1, 2, 5}
 

@@ -38,13 +38,17 @@ def test_a_thin_bar_has_its_area():
     assert area_of(run(DEVICE | {"conductivity": bar})) == pytest.approx(0.011, rel=0.03)
 
 
-def test_a_spot_in_a_picture_has_its_area(tmp_path):
+def test_a_spot_in_a_picture_has_the_signal_of_that_square(tmp_path):
     for column in 160, 163, 166:
         pixels = np.ones((200, 200))
         pixels[95:103, column : column + 8] = 2
         np.save(tmp_path / "spot.npy", pixels)
         result = run(DEVICE | {"conductivity": {"file": str(tmp_path / "spot.npy")}})
-        assert area_of(result) == pytest.approx(0.08**2, rel=0.05)
+        left, right = column / 100 - 1, column / 100 - 0.92
+        corners = [[left, -0.03], [right, -0.03], [right, 0.05], [left, 0.05]]
+        square = {"inclusions": [{"shape": "polygon", "points": corners, "value": 2}]}
+        stated = run(DEVICE | {"conductivity": square})
+        assert signal_of(result) == pytest.approx(signal_of(stated), rel=0.06)
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ from pydantic import ConfigDict, create_model, model_validator
 from eitcli.core.estimators.priors import PRIORS
 from eitcli.spec.estimators import models
 from eitcli.spec.estimators.base import EstimatorKeys
+from eitcli.spec.estimators.function import FunctionKeys
 from eitcli.spec.problems import KeyProblem
 from eitcli.spec.section import Section
 from eitcli.spec.values import Name, Number
@@ -20,6 +21,7 @@ ESTIMATORS: dict[str, type[EstimatorKeys]] = {
     "level-set": models.LevelSetKeys,
     "field": models.FieldKeys,
     "total-variation": models.TotalVariationKeys,
+    "function": FunctionKeys,
 }
 PAPERS_PRIOR = "paper"  # stands for the usual one of each parametrization
 
@@ -63,7 +65,18 @@ class EstimatorSection(CommonKeys):
     @model_validator(mode="before")
     @classmethod
     def _parsed(cls, keys: Any) -> Any:
-        return every_key().model_validate(keys).model_dump(exclude_unset=True)
+        return cls.parse(keys)
+
+    @staticmethod
+    def parse(keys: Any) -> dict[str, Any]:
+        """The validated `keys`. A function is a parametrization of its own."""
+        parsed = every_key().model_validate(keys).model_dump(exclude_unset=True)
+        if (
+            parsed.get("function")
+            and parsed.setdefault("parametrization", "function") != "function"
+        ):
+            raise ValueError("a function takes the place of parametrization; remove one of the two")
+        return parsed
 
 
 def every_key() -> type[CommonKeys]:
