@@ -14,7 +14,7 @@ from eitcli.files.spool import part_of
 from eitcli.spec.job import Job
 from eitcli.store import Result
 
-_BODIES_TOGETHER = 4  # few enough to keep all the workers busy with slow estimators
+_BODIES_TOGETHER = 8  # as many as the kernels' widest lanes
 _NOT_STORED = ("seconds", "negative_share")  # Times would keep two runs' arrays from being equal.
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from eitcli.files.spool import part_of
 from eitcli.plots import body
@@ -106,6 +106,7 @@ def _mistakes(axes: Axes, result: Result, names: list[str]) -> None:
         places = np.arange(len(names)) + 0.2 * (index - 1.5)
         axes.barh(places, values, 0.18, color=colors[index], label=text)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.set_xlim(left=0)
     axes.set(title="mistakes", xlabel="share of the bodies")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)

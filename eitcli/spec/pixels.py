@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 
 from eitcli.core.arrays import Array, Mask
 from eitcli.core.forward.conductivity import Box, fitted_extent
@@ -79,8 +80,6 @@ def with_gaps_filled(pixels: Array) -> Array:
     usable = is_usable(pixels)
     if usable.all():
         return pixels
-    from scipy import ndimage  # a slow import, seldom needed
-
     nearest = ndimage.distance_transform_edt(~usable, return_distances=False, return_indices=True)
     return pixels[tuple(nearest)]
 
@@ -175,8 +174,6 @@ def _values_of_labels(
 
 def _in_patches(labels: Array, unnamed: Mask, is_lossy: bool) -> Mask:
     """Which pixels lie within a patch of one label, and so are not on a thin, smoothed edge."""
-    from scipy import ndimage  # a slow import, seldom needed
-
     if is_lossy:
         # The format has mottled each patch, so any square of `unnamed` pixels counts as one.
         return ndimage.minimum_filter(unnamed, _LOSSY_PATCH_PIXELS)

@@ -84,9 +84,19 @@ class Sharpening:
         unresolved = np.eye(len(resolution)) - resolution
         self._to_tighter_fit = np.linalg.inv(resolution + unresolved / _RESIDUAL_VARIANCE)
         self._fixed_modes = max(float(np.trace(resolution)), 1.0)  # ν
+        self._latest: tuple[Array, Sharpened] | None = None
 
     def __call__(self, z: Array) -> Sharpened:
         """Sharpen the image of each of the fits `z`, (S, p)."""
+        if len(z) > 1:
+            return self._sharpened(z)
+        # A single fit is asked for three times: for its misfit, its image and its error bars.
+        latest = self._latest
+        if latest is None or not np.array_equal(z, latest[0]):
+            latest = self._latest = z.copy(), self._sharpened(z)
+        return latest[1]
+
+    def _sharpened(self, z: Array) -> Sharpened:
         smooth = z @ self._to_image
         peaks = _peaks(smooth)
         plateaus = _plateaus(smooth, peaks)

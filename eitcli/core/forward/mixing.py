@@ -21,7 +21,7 @@ from eitcli.core.forward.mesh import PolarMesh
 
 # These round figures weigh time against accuracy. The crossed cells share the points, so a small
 # object is sampled more finely than a large one, and the area of either is right to about 1 %.
-_POINTS_IN_ALL = 16_000
+_POINTS_IN_ALL = 8000
 _POINTS_IN_A_CELL = 16, 1000  # the least and the most
 _CELLS_AT_ONCE = 20_000  # keeps the memory small on a fine mesh
 _GOLDEN_RATIO = (1 + np.sqrt(5)) / 2

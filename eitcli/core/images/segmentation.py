@@ -10,8 +10,7 @@ The data respond to c and not to σ itself: like them, it saturates for metal an
 from enum import IntEnum
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy import ndimage
 
 from eitcli.core.arrays import Array, Mask
 from eitcli.core.forward.conductivity import Drawing
@@ -126,11 +125,10 @@ def segment(mesh: PolarMesh, sigma: Array, edge: float = _EDGE) -> Array:
 
 def regions(mesh: PolarMesh, inside: Mask) -> list[Mask]:
     """Split the cells that are `inside`, (cells,), into connected parts. Return a mask of each."""
-    cells = np.arange(mesh.size).reshape(mesh.shape)
-    # Each cell is paired with its neighbour on the ring, and with the one outside it.
-    first = np.concatenate([cells, cells[:-1]], axis=None)
-    second = np.concatenate([np.roll(cells, 1, axis=1), cells[1:]], axis=None)
-    joined = inside[first] & inside[second]
-    links = sparse.csr_array((joined[joined], (first[joined], second[joined])), (mesh.size,) * 2)
-    region = connected_components(links, directed=False)[1]
+    region, _ = ndimage.label(inside.reshape(mesh.shape))
+    # Each ring closes on itself, so the regions at its two ends are one.
+    for ring in region:
+        if ring[0] and ring[-1]:
+            region[region == max(ring[0], ring[-1])] = min(ring[0], ring[-1])
+    region = region.ravel()
     return [region == number for number in np.unique(region[inside])]

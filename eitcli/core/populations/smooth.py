@@ -8,15 +8,19 @@ On a periodic grid a covariance is a convolution, so white noise is filtered by 
 Fourier transform (Dietrich and Newsam, SIAM J. Sci. Comput. 18, 1997).
 """
 
+import math
+
 import numpy as np
+from numpy import fft
 from numpy.random import Generator
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from eitcli.core.arrays import Array
 from eitcli.core.forward.conductivity import Box, Conductivity
 
 _NODES_PER_LENGTH = 8  # linear interpolation between so many loses about 1 % of the variance
 _MARGIN = 4  # the lengths ℓ between the body and its periodic copy, where C is under 1 %
+_BLOCK = 16  # Each side has a multiple of so many nodes, which keeps the transform fast.
 
 
 class SmoothField:
@@ -33,7 +37,7 @@ class SmoothField:
         self._corner = left, bottom
         self._pitch = length / _NODES_PER_LENGTH
         sides = np.array([right - left, top - bottom]) + _MARGIN * length
-        self._shape = [fft.next_fast_len(int(side / self._pitch) + 1) for side in sides]
+        self._shape = [_BLOCK * math.ceil(side / self._pitch / _BLOCK) for side in sides]
         # These are the offsets from node 0, the short way round.
         x, y = (self._pitch * count * fft.fftfreq(count) for count in self._shape)
         distance = np.sqrt(3) * np.hypot(x[:, None], y) / length
@@ -43,7 +47,7 @@ class SmoothField:
     def draw(self, random: Generator, background: float = 1.0) -> Conductivity:
         """Draw the σ(x, y) of one body, whose median is the `background`."""
         white = random.standard_normal(self._shape)
-        on_nodes = fft.irfft2(self._filter * fft.rfft2(white), self._shape)
+        on_nodes = fft.irfft2(self._filter * fft.rfft2(white))
         left, bottom = self._corner
 
         def conductivity(x: Array, y: Array) -> Array:
