@@ -6,13 +6,17 @@ EITCLI := $(BIN)/eitcli
 OUT ?= results
 FIGURES := $(OUT)/figures
 
-.PHONY: quickstart test test-slow lint docs figures claims tanks faults estimators gallery benchmark reference test-wheel test-oldest clean
+.PHONY: quickstart compare test test-slow lint docs figures claims tanks faults estimators gallery benchmark reference test-wheel test-oldest clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 
 quickstart: | $(VENV)/has-base
 	$(EITCLI) invert configs/quickstart.yaml -o $(OUT)/quickstart.h5 --force
 	$(EITCLI) plot $(OUT)/quickstart.h5
+
+compare: | $(VENV)/has-base
+	$(EITCLI) compare configs/compare.yaml -o $(OUT)/compare.h5 --force
+	$(EITCLI) plot $(OUT)/compare.h5
 
 test: | $(VENV)/has-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 -m 'not slow'
@@ -143,10 +147,18 @@ tanks: | $(VENV)/has-dev
 faults: | $(VENV)/has-dev
 	$(BIN)/python -m tools.reports.faults
 
-estimators: | $(VENV)/has-dev
-	$(BIN)/python -m tools.reports.estimators
+EVIDENCE := $(OUT)/evidence
+estimators: $(patsubst %,$(EVIDENCE)/%.h5,smooth agar rods objects objects.noisy objects.few) | $(VENV)/has-dev
+	$(EITCLI) run configs/evidence/hard-targets.yaml -o $(EVIDENCE)/hard-targets --force --quiet
+	$(EITCLI) plot $(EVIDENCE)/hard-targets/drop_electrodes-1-2-3-4-5-6.h5 -o docs/images/hard-targets.png
+	$(BIN)/python -m tools.reports.estimators $(EVIDENCE)
+FIELD_AND_LEVEL_SETS = --set estimators.unsharpened=null --set estimators.total-variation=null
+$(EVIDENCE)/objects.noisy.h5: configs/evidence/objects.yaml $(COMPUTING) | $(VENV)/has-base
+	$(RUN) $(FIELD_AND_LEVEL_SETS) --set noise.level=1%
+$(EVIDENCE)/objects.few.h5: configs/evidence/objects.yaml $(COMPUTING) | $(VENV)/has-base
+	$(RUN) $(FIELD_AND_LEVEL_SETS) --set electrodes.count=8
 
-gallery: $(patsubst %,docs/images/%.png,quickstart level-set outline tall-tank phase tolerances) | $(VENV)/has-dev
+gallery: $(patsubst %,docs/images/%.png,quickstart level-set outline tall-tank phase tolerances compare data-set) | $(VENV)/has-dev
 	$(BIN)/python -m tools.reports.tutorial
 docs/images/tolerances.png: configs/tolerances.yaml $(COMPUTING) $(PLOTTING) | $(VENV)/has-base
 	$(EITCLI) run $< -o $(OUT)/tolerances --force --quiet

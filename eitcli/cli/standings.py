@@ -36,9 +36,12 @@ def standings_text(summary: dict[str, Any]) -> str:
     # The estimator with the most figures has them all in their order.
     fullest_first = sorted(estimators.values(), key=len, reverse=True)
     keys = dict.fromkeys(key for figures in fullest_first for key in figures)
+    without_a_row: tuple[str, ...] = _STANDARD_ERROR, _STANDING
+    if len(estimators) == 1:
+        without_a_row += (_DIFFERENCE,)
     rows = [["", *estimators]]
     for key in keys:
-        if key != "estimator" and not key.endswith((_STANDARD_ERROR, _STANDING)):
+        if key != "estimator" and not key.endswith(without_a_row):
             label = "  above the best" if key.endswith(_DIFFERENCE) else key
             rows.append([label, *(_cell(figures, key) for figures in estimators.values())])
     width = max(len(label) for label, *_ in rows)

@@ -100,7 +100,8 @@ def ignored_keys(spec: Spec) -> dict[str, str]:
     # An unused section draws one warning, and not one for each of its keys.
     inside_unused = tuple(f"{key}." for key in unused)
     ignored = {key: why for key, why in ignored.items() if not key.startswith(inside_unused)}
-    return ignored | dict.fromkeys(unused, f"{spec.kind} does not use it")
+    ignored |= dict.fromkeys(unused, f"{spec.kind} does not use it")
+    return ignored | {"sweep": _SILENTLY}  # It is left only if --set has fixed all its keys.
 
 
 def _within(section: str, keys: Sequence[str], reason: str) -> dict[str, str]:

@@ -11,7 +11,7 @@ from eitcli.api import run
 from eitcli.core import PolarMesh, segment
 from eitcli.core.images import scores
 from eitcli.plots.catalog import COMPARISONS, result_figure
-from testbed import objects, presets
+from testbed import bodies, objects, presets
 from testbed.objects import DEVICE, circles
 
 SMOOTH_IMAGE = {"estimator": {"sharpen": False}}
@@ -22,26 +22,24 @@ def titles(figure):
     return [axes.get_title() for axes in figure.axes]
 
 
-@pytest.fixture(scope="module")
-def bodies():
-    return [objects.sharp_body(seed) | {"segment": True} for seed in range(500, 512)]
+@pytest.mark.slow
+def test_the_default_image_has_honest_error_bars_and_labels():
+    estimators = {"sharp": {}, "smooth": {"sharpen": False}}
+    spec = bodies.comparison("objects", estimators=estimators, samples=24, seed=500)
+    sharp, smooth = run(spec).summary["estimators"].values()
+    assert sharp["coverage"] > 0.93
+    assert sharp["object_coverage"] > 0.8
+    assert sharp["mean_uncertainty"] < 1.5 * smooth["mean_uncertainty"]
+    assert sharp["labelled_area"] == pytest.approx(1, abs=0.2)
 
 
 @pytest.mark.slow
-def test_the_default_image_has_honest_error_bars_and_labels(bodies):
-    sharp, smooth = ([run(body | keys) for body in bodies] for keys in ({}, SMOOTH_IMAGE))
-    of_body, of_objects = objects.coverage(sharp)
-    assert of_body > 0.93
-    assert of_objects > 0.8
-    assert objects.width(sharp) < 1.5 * objects.width(smooth)
-    assert objects.labelled_area(sharp) == pytest.approx(1, abs=0.2)
-
-
-@pytest.mark.slow
-def test_total_variation_has_honest_error_bars(bodies):
-    of_body, of_objects = objects.coverage([run(body | presets.SHARP) for body in bodies[:6]])
-    assert of_body > 0.93
-    assert of_objects > 0.8
+def test_total_variation_has_honest_error_bars():
+    estimators = {"edges": {"prior": "total-variation"}}
+    spec = bodies.comparison("objects", estimators=estimators, samples=8, seed=500)
+    figures = run(spec).summary["estimators"]["edges"]
+    assert figures["coverage"] > 0.93
+    assert figures["object_coverage"] > 0.8
 
 
 def test_sharpening_stops_the_ringing_and_spares_a_smooth_body():

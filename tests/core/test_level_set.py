@@ -13,7 +13,7 @@ from eitcli.core.estimators.level_set.fitting import ShapeFit
 from eitcli.core.estimators.level_set.residual_model import ResidualModel
 from eitcli.core.estimators.level_set.shapes import Piece, Shapes
 from eitcli.store import read_result
-from testbed import devices, ktc, measures, objects, presets, public_data
+from testbed import bodies, devices, ktc, measures, objects, presets, public_data
 from testbed.objects import circles as rods
 from tests.core.derivatives import assert_derivative
 from tests.shell import assert_identical
@@ -61,19 +61,16 @@ def test_the_residual_model_finds_the_sizes_of_its_noise_and_its_field():
     assert np.sqrt([found.noise, found.field]) == pytest.approx([0.01, 0.05], rel=0.15)
 
 
-@pytest.fixture(scope="module")
-def sharp_bodies():
-    return [run(objects.sharp_body(seed) | presets.OUTLINED) for seed in range(500, 515)]
+@pytest.mark.slow
+def test_nine_values_in_ten_are_within_a_factor_of_one_and_a_half():
+    estimators = {"outlines": {"parametrization": "level-set"}}
+    spec = bodies.comparison("objects", estimators=estimators, samples=16, seed=500)
+    assert run(spec).summary["estimators"]["outlines"]["right_values"] >= 0.9
 
 
 @pytest.mark.slow
-def test_nine_values_in_ten_are_within_a_factor_of_one_and_a_half(sharp_bodies):
-    ratios = [ratio for result in sharp_bodies for ratio in objects.value_ratios(result)]
-    assert np.mean(np.abs(np.log(ratios)) < np.log(1.5)) >= 0.9
-
-
-@pytest.mark.slow
-def test_the_probabilities_and_the_uncertainty_hold(sharp_bodies):
+def test_the_probabilities_and_the_uncertainty_hold():
+    sharp_bodies = [run(bodies.one_body("objects", i) | presets.OUTLINED) for i in range(500, 515)]
     stated, true = objects.calibration(sharp_bodies)
     assert true == pytest.approx(stated, abs=0.15)
     of_body, of_objects = objects.coverage(sharp_bodies)

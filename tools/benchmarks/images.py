@@ -8,7 +8,7 @@ import numpy as np
 import pyeit.mesh
 
 from eitcli.api import run
-from testbed import ktc, peer, presets, public_data, targets
+from testbed import bodies, ktc, peer, presets, public_data, targets
 from tools.benchmarks.measuring import in_turns, in_units, plain
 
 
@@ -65,7 +65,7 @@ def tall_tanks():
 
 def large_devices():
     with tempfile.TemporaryDirectory() as folder:
-        files = ktc.write_challenge_tank(Path(folder), targets.hard_targets(2), 2)
+        files = ktc.write_challenge_tank(Path(folder), bodies.hard_target(2), 2)
         challenge = {"data": public_data.ktc2023(*files)}
         body = {"conductivity": {"phantom": "chest"}, "noise": {"level": "0.1%"}}
         for work, spec in [

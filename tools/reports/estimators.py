@@ -1,101 +1,107 @@
-"""`make estimators`: the tables of docs/estimators.md, from simulations alone."""
+"""`make estimators`: the tables of docs/estimators.md, from the comparisons in configs/evidence."""
 
-import time
+import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
-
-import numpy as np
+from pathlib import Path
 
 from eitcli.api import run
-from eitcli.errors import ComputationError
-from testbed import objects, targets
+from eitcli.store import read_result
+from testbed import bodies, objects, presets
 from tools.reports.pages import table, update
 
-UNSEEN_SEEDS, UNSEEN_BODIES = range(1000, 1008), range(1000, 1036)
-ESTIMATORS = {
-    "The network, with the paper's prior": {"prior": "gaussian-log-parameters"},
-    "The optimal grid, with the paper's prior": {"parametrization": "optimal-grid"},
-    "The network, with the field prior": {},
-    "The same, with `sharpen: false`": {"sharpen": False},
-    "Total variation": {"prior": "total-variation"},
-    "Level sets": {"parametrization": "level-set"},
+TITLES = {
+    "paper": "The network, with the paper's prior",
+    "optimal-grid": "The optimal grid, with the paper's prior",
+    "field": "Field prior",
+    "unsharpened": "Field prior, `sharpen: false`",
+    "total-variation": "Total variation",
+    "level-set": "Level sets",
 }
+CALIBRATED_BODIES = range(36)
 
 
-def row(name):
-    warnings.simplefilter("ignore")
-
-    def summary(seed, **keys):
-        return run(targets.soft_targets(seed) | {"estimator": ESTIMATORS[name]} | keys).summary
-
-    def solid(seed):
-        shapes = targets.soft_targets(seed)["conductivity"]["inclusions"]
-        return {"inclusions": [s | {"value": 100 if s["value"] > 1 else 0.01} for s in shapes]}
-
-    smooth = summary(0, conductivity={"phantom": "smooth"})["error"]
-    began = time.process_time()
-    agar = np.mean([summary(seed)["error"] for seed in UNSEEN_SEEDS])
-    seconds = (time.process_time() - began) / len(UNSEEN_SEEDS)
-    overlaps = []
-    for seed in UNSEEN_SEEDS:
-        with suppress(ComputationError):
-            overlaps.append(summary(seed, conductivity=solid(seed))["overlap_error"])
-    rods = f"{np.mean(overlaps):.2f}"
-    if failed := len(UNSEEN_SEEDS) - len(overlaps):
-        rods += f" ({failed} did not converge)"
-    return [name, f"{smooth:.3f}", f"{agar:.3f}", rods], seconds
+def figures_of(path):
+    """Return each estimator's figures in the comparison at `path`, by its name."""
+    return read_result(path).summary["estimators"]
 
 
-def _result(spec):
-    warnings.simplefilter("ignore")
-    return run(spec | {"segment": True})
+def mean(figures, error, places=3):
+    """Write a mean error, in bold if it is the best or cannot be told from the best."""
+    text = f"{figures[error]:.{places}f}"
+    if figures[f"{error}_standing"] != "worse":
+        text = f"**{text}**"
+    return f"{text} ({figures['failed']} failed)" if figures["failed"] else text
 
 
-def sharp_bodies(pool, estimator, **keys):
-    specs = [objects.sharp_body(seed) | {"estimator": estimator} | keys for seed in UNSEEN_BODIES]
-    return list(pool.map(_result, specs))
-
-
-def account(name, results):
-    ratios = [ratio for result in results for ratio in objects.value_ratios(result)]
-    return [
-        name,
-        *(f"{share:.0%}" for share in objects.coverage(results)),
-        f"{objects.width(results):.3f}",
-        f"{objects.labelled_area(results):.2f}",
-        f"{np.mean(np.abs(np.log(ratios)) < np.log(1.5)):.0%}",
+def choice(folder):
+    smooth, agar, rods = (figures_of(folder / f"{name}.h5") for name in ("smooth", "agar", "rods"))
+    rows = [
+        [
+            title,
+            mean(smooth[name], "error"),
+            mean(agar[name], "error"),
+            mean(rods[name], "overlap_error", places=2),
+            f"{rods[name]['with_false_objects']:.0%}",
+            f"{rods[name]['wrong_but_good']:.0%}",
+            f"{agar[name]['seconds'] / agar['field']['seconds']:.1f}",
+        ]
+        for name, title in TITLES.items()
     ]
+    header = ["Estimator", "Smooth", "Agar", "Rods", "Rods: with a false object"]
+    return table([*header, "Rods: wrong, and `good`", "Relative time"], rows)
 
 
-def trust(pool):
-    outlined = sharp_bodies(pool, ESTIMATORS["Level sets"])
-    noisy, few = {"noise": {"level": "1%"}}, {"electrodes": {"count": 8}}
-    rows = {
-        "Field prior, `sharpen: false`": sharp_bodies(pool, {"sharpen": False}),
-        "Field prior": sharp_bodies(pool, {}),
-        "Total variation": sharp_bodies(pool, ESTIMATORS["Total variation"]),
-        "Level sets": outlined,
-        "Field prior, 1 % noise": sharp_bodies(pool, {}, **noisy),
-        "Level sets, 1 % noise": sharp_bodies(pool, ESTIMATORS["Level sets"], **noisy),
-        "Field prior, 8 electrodes": sharp_bodies(pool, {}, **few),
-        "Level sets, 8 electrodes": sharp_bodies(pool, ESTIMATORS["Level sets"], **few),
-    }
+def coverage(folder):
+    devices = {"objects": "", "objects.noisy": ", 1 % noise", "objects.few": ", 8 electrodes"}
+    rows = [
+        [
+            TITLES[name] + device,
+            f"{figures['coverage']:.0%}",
+            f"{figures['object_coverage']:.0%}",
+            f"{figures['mean_uncertainty']:.3f}",
+            f"{figures['labelled_area']:.2f}",
+            f"{figures['right_values']:.0%}",
+        ]
+        for stem, device in devices.items()
+        for name, figures in figures_of(folder / f"{stem}.h5").items()
+    ]
     header = ["Estimator", "Body covered", "Objects covered", "Mean `uncertainty`"]
-    header += ["Labelled area over true", "Values within a factor of 1.5"]
-    stated, true = ([f"{share:.2f}" for share in row] for row in objects.calibration(outlined))
-    return {
-        "coverage": table(header, [account(name, results) for name, results in rows.items()]),
-        "calibration": table(["Mean probability", *stated], [["Share in an object", *true]]),
-    }
+    return table([*header, "Labelled area over true", "Values within a factor of 1.5"], rows)
+
+
+def hard_targets(folder):
+    results = [read_result(path) for path in (folder / "hard-targets").glob("*.h5")]
+    by_dropped = {len(one.settings["protocol"]["drop_electrodes"]): one for one in results}
+    rows = []
+    for dropped, result in sorted(by_dropped.items()):
+        estimators = result.summary["estimators"]
+        cells = [
+            f"{mean(figures, 'overlap_error', places=2)}; {figures['wrong']:.0%} wrong"
+            for figures in estimators.values()
+        ]
+        rows.append([dropped, *cells])
+    return table(["Electrodes missing", *(TITLES[name] for name in estimators)], rows)
+
+
+def outlined(number):
+    warnings.simplefilter("ignore")
+    return run(bodies.one_body("objects", number) | presets.OUTLINED)
+
+
+def calibration():
+    with ProcessPoolExecutor() as pool:
+        results = list(pool.map(outlined, CALIBRATED_BODIES))
+    stated, true = ([f"{share:.2f}" for share in row] for row in objects.calibration(results))
+    return table(["Mean probability", *stated], [["Share in an object", *true]])
 
 
 if __name__ == "__main__":
-    with ProcessPoolExecutor() as pool:
-        rows, trusted = list(pool.map(row, ESTIMATORS)), trust(pool)
-    header = ["Estimator", "Smooth body", "Agar", "Metal and plastic", "Relative time"]
+    evidence = Path(sys.argv[1])
     update(
         "estimators.md",
-        choice=table(header, [[*cells, f"{seconds / rows[2][1]:.1f}"] for cells, seconds in rows]),
-        **trusted,
+        choice=choice(evidence),
+        coverage=coverage(evidence),
+        hard_targets=hard_targets(evidence),
+        calibration=calibration(),
     )

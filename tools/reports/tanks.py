@@ -11,7 +11,7 @@ import pyeit.mesh
 from eitcli.api import run
 from eitcli.errors import InputError
 from testbed import empty_tanks, evaluation, measures, peer, public_data
-from tools.reports.challenge import ESTIMATORS, evaluation_set, hard_targets, training_set
+from tools.reports.challenge import ESTIMATORS, evaluation_set, training_set
 from tools.reports.pages import table, update
 from tools.reports.pictures import picture
 
@@ -176,7 +176,6 @@ def has_its_data():
         tall_tanks: has_recordings,
         chests: has_recordings,
         training_set: (public_data.DATA / "ktc2023/ref.mat").is_file(),
-        hard_targets: True,
     }
 
 
