@@ -56,10 +56,11 @@ def forward_model(spec: Mapping[str, Any] | Path | str) -> DeviceModel:
     """Return the cells, the electrodes, the forward model and the Jacobian of a spec's device.
 
     They are those that a user's function is given for the same spec, in any outline and height.
+    The cells are those of the spec's own result.
 
     Args:
-        spec: a YAML file, a result file, or the same keys as a mapping. Only the keys that describe
-            the device are read: `domain`, `electrodes`, `protocol`, `mesh`, `network` and `data`.
+        spec: a YAML file, a result file, or the same keys as a mapping. It needs no body, and
+            any errors of its device are left out.
 
     Raises:
         InputError: the spec is at fault, or its device takes no readings.

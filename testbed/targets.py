@@ -1,4 +1,4 @@
-"""The objects in simulated tanks: one fixed phantom, and random ones for tests of a file's reader."""
+"""The objects in simulated tanks: one fixed phantom, and random ones for the KTC2023 reader."""
 
 import numpy as np
 

@@ -28,9 +28,12 @@ def examples(language):
 
 def assert_documented(result):
     words = set(re.findall(r"[\w-]+", (ROOT / "docs/file-format.md").read_text()))
-    assert {
-        word for key in result.arrays for word in key.removesuffix("_error").split("/")
-    } <= words
+    paths = [re.sub(r"^estimators/[^/]+", "estimators", path) for path in result.arrays]
+    assert {word for key in paths for word in key.removesuffix("_error").split("/")} <= words
+    table = (ROOT / "docs/populations.md").read_text()
+    for figures in result.summary.get("estimators", {}).values():
+        for key in figures:
+            assert re.sub("(_difference)?(_se)?$|_standing", "", key) in table, key
     pages = ("file-format", "devices", "noise-studies")
     words = set(re.findall(r"\w+", "".join((ROOT / f"docs/{p}.md").read_text() for p in pages)))
     plain = r"^(network|optimal_grid|uniform_grid)_|(?<=greit_).*"
@@ -76,8 +79,14 @@ def test_every_shipped_spec_is_in_the_gallery_and_gives_a_picture(shell, path):
     options = "--set samples=4 --set realisations=null" if "samples:" in text else ""
     if "kind: lcurve" in text:
         options += " --set 'alphas=[1e-2, 1e-3]' --set mesh.radial=16"
+    if path.stem == "hard-targets":  # Each of its images takes seconds.
+        options += (
+            " --set samples=2 --set 'estimators={field: {}}' --set protocol.drop_electrodes=1"
+        )
     said = shell(f"run '{path}' -o out -j 1 {options}").stderr
-    assert ("doubtful" in said) == (path.stem in ["noiseless-one-sided", "noiseless-two-sided"])
+    assert ("doubtful image" in said) == (
+        path.stem in ["noiseless-one-sided", "noiseless-two-sided"]
+    )
     first = next(shell.folder.glob("out/*.h5"), "out")
     shell(f"plot '{first}' -o out.png")
     assert_documented(read_result(first))

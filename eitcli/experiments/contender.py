@@ -8,6 +8,7 @@ import numpy as np
 
 from eitcli.core.arrays import Array
 from eitcli.core.estimators.estimate import EstimateFailed
+from eitcli.core.estimators.plain import PlainEstimator
 from eitcli.core.forward.mesh import PolarMesh
 from eitcli.core.optimization.status import Status
 from eitcli.core.preparation.prepared import Prepared
@@ -75,8 +76,9 @@ class Contender:
         return Attempt(_as_row(figures), shown.image)
 
     def _on_the_kernels(self, prepared: Prepared) -> Prepared:
-        """The `prepared` data with a compiled model, unless they have a device of their own."""
-        if prepared.setup is not self._setup or self._is_function:
+        """The `prepared` data with a compiled model, if that serves more than this one body."""
+        is_from_outside = self._job.method.keys.estimator is PlainEstimator
+        if prepared.setup is not self._setup or is_from_outside:
             return prepared
         return replace(prepared, setup=self._setup.with_compiled_model())
 

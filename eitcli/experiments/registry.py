@@ -34,8 +34,7 @@ def study_class(job: Job) -> type[Study] | None:
     spec = job.spec
     if has_many_bodies(spec):
         return Comparison if spec.kind == "compare" else DataSet
-    is_function = spec.estimator.parametrization == "function"
-    if spec.kind == "montecarlo" and (job.device.has_errors or is_function):
+    if spec.kind == "montecarlo" and (job.device.has_errors or spec.estimator.is_function):
         return WholeInversions
     if job.frame_count > 1:
         return Recording

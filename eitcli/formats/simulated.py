@@ -22,6 +22,11 @@ def _read(request: Request) -> Dataset:
     result = read_result(request.file)
     if result.kind != "forward":
         raise InputError(f"{request.file}: is a result of {result.kind}; give one of forward")
+    if "bodies/conductivity" in result:
+        raise InputError(
+            f"{request.file}: is a data set; image one of its bodies with "
+            f"`eitcli invert {request.file} --body 0`"
+        )
     try:
         return _dataset(result, request)
     except InputError:

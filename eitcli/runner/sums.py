@@ -101,6 +101,7 @@ class PartialSums:
         """
         pieces: dict[tuple[int, int, str, str], Array] = {}
         for node, tally in self.nodes.items():
+            pieces[node.start, node.stop, "done", ""] = np.empty(0)  # It may have only rows.
             for name, rows in tally.failures.items():
                 pieces[node.start, node.stop, "failures", name] = rows
             for name, array in tally.firsts.items():

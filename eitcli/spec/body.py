@@ -5,12 +5,19 @@ from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
-from eitcli.core.arrays import Array, Indices
+from eitcli.core.arrays import Array
 from eitcli.core.estimators.background import wall_level
 from eitcli.core.forward.conductivity import Conductivity, Drawing
 from eitcli.core.forward.domain import Domain
 from eitcli.core.forward.mesh import PolarMesh
-from eitcli.core.forward.mixing import crossed_cells, effective_conductivity, mean_conductivity
+from eitcli.core.forward.mixing import (
+    POINTS_FOR_ANY_SHAPES,
+    POINTS_FOR_RANDOM_SHAPES,
+    Sampling,
+    crossed_cells,
+    effective_conductivity,
+    mean_conductivity,
+)
 from eitcli.core.forward.solver import ForwardModel
 from eitcli.core.images.segmentation import background_level
 from eitcli.core.populations.objects import RandomObject
@@ -75,7 +82,7 @@ class Body:
             return self.means(mesh.x, mesh.y)
         if not self.conductivity:
             return np.ones(mesh.size)
-        return mean_conductivity(mesh, self.conductivity, self._cells_on_outlines(mesh))
+        return mean_conductivity(self._sampling(mesh, is_everywhere=False), self.conductivity)
 
     def effective_on(self, mesh: PolarMesh, with_phase: bool = False) -> Array:
         """The σ on the cells of a `mesh` that conducts as this body does, (cells,).
@@ -86,13 +93,11 @@ class Body:
         if not self.conductivity:
             return np.ones(mesh.size)
         values = self._admittivity if with_phase and self.phase else self.conductivity
-        crossed = (
-            np.arange(mesh.size) if self.mixed_cells == "all" else self._cells_on_outlines(mesh)
-        )
-        if not len(crossed):
+        sampling = self._sampling(mesh, is_everywhere=self.mixed_cells == "all")
+        if not len(sampling.crossed):
             return values(mesh.x, mesh.y)
         background = self.background or background_level(mesh, self.at_centers(mesh))
-        return effective_conductivity(mesh, values, crossed, background)
+        return effective_conductivity(sampling, values, background)
 
     def wall_conductivity(self, model: ForwardModel) -> float:
         """The σ that touches the electrodes of the `model`."""
@@ -102,6 +107,12 @@ class Body:
         assert self.conductivity and self.phase
         return np.exp(1j * self.phase(x, y)) * self.conductivity(x, y)
 
-    def _cells_on_outlines(self, mesh: PolarMesh) -> Indices:
-        is_mixed = self.mixed_cells != "none"
-        return crossed_cells(mesh, self.drawing.outlines if self.drawing and is_mixed else [])
+    def _sampling(self, mesh: PolarMesh, is_everywhere: bool) -> Sampling:
+        """The cells that are sampled at many points: all of them, or those on the outlines."""
+        if is_everywhere:
+            crossed = np.arange(mesh.size)
+        else:
+            outlines = self.drawing.outlines if self.drawing else []
+            crossed = crossed_cells(mesh, [] if self.mixed_cells == "none" else outlines)
+        point_count = POINTS_FOR_RANDOM_SHAPES if self.objects else POINTS_FOR_ANY_SHAPES
+        return Sampling(mesh, crossed, point_count)

@@ -74,7 +74,7 @@ class Device:
         if spec.noise and spec.noise.level:
             noise = StatedNoise(spec.noise.model, spec.noise.level)
         can_have_errors = has_a_device(spec)
-        is_function = spec.estimator.parametrization == "function"  # It gets the raw readings.
+        is_fitted = can_have_errors and not spec.estimator.is_function  # That gets raw readings.
         return cls(
             domain_keys=spec.domain,
             electrode_keys=spec.electrodes,
@@ -87,7 +87,7 @@ class Device:
             data_protocol=dataset.protocol if dataset else None,
             noise=noise,
             drawn_errors=spec.device.errors if can_have_errors and not dataset else None,
-            corrected_errors=spec.device.kinds if can_have_errors and not is_function else (),
+            corrected_errors=spec.device.kinds if is_fitted else (),
         )
 
     @property

@@ -22,7 +22,9 @@ def linear_keys() -> set[str]:
 
 def parametrizations_of(spec: Spec) -> list[str]:
     """The parametrizations that the command runs."""
-    return spec.parametrizations if spec.kind in COMPARING else [spec.estimator.parametrization]
+    if spec.kind in COMPARING:
+        return spec.parametrizations
+    return ["function" if spec.estimator.is_function else spec.estimator.parametrization]
 
 
 def given_keys(spec: Spec) -> Tree:
@@ -51,6 +53,8 @@ def estimators_of(spec: Spec) -> dict[str, EstimatorKeys]:
 
 def estimator_defaults(spec: Spec, facts: DataFacts) -> Tree:
     """The defaults of the `estimator` section. Estimators that are compared share the first's."""
+    if spec.estimator.is_function:
+        return {}
     given = given_keys(spec)
     prior = given.get("prior")
     if not spec.estimator.prior and spec.kind not in COMPARING:

@@ -86,7 +86,10 @@ class PopulationSection(Section):
     are concave. Default: circle, ellipse and polygon."""
     size: Annotated[float | list[float], Range(Number(0.005, 1))] = [0.1, 0.3]
     """The radius, in radii, of the disk that has an object's area. Default: 0.1 to 0.3."""
-    values: Annotated[list[float | list[float]], Ranges(Range(POSITIVE))] = [[0.1, 0.67], [1.5, 10]]
+    values: Annotated[list[float | list[float]], Ranges(Range(POSITIVE))] = [
+        [0.1, 0.67],
+        [1.5, 10.0],
+    ]
     """The objects' conductivities, relative to the background. So `[0.01, 100]` is plastic or
     metal, and `[[0.5, 2]]` is one range. Default: `[[0.1, 0.67], [1.5, 10]]`."""
     gap: Annotated[float, _IN_RADII] = 0.1

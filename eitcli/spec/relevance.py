@@ -166,7 +166,7 @@ def _ignored_in_device(spec: Spec) -> dict[str, str]:
     if spec.kind == "forward":
         return {"device.fit" if spec.device.errors else "device": "forward fits nothing"}
     ignored = {"device.errors": "the data are measured"} if spec.data else {}
-    if spec.estimator.parametrization == "function":
+    if spec.estimator.is_function:
         ignored["device.fit"] = "a function gets the readings as they were taken"
     return ignored
 
@@ -188,7 +188,7 @@ def _ignored_in_estimator(spec: Spec) -> dict[str, str]:
             reasons["prior"] = "with alpha: 0 it has no weight"
     if spec.protocol and (spec.noise or spec.data):
         used.add("weights")
-    if spec.estimator.parametrization == "function":
+    if spec.estimator.is_function:
         ignored["estimator.parametrization"] = _SILENTLY  # `function` says so.
     if spec.kind == "linearized-study":
         used = (used & linear_keys()) | {"lower", "upper"}

@@ -88,14 +88,18 @@ def resolve(source: Source, command: str | None = None) -> Job:
 
 
 def resolve_device(source: Source) -> Job:
-    """A job that has the device of a `source` as it is described, whatever else that states."""
+    """A job that has the device of a `source` as it is described, on the mesh of its own result."""
     with source.explaining():
-        validate(source.data)  # A misspelt section must not pass for one that is not needed.
+        spec = validate(source.data)
     keys = {key: value for key, value in source.data.items() if key in _DEVICE_KEYS}
     keys["device"] = {"fit": "none"}
     if "data" not in keys:
         keys["conductivity"] = {"background": 1}
-    return resolve(replace(source, data=keys, was_resolved=True), "invert")
+    if spec.kind != "compare" and not spec.estimator.is_function:
+        keys["estimator"] = source.data.get("estimator")  # It has a say in the default mesh.
+    is_one_simulation = spec.kind == "forward" and not (spec.population or spec.data)
+    kind = "forward" if is_one_simulation else "invert"
+    return resolve(replace(source, data=keys, was_resolved=True), kind)
 
 
 def _ignored_key_warnings(

@@ -304,8 +304,7 @@ def _check_study(job: Job) -> None:
     require(job.methods, "parametrizations", "name at least one")
     if spec.kind in COMPARING:
         message = f"{spec.kind} cannot study a function; use compare or montecarlo"
-        require("function" not in job.methods, "parametrizations", message)
-        require(spec.estimator.parametrization != "function", "estimator.function", message)
+        require(not spec.estimator.is_function, "estimator.function", message)
     if spec.kind == "montecarlo":
         require(spec.realisations <= spec.samples, "realisations", "must not exceed samples")
         if not issubclass(job.method.keys.estimator, ParametricEstimator):

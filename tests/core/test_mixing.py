@@ -86,6 +86,7 @@ def test_a_spec_that_an_earlier_release_stored_keeps_whole_cells():
 
 def test_data_from_a_file_are_scored_as_the_same_simulation_is(tmp_path):
     spec = DEVICE | {"conductivity": rod((0.4, 0.1), 0.2, 3), "noise": {"level": "0.1%"}}
+    spec["mesh"] = {"angular": 96, "radial": 20}
     run(spec, tmp_path / "data.h5")
     direct = run(spec | {"kind": "invert"})
     from_file = run({"data": {"file": str(tmp_path / "data.h5")}})

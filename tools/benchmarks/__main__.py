@@ -6,7 +6,7 @@ import sys
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
 
-from tools.benchmarks import devices, images, kernels, processes
+from tools.benchmarks import devices, images, kernels, populations, processes
 from tools.reports.pages import table, update
 
 COSTS = [
@@ -18,6 +18,8 @@ COSTS = [
     devices.device_samples,
     devices.chest_frames,
     devices.rod_frames,
+    populations.simulated_bodies,
+    populations.imaged_bodies,
     images.peer_problem,
     images.sound_devices,
     images.tall_tanks,
@@ -28,6 +30,7 @@ COSTS = [
     processes.two_cores,
     processes.growth,
     processes.long_recordings,
+    processes.large_data_sets,
 ]
 
 for benchmark in [*COSTS, kernels.profile, processes.cluster_estimate]:

@@ -120,6 +120,24 @@ def long_recordings():
         yield f"Ten times the frames (20,000), {work}", _grown(*usages)
 
 
+def large_data_sets():
+    """100,000 bodies against 10,000. Memory is that of the largest process."""
+    commands = {}
+    for count in 10_000, 100_000:
+        result = Path(_SCRATCH.name) / f"bodies-{count}.h5"
+        spec = ["configs/data-set.yaml", "--set", f"samples={count}"]
+        export = ["export", result, "--pixels", 64, "-o"]
+        for work, command in {
+            "`forward`": ["forward", *spec, "-o", result, "--quiet"],
+            "`export` to .npz": [*export, result.with_suffix(".npz")],
+            "`export` to .mat": [*export, result.with_suffix(".mat")],
+        }.items():
+            commands.setdefault(work, []).append([EITCLI, *command, "--force"])
+    for work, pair in commands.items():
+        usages = processes_in_turns(*pair, rounds=1)
+        yield f"Ten times the bodies (100,000), {work}", _grown(*usages)
+
+
 def cluster_estimate():
     """Rows of (cost, seconds) for 10⁶ samples on 1,000 cores."""
     job = shipped_job("montecarlo-n11", "samples=1000000")

@@ -1,6 +1,5 @@
 """KTC2023's training and evaluation sets."""
 
-
 import numpy as np
 
 import eitcli

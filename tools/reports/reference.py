@@ -13,6 +13,8 @@ from eitcli.spec.validation import section_of
 from tools.reports.pages import DOCS, ROOT, table, with_blocks
 
 SCHEMA = ROOT / "configs/spec.schema.json"
+CHOOSING_KEYS = ("parametrization", "prior", "function", "options")
+SHARING_KEYS = ("data_mesh", "score_mesh", "estimators")  # They have the keys of other sections.
 CHOICES = {
     "Field prior": {"prior": "field"},
     "Total variation": {"prior": "total-variation"},
@@ -52,7 +54,7 @@ def key_tables(model=models.Spec, name="The top level"):
     for key, field in model.model_fields.items():
         if key == "estimator":
             yield from estimator_tables()
-        elif (section := section_of(field.annotation)) and key != "data_mesh":
+        elif (section := section_of(field.annotation)) and key not in SHARING_KEYS:
             yield from key_tables(section, key if model is models.Spec else f"{name}.{key}")
 
 
@@ -84,7 +86,7 @@ def key_matrix():
         field = _model(keys).model_fields.get(key)
         return "yes" if field is None or field.default is None else f"yes: {_shown(field.default)}"
 
-    names = [key for key in every_key().model_fields if key not in ("parametrization", "prior")]
+    names = [key for key in every_key().model_fields if key not in CHOOSING_KEYS]
     rows = [[f"`{key}`", *(cell(key, keys) for keys in CHOICES.values())] for key in names]
     return table(["Key", *CHOICES], rows)
 
@@ -136,6 +138,8 @@ def spec_page():
 def schema():
     whole = models.Spec.model_json_schema()
     whole["$defs"]["EstimatorSection"] = every_key().model_json_schema()
+    whole["$defs"]["ContenderSection"] = every_key().model_json_schema()
+    whole["$defs"]["ContenderSection"]["properties"]["mesh"] = {"$ref": "#/$defs/MeshSection"}
     for part in *whole["$defs"].values(), whole:
         for entry in part["properties"].values():
             entry.pop("title", None)
@@ -144,7 +148,8 @@ def schema():
             if "Default" in entry.get("description", "") or entry.keys() & {"$ref", "allOf"}:
                 entry.pop("default", None)
     for key in every_key().model_fields.keys() - CommonKeys.model_fields.keys():
-        whole["$defs"]["EstimatorSection"]["properties"][key].pop("default", None)
+        for section in "EstimatorSection", "ContenderSection":
+            whole["$defs"][section]["properties"][key].pop("default", None)
     return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | whole
 
 

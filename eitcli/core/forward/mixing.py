@@ -11,6 +11,7 @@ contrast. This is the rule of Maxwell Garnett, in two dimensions.
 """
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -21,10 +22,25 @@ from eitcli.core.forward.mesh import PolarMesh
 
 # These round figures weigh time against accuracy. The crossed cells share the points, so a small
 # object is sampled more finely than a large one, and the area of either is right to about 1 %.
-_POINTS_IN_ALL = 8000
+# Round a shape in the very middle, all the cells of a ring err alike, so that needs many points.
+POINTS_FOR_ANY_SHAPES = 100_000
+POINTS_FOR_RANDOM_SHAPES = 8000
 _POINTS_IN_A_CELL = 16, 1000  # the least and the most
 _CELLS_AT_ONCE = 20_000  # keeps the memory small on a fine mesh
 _GOLDEN_RATIO = (1 + np.sqrt(5)) / 2
+
+
+class Sampling(NamedTuple):
+    """Where a body is sampled on a `mesh`.
+
+    Attributes:
+        crossed: the numbers of the cells that may hold an edge. Others get σ at their centres.
+        point_count: about how many points those cells share.
+    """
+
+    mesh: PolarMesh
+    crossed: Indices
+    point_count: int
 
 
 def crossed_cells(mesh: PolarMesh, outlines: Sequence[Array]) -> Indices:
@@ -49,23 +65,18 @@ def crossed_cells(mesh: PolarMesh, outlines: Sequence[Array]) -> Indices:
     return np.flatnonzero(is_crossed)
 
 
-def mean_conductivity(mesh: PolarMesh, conductivity: Conductivity, crossed: Indices) -> Array:
-    """Return the mean of σ over each cell, (cells,).
-
-    Args:
-        crossed: the numbers of the cells that may hold an edge. Others get σ at their centres.
-    """
-    return _mixed(mesh, conductivity, crossed, lambda samples: samples.mean(axis=1))
+def mean_conductivity(sampling: Sampling, conductivity: Conductivity) -> Array:
+    """Return the mean of σ over each cell, (cells,)."""
+    return _mixed(sampling, conductivity, lambda samples: samples.mean(axis=1))
 
 
 def effective_conductivity(
-    mesh: PolarMesh, conductivity: Conductivity, crossed: Indices, background: complex
+    sampling: Sampling, conductivity: Conductivity, background: float
 ) -> Array:
     """Return for each cell the one conductivity that acts as its mixture does, (cells,).
 
     Args:
         conductivity: σ(x, y), which may be a complex admittivity.
-        crossed: the numbers of the cells that may hold an edge. Others get σ at their centres.
         background: σ₀, the conductivity round the objects.
     """
 
@@ -74,15 +85,14 @@ def effective_conductivity(
         weights = 1 / (samples + background)
         return np.sum(weights * samples, axis=1) / np.sum(weights, axis=1)
 
-    return _mixed(mesh, conductivity, crossed, with_average_contrast)
+    return _mixed(sampling, conductivity, with_average_contrast)
 
 
-def _mixed(
-    mesh: PolarMesh, conductivity: Conductivity, crossed: Indices, mix: Callable[[Array], Array]
-) -> Array:
+def _mixed(sampling: Sampling, conductivity: Conductivity, mix: Callable[[Array], Array]) -> Array:
     """Return σ on the cells. `mix` takes the samples of k cells, (k, points), to their values."""
+    mesh, crossed, point_count = sampling
     values = np.array(conductivity(mesh.x, mesh.y))
-    count = int(np.clip(_POINTS_IN_ALL // max(len(crossed), 1), *_POINTS_IN_A_CELL))
+    count = int(np.clip(point_count // max(len(crossed), 1), *_POINTS_IN_A_CELL))
     for first in range(0, len(crossed), _CELLS_AT_ONCE):
         cells = crossed[first : first + _CELLS_AT_ONCE]
         points = _points_within(mesh, cells, count)

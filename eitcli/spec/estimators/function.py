@@ -74,7 +74,6 @@ class FunctionKeys(EstimatorKeys):
         return {"prior", "alpha"}
 
     def check(self, facts: DataFacts) -> None:
-        require(self.function, "estimator.function", "is missing; add it")
         require(
             facts.readings,
             "estimator.function",

@@ -28,7 +28,8 @@ PAPERS_PRIOR = "paper"  # stands for the usual one of each parametrization
 
 def _listed(names: str) -> list[str]:
     """All that the estimators list under the attribute `names`, in order and without repeats."""
-    listed = [name for model in ESTIMATORS.values() for name in getattr(model, names)]
+    named = [model for model in ESTIMATORS.values() if model is not FunctionKeys]
+    listed = [name for model in named for name in getattr(model, names)]
     return list(dict.fromkeys(listed))
 
 
@@ -69,14 +70,17 @@ class EstimatorSection(CommonKeys):
 
     @staticmethod
     def parse(keys: Any) -> dict[str, Any]:
-        """The validated `keys`. A function is a parametrization of its own."""
+        """The validated `keys`."""
         parsed = every_key().model_validate(keys).model_dump(exclude_unset=True)
-        if (
-            parsed.get("function")
-            and parsed.setdefault("parametrization", "function") != "function"
-        ):
-            raise ValueError("a function takes the place of parametrization; remove one of the two")
+        displaced = [key for key in ("parametrization", "prior") if parsed.get(key)]
+        if parsed.get("function") and displaced:
+            raise ValueError(f"a function takes the place of {displaced[0]}; remove one of the two")
         return parsed
+
+    @property
+    def is_function(self) -> bool:
+        """Whether the section names a user's function."""
+        return bool(getattr(self, "function", None))
 
 
 def every_key() -> type[CommonKeys]:
