@@ -160,6 +160,7 @@ $(EVIDENCE)/objects.few.h5: configs/evidence/objects.yaml $(COMPUTING) | $(VENV)
 
 gallery: $(patsubst %,docs/images/%.png,quickstart level-set outline tall-tank phase tolerances compare data-set) | $(VENV)/has-dev
 	$(BIN)/python -m tools.reports.tutorial
+	$(BIN)/python -m tools.reports.comparison $(OUT)/compare.h5
 docs/images/tolerances.png: configs/tolerances.yaml $(COMPUTING) $(PLOTTING) | $(VENV)/has-base
 	$(EITCLI) run $< -o $(OUT)/tolerances --force --quiet
 	$(EITCLI) plot $(OUT)/tolerances -o $(OUT)/tolerances

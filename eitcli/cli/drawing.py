@@ -8,7 +8,7 @@ from pathlib import Path
 from eitcli.cli.console import run_all, say, warn
 from eitcli.cli.showing import result_files
 from eitcli.errors import InputError
-from eitcli.plots.catalog import COMPARISONS, paper_figure, result_figure
+from eitcli.plots.catalog import COMPARISONS, can_be_compared, paper_figure, result_figure
 from eitcli.plots.output import PICTURE_SUFFIXES, require_format, save, save_film
 from eitcli.plots.sheet import Look
 from eitcli.store import Result, read_result
@@ -48,7 +48,7 @@ def _plot_to_file(results: list[Result], path: Path, format: str | None, look: L
         save_film(results[0], path, look, warn)
     elif len(results) == 1:
         save(partial(result_figure, results[0]), results, path, look=look)
-    elif len(kinds) == 1 and kinds <= COMPARISONS.keys() and suffix != "gif":
+    elif len(kinds) == 1 and all(map(can_be_compared, results)) and suffix != "gif":
         compare = COMPARISONS[kinds.pop()]
         save(partial(compare, results), results, path, look=look)
     else:
@@ -75,14 +75,14 @@ def _plot_to_folder(
             save_film(result, target, look, warn)
         elif result.arrays or len(files) == 1:
             save(partial(result_figure, result), [result], target, look=look)
-        if suffix != "gif" and "bodies/conductivity" not in result:  # A data set has no one image.
+        if suffix != "gif" and can_be_compared(result):
             by_kind.setdefault(result.kind, []).append(result)
         if result.arrays:  # a run of a sweep that failed has none, and is only marked
             announce(target)
 
     def compare() -> None:
         for kind, results in by_kind.items():
-            if len(results) > 1 and kind in COMPARISONS:
+            if len(results) > 1:
                 target = (folder or files[0].parent) / f"{kind}-comparison.{suffix}"
                 save(partial(COMPARISONS[kind], results), results, target, look=look)
                 announce(target)

@@ -85,6 +85,11 @@ def result_figure(result: Result) -> Figure:
     return _BY_KIND[result.kind](result)
 
 
+def can_be_compared(result: Result) -> bool:
+    """Whether a figure can set this `result` beside others. A data set has no one image to show."""
+    return result.kind in COMPARISONS and "bodies/conductivity" not in result
+
+
 def paper_figure(name: str, results: Sequence[Result]) -> Figure:
     """The paper's figure of this `name`, from its `results` in reading order."""
     if name not in _PAPER:
