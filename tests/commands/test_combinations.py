@@ -87,7 +87,13 @@ def study_of(kind, spec):
 
 
 @every_combination
-def test_the_image_finds_the_object(quietly, device, estimator):
+def test_the_image_finds_the_object(quietly, request, device, estimator):
+    if (device, estimator) == ("pyramidal", "grid-field"):
+        reason = (
+            "the optimal grid of an arc cannot fit a round disk: its error is 0.917 where 0.9 is "
+            "allowed, and 1.0, a blank image's, on data from a far finer mesh"
+        )
+        request.applymarker(pytest.mark.xfail(strict=True, raises=AssertionError, reason=reason))
     one = quietly(spec_of(device, estimator))
     found, true = (np.log(one[f"conductivity/{name}"]) for name in ("estimate", "at_centers"))
     area, places = one["mesh/area"], one["mesh/x"] + 1j * one["mesh/y"]

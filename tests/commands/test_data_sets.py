@@ -57,7 +57,7 @@ def test_a_body_does_not_depend_on_the_device_or_the_noise(shell):
 def test_the_objects_describe_the_images():
     population = {"count": [0, 3], "shapes": ["bar", "star", "circle"], "background": 0.5}
     outline = {"shape": "ellipse", "axes": [12, 8]}
-    made = run(DEVICE | {"population": population, "domain": outline, "samples": 16})
+    made = run(DEVICE | {"population": population, "domain": outline, "samples": 40})
     excess = np.sum((made["bodies/conductivity"] - 0.5) * made["mesh/area"], axis=(1, 2))
     terms = np.nan_to_num((made["bodies/objects/value"] - 0.5) * made["bodies/objects/area"])
     assert np.abs(excess - terms.sum(axis=1)) == pytest.approx(0, abs=0.01 * np.abs(terms).max())
