@@ -29,7 +29,8 @@ _NEGLIGIBLE_PROBABILITY = 0.025
 _OUTLINE_VARIANCE_SHARE = 0.35
 _OUTLINE_STD_PER_FIELD = 4.0  # an outline's further error, in radii, for each unit of the field's s
 _LEAST_BACKGROUND_STD = 1e-3  # the relative error of the background, which no mesh gives any better
-_LEAST_CONTRAST_STD = 0.01  # that of a contrast, since a blurred edge makes an object look larger
+# That of a contrast. On simulated bodies with little noise, contrasts come out 3 % too strong.
+_LEAST_CONTRAST_STD = 0.025
 
 
 class CellPosterior(NamedTuple):
