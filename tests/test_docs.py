@@ -29,7 +29,8 @@ def examples(language):
 def assert_documented(result):
     words = set(re.findall(r"[\w-]+", (ROOT / "docs/file-format.md").read_text()))
     paths = [re.sub(r"^estimators/[^/]+", "estimators", path) for path in result.arrays]
-    assert {word for key in paths for word in key.removesuffix("_error").split("/")} <= words
+    for word in {word for path in paths for word in path.split("/")}:
+        assert {word, word.removesuffix("_error")} & words, word
     table = (ROOT / "docs/populations.md").read_text()
     for figures in result.summary.get("estimators", {}).values():
         for key in figures:

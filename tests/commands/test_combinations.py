@@ -109,13 +109,7 @@ def test_the_image_finds_the_object(quietly, request, device, estimator):
 
 
 @every_combination
-def test_the_image_scales_with_the_conductivity(quietly, request, device, estimator):
-    if (device, estimator) == ("even", "level-set"):
-        reason = (
-            "rounding sways the fit of the level sets: the scaled image differs by 9e-6, and its "
-            "std by 2.1e-4 where 1e-4 is allowed"
-        )
-        request.applymarker(pytest.mark.xfail(strict=True, raises=AssertionError, reason=reason))
+def test_the_image_scales_with_the_conductivity(quietly, device, estimator):
     one, scaled = (quietly(spec_of(device, estimator, scale)) for scale in (1, 0.037))
     for name in "estimate", "initial", "std":
         expected = 0.037 * one[f"conductivity/{name}"]
