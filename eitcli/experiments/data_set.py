@@ -50,14 +50,16 @@ class DataSet(BodyStudy):
         """One body's row of each array."""
         body = simulation.body
         noiseless = simulation.noiseless()
+        dataset = simulation.with_noise(noiseless).with_liquid_as_reference()
         arrays = within(
             "bodies",
             conductivity=body.on(self.mesh).reshape(self.mesh.shape).astype(np.float32),
-            voltage=simulation.with_noise(noiseless).frames[0],
+            background=dataset.liquid,
+            voltage=dataset.frames[0],
             clean=noiseless.values,
+            empty=dataset.empty,
         )
         if simulation.device.drawn_errors:
-            arrays["bodies/empty"] = noiseless.reference
             arrays |= drawn_error_arrays(simulation, "bodies/device")
         if body.objects is not None:
             arrays |= self._object_arrays(body.objects)

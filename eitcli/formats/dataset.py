@@ -90,6 +90,7 @@ class Dataset:
         frame_rate: the frames per second, if the file gives that instead.
         empty: the values of the empty tank, (m,), if they are known.
         empty_background: the conductivity of that empty tank, if it was simulated.
+        liquid: the conductivity of the liquid round a simulated body's objects.
         variances: the variances of the values' noise, (m,), if they are known.
         phases: what complex frames had besides the real ones here.
         magnitudes: whether the voltages lack their signs.
@@ -109,6 +110,7 @@ class Dataset:
     frame_rate: float | None = None
     empty: Array | None = None
     empty_background: float = 1.0
+    liquid: float = 1.0
     variances: Array | None = None
     phases: Phases | None = None
     magnitudes: bool = False
@@ -125,6 +127,15 @@ class Dataset:
     def of(cls, frame: Readings) -> Self:
         """A dataset whose only frame is the voltages of these readings."""
         return cls(frames=frame.voltages[None], protocol=frame)
+
+    def with_liquid_as_reference(self) -> Self:
+        """The same data. If they are simulated, their empty tank holds the body's own `liquid`."""
+        if not self.simulated or self.empty is None:
+            return self
+        # A uniform body's voltages fall as its conductivity rises, and its response rises with it.
+        ratio = self.liquid / self.empty_background
+        empty = self.empty / ratio if self.readings else self.empty * ratio
+        return replace(self, empty=empty, empty_background=self.liquid)
 
     @cached_property
     def values(self) -> Array:

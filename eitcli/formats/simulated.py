@@ -66,6 +66,7 @@ def _dataset(result: Result, request: Request) -> Dataset:
         frames=_finite(values[kept])[None],
         empty=_finite(empty[kept]),
         empty_background=_empty_background(result),
+        liquid=_liquid(settings["conductivity"], sigma),
         variances=_finite(result["data/variances"][kept]) if "data/variances" in result else None,
         protocol=readings.select(kept) if readings else WHOLE_RESPONSE,
         truth=_lookup(result, result.arrays.get("conductivity/at_centers", sigma)),
@@ -93,6 +94,15 @@ def _empty_background(result: Result) -> float:
     if not 0 < background < np.inf:
         raise ValueError("the reference's conductivity is not positive")
     return background
+
+
+def _liquid(body_keys: dict[str, Any], sigma: Array) -> float:
+    """The conductivity round the objects of a simulated body, whose image is `sigma`."""
+    along_the_wall = np.median(sigma[-1]) if "file" in body_keys else 1.0
+    liquid = float(body_keys.get("background") or along_the_wall)
+    if not 0 < liquid < np.inf:
+        raise ValueError("the background's conductivity is not positive")
+    return liquid
 
 
 def _defaults(settings: dict[str, Any], has_readings: bool) -> dict[str, Any]:

@@ -78,6 +78,10 @@ class FunctionMethod(Method):
 
     function: UserFunction | None
 
+    def prepare(self, device: Device, dataset: Dataset, corrects_changes: bool = True) -> Prepared:
+        # A difference method expects the reference that a real tank would give.
+        return super().prepare(device, dataset.with_liquid_as_reference(), corrects_changes)
+
     def estimator_for(self, prepared: Prepared) -> Estimator:
         assert self.function
         imager = FunctionImager(self.function.bound(self.keys.options or {}), prepared)

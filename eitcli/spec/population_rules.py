@@ -10,7 +10,7 @@ from eitcli.spec.relevance import has_many_bodies
 
 _IMAGE_VALUE_BYTES = 4  # Images and outlines are stored in single precision.
 _FLOAT_BYTES = 8
-_ROWS_OF_READINGS = 3  # With noise, without it, and at most one reference.
+_ROWS_OF_READINGS = 3  # With noise, without it, and the reference.
 _FURTHER_FLOATS = 20  # a round figure for the scores of an image, or for the rest of an object
 
 

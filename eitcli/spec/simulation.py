@@ -117,6 +117,7 @@ class Simulation:
             protocol=self.device.protocol,
             empty=noiseless.reference,
             empty_background=noiseless.reference_background,
+            liquid=self.background,
             variances=variances,
             simulated=True,
         )

@@ -23,6 +23,9 @@ from eitcli.core.preparation.prepared import Prepared
 # A linear method may give σ ≤ 0, which has no logarithm and no readings. Such a cell is given this
 # share of the background, which is what level sets report for plastic.
 _IN_PLACE_OF_NEGATIVE = 0.01
+# A σ this many times below the background counts as zero. As far above it, the model of the verdict
+# cannot be solved.
+_WIDEST_CONTRAST = 1e8
 _LONGEST_TRACEBACK = 4000  # letters; a round figure
 
 
@@ -35,7 +38,8 @@ class FunctionImager:
         self._prepared = prepared
         self._inspection = prepared.inspection
         data, measurement = prepared.data, prepared.measurement
-        self._conductance = 1.0 if measurement.is_simulated else data.conductance
+        is_simulated = measurement.is_simulated
+        self._conductance = measurement.reference_background if is_simulated else data.conductance
         # With a reference the function's σ is relative to the empty body. Without one it is not.
         self._sigma_unit = self._conductance if measurement.reference is None else 1.0
         self._to_image_unit = data.unit * measurement.reference_background / self._sigma_unit
@@ -59,7 +63,13 @@ class FunctionImager:
             if (uncertainty < 0).any():
                 raise _failure("it returned an uncertainty that is negative in some cells")
 
-        is_positive = sigma > 0
+        contrast = sigma / data.scale
+        if contrast.max() > _WIDEST_CONTRAST:
+            raise _failure(
+                f"it returned a σ of up to {contrast.max():.1e} times the background, and at most "
+                f"{_WIDEST_CONTRAST:.0e} times can be judged"
+            )
+        is_positive = contrast > 1 / _WIDEST_CONTRAST
         area = self._prepared.model.mesh.area
         figures = {}
         if not is_positive.all():
