@@ -1,5 +1,7 @@
 """The bodies of a data set, as arrays for other programs and as a table of their objects."""
 
+from functools import partial
+
 import numpy as np
 
 from eitcli.core.arrays import Array
@@ -30,18 +32,32 @@ def body_arrays(result: Result, pixels: int | None) -> dict[str, LazyArray]:
         grid = PixelGrid(result, pixels)
         geometry: dict[str, Array] = {"x": grid.x, "y": grid.y, "inside": grid.inside}
         shape = len(bodies), *grid.x.shape
-        stack = LazyArray(shape, bodies.dtype, lambda rows: grid.sample_each(part_of(bodies, rows)))
+        stack = LazyArray(shape, bodies.dtype, partial(_pixels, result, grid))
     else:
         geometry = {name: result[f"mesh/{name}"] for name in ("x", "y", "area")}
         stack = LazyArray.of(bodies)
 
-    paths = {"electrodes": "readings/electrodes", "empty": "readings/empty"}
+    paths = {"electrodes": "readings/electrodes", "current": "readings/current"}
     for path in result.arrays:
         if path.startswith("bodies/") and path != "bodies/conductivity":
             name = path.removeprefix("bodies/").replace("objects/", "object_").replace("/", "_")
             paths[name] = path
     others = {name: result[path] for name, path in paths.items() if path in result} | geometry
     return {"conductivity": stack} | {name: LazyArray.of(array) for name, array in others.items()}
+
+
+def _pixels(result: Result, grid: PixelGrid, rows: slice) -> Array:
+    """The bodies in these `rows`, on a `grid`. Objects are drawn afresh, so no cell blurs them."""
+    if "bodies/objects/count" not in result:
+        return grid.sample_each(part_of(result["bodies/conductivity"], rows))
+    backgrounds, values, outlines = (
+        part_of(result[f"bodies/{name}"], rows)
+        for name in ("background", "objects/value", "objects/outline")
+    )
+    pixels = np.where(grid.inside, backgrounds[:, None, None], np.nan).astype(np.float32)
+    for body, slot in np.argwhere(np.isfinite(values)).tolist():
+        pixels[body][grid.within(outlines[body, slot])] = values[body, slot]
+    return pixels
 
 
 def true_objects(result: Result) -> Rows:

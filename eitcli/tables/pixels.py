@@ -1,8 +1,9 @@
 """A result's images on a Cartesian grid."""
 
 import numpy as np
+import shapely
 
-from eitcli.core.arrays import Array
+from eitcli.core.arrays import Array, Mask
 from eitcli.core.forward.conductivity import from_cells, from_points
 from eitcli.core.forward.mesh import PolarMesh
 from eitcli.core.forward.outline import Outline
@@ -47,6 +48,10 @@ class PixelGrid:
         pixels = images.reshape(len(images), -1)[:, self._cells]
         pixels[:, ~self.inside] = np.nan
         return pixels
+
+    def within(self, corners: Array) -> Mask:
+        """Which pixels have their centre in the polygon with these `corners`, (p, 2)."""
+        return shapely.contains_xy(shapely.Polygon(corners), self.x, self.y) & self.inside
 
 
 def _pixel_centers(low: Array, high: Array, size: int) -> tuple[Array, Array]:

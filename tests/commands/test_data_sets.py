@@ -141,6 +141,26 @@ def test_an_export_is_read_by_others_and_has_the_objects_in_place(shell, suffix,
             assert pixels.flat[nearest] == pytest.approx(made["bodies/objects/value"][body, 0])
 
 
+def test_exported_pixels_give_plastic_and_metal_their_own_areas(shell):
+    population = "population={values: [0.01, 100], shapes: [star, bar, circle], background: 2}"
+    made = shell.run("forward", OBJECTS, f"--set '{population}'")
+    shell("export out.h5 --pixels 128 -o set.npz")
+    pixels = np.load("set.npz")["conductivity"]
+    assert np.unique(pixels[np.isfinite(pixels)]) == pytest.approx([0.02, 2, 200])
+    for value in 0.02, 200:
+        drawn = np.isclose(pixels, value).sum() * (2 / 128) ** 2
+        true = made["bodies/objects/area"][np.isclose(made["bodies/objects/value"], value)].sum()
+        assert drawn == pytest.approx(true, rel=0.01)
+
+
+def test_the_empty_tank_holds_the_same_liquid_with_and_without_an_offset(shell):
+    spec = SMALL + "population: {smooth: {}, background: 2}\nsamples: 2\n"
+    for errors in "", "device: {errors: {offset: 1e-6}}", "device: {errors: {gains: 1e-6}}":
+        made = shell.run("forward", spec + errors)
+        assert made["bodies/background"].tolist() == [2, 2]
+        np.testing.assert_allclose(made["bodies/empty"][1], made["readings/empty"] / 2, 1e-3)
+
+
 def test_the_other_outputs_of_a_data_set(shell):
     made = shell.run("forward", OBJECTS)
     shell("export out.h5 -o cells.npz")
@@ -156,6 +176,8 @@ def test_the_other_outputs_of_a_data_set(shell):
     )
     assert ".npz or .mat" in shell("export out.h5 -o set.csv", 2).stderr
     assert ".npz or .mat" in shell("export out.h5 --what bodies -o set.csv", 2).stderr
+    assert ".npz or .mat" in shell("export out.h5 --what device -o set.csv", 2).stderr
+    assert "--pixels" in shell.refuses("forward", SMALL + "population: {file: cells.npz}")
     assert "--body" in shell.refuses("invert", "data: {file: out.h5}")
     shell("plot out.h5")
     shell("run out.h5 -o again.h5 -j 1")
