@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,7 +21,9 @@ _MOST_BODIES = 24
 _BODIES_IN_A_ROW = 6
 _MOST_DOTS = 300  # for one estimator in one panel
 _NAME_LETTERS = 16  # in one line of an estimator's name
+_MOST_SWEPT_ROWS = 12
 _ROW_INCHES = 2.1
+_LOG_AXIS_RATIO = 50  # the largest error over the smallest, above which an axis is logarithmic
 
 _ERRORS = {
     "error": "relative error of σ",
@@ -33,6 +36,13 @@ _SHARES = {
     "wrong_but_good": "wrong, and called good",
 }
 _EXAMPLES = "best", "median", "worst"
+
+
+class _Run(NamedTuple):
+    """One comparison of a sweep, and its `place` along an axis, which is a number or a label."""
+
+    place: Any
+    result: Result
 
 
 def data_set(result: Result) -> Figure:
@@ -90,8 +100,16 @@ def _distributions(axes: Axes, result: Result, names: list[str], error: str) -> 
         axes.barh(row, high - low, 0.6, low, fill=False, edgecolor="black", linewidth=0.8)
         axes.vlines(median, row - 0.3, row + 0.3, color="black", linewidth=1.2)
         axes.plot(values.mean(), row, "D", color="black", markerfacecolor="white", markersize=5)
-    axes.set_xlim(left=0)
+    if _has_a_long_tail(axes):
+        axes.set_xscale("log")
+    else:
+        axes.set_xlim(left=0)
     axes.set(title=error, xlabel=_ERRORS[error])
+
+
+def _has_a_long_tail(axes: Axes) -> bool:
+    """Whether the errors that were drawn span so much that the usual ones would be slivers."""
+    return bool(0 < _LOG_AXIS_RATIO * axes.dataLim.x0 < axes.dataLim.x1)
 
 
 def _mistakes(axes: Axes, result: Result, names: list[str]) -> None:
@@ -107,6 +125,9 @@ def _mistakes(axes: Axes, result: Result, names: list[str]) -> None:
         axes.barh(places, values, 0.18, color=colors[index], label=text)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.xaxis.set_major_locator(MaxNLocator(4))
+    if not np.nansum(list(shares.values())):
+        axes.text(0.5, 0.5, "none", ha="center", va="center", transform=axes.transAxes)
+        axes.set_xlim(right=1)
     axes.set_xlim(left=0)
     axes.set(title="mistakes", xlabel="share of the bodies")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
@@ -122,8 +143,8 @@ def _examples(row: SubFigure, result: Result, name: str) -> None:
         )
         error = result[f"{group}/log_error"][number]
         pictures = [
-            (result, truth, f"{rank}: body {number}"),
-            (result, image, f"log_error {error:.3g}"),
+            (result, truth, f"{rank}: true body {number}"),
+            (result, image, f"image, log_error {error:.3g}"),
         ]
         scale = Scale.for_estimates([truth], [image])
         body.images(panels[2 * index : 2 * index + 2], pictures, scale, numbered=False)
@@ -131,30 +152,56 @@ def _examples(row: SubFigure, result: Result, name: str) -> None:
 
 
 def comparisons(results: Sequence[Result]) -> Figure:
-    """Plot each estimator's mean errors, with their standard errors, against what was swept."""
+    """Plot each estimator's mean errors, with their standard errors, against what was swept.
+
+    The swept number that has the most values runs along the axes, and any others have a row each.
+    """
     changes = differences(results)
-    x_key = most_varied_number(changes) if len(changes[0]) == 1 else None
-    places = [change[x_key] for change in changes] if x_key else list(range(len(results)))
-    order = np.argsort(places)
-    names = dict.fromkeys(name for result in results for name in result.summary["estimators"])
-    figure, (panels,) = sheet(1, len(_ERRORS), 3.8, 3.4)
-    for axes, error in zip(panels, _ERRORS, strict=True):
-        for name in names:
-            figures = [results[i].summary["estimators"].get(name, {}) for i in order]
-            means = [each.get(error, np.nan) for each in figures]
-            errors = [each.get(f"{error}_se", np.nan) for each in figures]
-            axes.errorbar(np.sort(places), means, errors, fmt="o-" if x_key else "o", ms=3)
-        heading(axes, error)
+    x_key = most_varied_number(changes)
+    rows: dict[str, list[_Run]] = {}
+    for result, change in zip(results, changes, strict=True):
+        others = {key: value for key, value in change.items() if key != x_key}
+        label = label_of(others, result, "\n") if others else ""
         if x_key:
-            axes.set_xlabel(x_key, parse_math=False)
-            log_where_wide(axes)
+            rows.setdefault(label, []).append(_Run(change[x_key], result))
         else:
-            labels = [label_of(*pair, "\n") for pair in zip(changes, results, strict=True)]
-            axes.set_xticks(places, labels, rotation=90, size=7, parse_math=False)
-    legend = figure.legend(panels[0].containers, names, loc="outside lower center", ncols=4)
+            rows.setdefault("", []).append(_Run(label, result))
+    names = list(dict.fromkeys(name for one in results for name in one.summary["estimators"]))
+    shown = list(rows.items())[:_MOST_SWEPT_ROWS]
+    title = "Means, with one standard error"
+    if len(shown) < len(rows):
+        title += f"; the first {len(shown)} of {len(rows)} rows"
+    figure, panels = sheet(len(shown), len(_ERRORS), 3.8, 3.0, title)
+    for row, (label, runs) in zip(panels, shown, strict=True):
+        for axes, error in zip(row, _ERRORS, strict=True):
+            _means(axes, runs, names, error, x_key)
+        row[0].set_ylabel(label, parse_math=False)
+    legend = figure.legend(panels[0, 0].containers, names, loc="outside lower center", ncols=4)
     for text in legend.get_texts():
         text.set_parse_math(False)
     return figure
+
+
+def _means(axes: Axes, runs: list[_Run], names: list[str], error: str, x_key: str | None) -> None:
+    """Plot each estimator's mean `error` in some `runs`, against `x_key` or else side by side."""
+    if x_key:
+        runs = sorted(runs, key=lambda run: run.place)
+    for number, name in enumerate(names):
+        figures = [run.result.summary["estimators"].get(name, {}) for run in runs]
+        means = [each.get(error, np.nan) for each in figures]
+        errors = [each.get(f"{error}_se", np.nan) for each in figures]
+        if x_key:
+            axes.errorbar([run.place for run in runs], means, errors, fmt="o-", ms=3)
+        else:
+            apart = 0.5 * ((number + 0.5) / len(names) - 0.5)  # so that no marker hides another
+            axes.errorbar(np.arange(len(runs)) + apart, means, errors, fmt="o", ms=3)
+    heading(axes, error)
+    if x_key:
+        axes.set_xlabel(x_key, parse_math=False)
+        log_where_wide(axes)
+    else:
+        labels = [run.place for run in runs]
+        axes.set_xticks(range(len(runs)), labels, rotation=30, ha="right", size=7, parse_math=False)
 
 
 def _wrapped(name: str) -> str:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from eitcli.errors import InputError
+from eitcli.files.trees import Tree
 from eitcli.store import Result
 from eitcli.tables.rows import Rows, swept_cells, with_header
 
@@ -13,16 +14,34 @@ def standings(results: Sequence[Result]) -> Rows:
     rows = []
     for result in results:
         _require_comparison(result)
-        origin = {"file": result.name} | swept_cells(result) if len(results) > 1 else {}
+        origin = _origin(result, results)
         counts = {key: result.summary[key] for key in ("samples", "compared")}
         for name, figures in result.summary["estimators"].items():
             rows.append(origin | {"name": name} | figures | counts)
     return with_header(rows)
 
 
-def scores(result: Result) -> Rows:
+def scores(results: Sequence[Result]) -> Rows:
     """A row for each estimator and body. A score that does not apply is left empty."""
-    _require_comparison(result)
+    for result in results:
+        _require_comparison(result)
+    origins = [_origin(result, results) for result in results]
+    origin_keys = list(dict.fromkeys(key for origin in origins for key in origin))
+    for number, (result, origin) in enumerate(zip(results, origins, strict=True)):
+        rows = iter(_scores_in(result))
+        heading = next(rows)
+        if number == 0:
+            yield [*origin_keys, *heading]
+        for row in rows:
+            yield [*map(origin.get, origin_keys), *row]
+
+
+def _origin(result: Result, results: Sequence[Result]) -> Tree:
+    """The cells that tell a `result` from the other `results`, if there are any."""
+    return {"file": result.name} | swept_cells(result) if len(results) > 1 else {}
+
+
+def _scores_in(result: Result) -> Rows:
     is_compared = result["bodies/compared"].astype(int).tolist()
     for number, name in enumerate(result.summary["estimators"]):
         group = f"estimators/{name}"

@@ -39,12 +39,14 @@ def table_of(results: Sequence[Result], what: str | None, pixels: int | None = N
         what = "comparison"
     elif what is None and len(results) == 1 and first.kind == "forward":
         what = "readings" if "readings/voltage" in first else "response"
-    if pixels and what in {"summary", "comparison", "objects", *_TABLES}:
+    if pixels and what in {"summary", "comparison", "scores", "objects", *_TABLES}:
         raise InputError(f"--pixels: is for images, and not for --what {what}")
     if what is None or what == "summary":
         rows = _summaries(results)
     elif what == "comparison":
         rows = comparisons.standings(results)
+    elif what == "scores":
+        rows = comparisons.scores(results)
     elif what == "objects" and len(results) == 1 and is_data_set(first):
         rows = true_objects(first)
     elif what == "objects":
@@ -52,7 +54,7 @@ def table_of(results: Sequence[Result], what: str | None, pixels: int | None = N
     elif what not in ("image", *_TABLES) and "/" not in what:
         raise InputError(
             f"--what {what}: choose one of image, objects, {', '.join(_TABLES)}, comparison, "
-            "bodies, summary; or give an array's path, such as conductivity/estimate"
+            "scores, bodies, summary; or give an array's path, such as conductivity/estimate"
         )
     elif len(results) > 1:
         raise InputError(f"--what {what}: takes one result, not {len(results)}")
@@ -194,6 +196,11 @@ def _parameters(result: Result) -> Rows:
 
 def _device(result: Result) -> Rows:
     """A row for each electrode, with what was found of it."""
+    if is_data_set(result):
+        raise InputError(
+            f"{result.name}: is a data set, with a device for each body; write it to a .npz or "
+            ".mat file"
+        )
     columns = {"electrode": np.arange(1, len(result["electrodes/centers"]) + 1)}
     names = {
         "positions": "shift_degrees",
@@ -232,5 +239,4 @@ _TABLES: dict[str, Callable[[Result], Rows]] = {
     "parameters": _parameters,
     "device": _device,
     "lcurve": _l_curves,
-    "scores": comparisons.scores,
 }
