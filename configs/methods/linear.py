@@ -10,10 +10,13 @@ def reconstruct(problem, weight=0.03):
     """Return σ in each cell. A larger `weight` gives a smoother image."""
     if "inverse" not in problem.cache:
         problem.cache["inverse"] = regularised_inverse(problem, weight)
-    empty = problem.forward(1) if problem.reference is None else problem.reference
+    background, empty = 1, problem.reference
+    if empty is None:  # Start from the uniform body that suits the readings best.
+        background = np.median(np.abs(problem.forward(1) / problem.voltages))
+        empty = problem.forward(1) / background
     # Both the readings and σ are taken in logarithms, which keeps σ positive.
     change = np.log(np.abs(problem.voltages / empty))
-    return np.exp(problem.cache["inverse"] @ change)
+    return background * np.exp(problem.cache["inverse"] @ change)
 
 
 def regularised_inverse(problem, weight):

@@ -102,6 +102,8 @@ def _fitting_more_errors(job: Job, prepared: Prepared) -> str:
 
 def _closer_fit(job: Job) -> Iterator[str]:
     """Ways to an image that explains more of the data."""
+    if job.spec.estimator.is_function:
+        yield "regularising less in the function, or more steps of it"
     if "materials" in job.resolved["estimator"]:
         yield "other `estimator.materials`, or none"
     yield from _wider_bounds(job)

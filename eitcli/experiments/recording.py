@@ -35,6 +35,7 @@ _WORTH_COMPILING = 1000 * 16**3
 
 # The rest are round figures.
 _KEY_CANDIDATES = 4  # the furthest frames, one of which is the key frame
+_MOST_KEYS_TRIED = 100  # A function that fails on so many frames is taken to fail on all.
 _OUTLYING_ALPHA = 30.0  # a frame that needs so many times the next one's α fits no body
 _MOST_LOST = 0.25  # the share of the frames that may lack an image in a good result
 _CACHED_FITS = 8  # one for each set of readings that frames have; few recordings have more
@@ -121,8 +122,9 @@ class Recording(Study):
 
     def _choose_key_frame(self) -> _Frame:
         """The furthest frame, unless it needs a far larger α than the next, and so fits no body."""
-        furthest, *others = self._survey.furthest()[:_KEY_CANDIDATES].tolist()
-        key = self._estimate_frame(furthest)
+        rows = self._survey.furthest().tolist()
+        key = self._first_with_an_image(rows)
+        others = rows[rows.index(key.row) + 1 : _KEY_CANDIDATES]
         if not (self.job.method.chooses_alpha and key.estimate.has_alpha):
             return key
         with suppress(EstimateFailed):
@@ -131,6 +133,17 @@ class Recording(Study):
                     break
                 key = other
         return key
+
+    def _first_with_an_image(self, rows: list[int]) -> _Frame:
+        """The first frame of these `rows`, passing over any on which a user's function fails."""
+        *earlier, last = rows[:_MOST_KEYS_TRIED]
+        for row in earlier:
+            try:
+                return self._estimate_frame(row)
+            except EstimateFailed as error:
+                if error.status != Status.FUNCTION_FAILED:
+                    raise
+        return self._estimate_frame(last)
 
     def _estimate_frame(self, row: int) -> _Frame:
         """Invert one frame in full, from the readings that it has."""

@@ -108,13 +108,13 @@ class Truth:
             "log_error": scores.log_error(mesh, shown.image, self.image),
             "overlap_error": scores.overlap_error(mesh, shown.labels, self._labels),
         }
-        if self._objects is None:
-            # A smooth body has no objects to find, so its image must just beat a blank one.
-            blank = scores.log_error(mesh, np.full(mesh.size, self._background), self.image)
-            figures["wrong"] = figures["log_error"] >= blank
-        else:
+        blank_error = scores.log_error(mesh, np.full(mesh.size, self._background), self.image)
+        has_something_to_show = self._objects is None or len(self._objects) > 0
+        figures["wrong"] = has_something_to_show and figures["log_error"] >= blank_error
+        if self._objects is not None:
             figures |= self._scores_of_objects(shown, self._objects)
-            figures["wrong"] = figures["false_objects"] + figures["missed_objects"] > 0
+            if figures["false_objects"] or figures["missed_objects"]:
+                figures["wrong"] = True
         if shown.uncertainty is not None:
             figures |= self._scores_of_error_bars(shown.image, shown.uncertainty)
         return figures

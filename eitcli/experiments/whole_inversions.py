@@ -52,10 +52,11 @@ class WholeInversions(Study):
         mesh = self._mesh
         sigmas = np.full((len(samples), mesh.size), np.nan)
         status = np.full(len(samples), Status.OK.value)
+        is_clipped = np.zeros(len(samples))
         firsts = {"noiseless": self._noiseless_image()} if samples[0] == 0 else {}
         for row, sample in enumerate(samples.tolist()):
             try:
-                sigmas[row] = self._image_of(self.job.simulation.dataset(sample))
+                sigmas[row], is_clipped[row] = self._image_of(self.job.simulation.dataset(sample))
             except EstimateFailed as failure:
                 status[row] = failure.status
                 if failure.cause:
@@ -70,6 +71,7 @@ class WholeInversions(Study):
         moments = {
             "image": Moments.of(made, imaged, IMAGE_GROUPS),
             "error": Moments.of(errors, imaged, PARAMETER_GROUPS),
+            "clipped": Moments.of(is_clipped, samples, 1),
         }
         return Tally(moments, {"draws": failed_rows(samples, status)}, firsts=firsts)
 
@@ -78,6 +80,13 @@ class WholeInversions(Study):
         cause = as_text(firsts["cause"]) if "cause" in firsts else ""
         arrays, summary = describe_draws(job, self._sound, tally, cause)
         summary |= with_error("true_distance", tally.moments["error"], mean_of)
+        clipped = round(float(tally.moments["clipped"].mean) * job.spec.samples)
+        if clipped:
+            summary["warnings"] = [
+                *summary.get("warnings", []),
+                f"the function gave σ ≤ 0 in parts of {clipped} of {job.spec.samples} images; "
+                "those cells count as a hundredth of the background",
+            ]
         image_arrays, figures = describe_images(
             job,
             tally.moments["image"],
@@ -99,14 +108,20 @@ class WholeInversions(Study):
         """The image of a sound device's clean readings, (cells,); NaN if that fails."""
         clean = replace(self._sound.dataset(), frames=self._sound.clean_values[None])
         with suppress(EstimateFailed, ComputationError):
-            return self._image_of(clean)
+            return self._image_of(clean)[0]
         return np.full(self._mesh.size, np.nan)
 
-    def _image_of(self, dataset: Dataset) -> Array:
-        """The image that `invert` makes of a `dataset`, on the mesh of the sound device."""
+    def _image_of(self, dataset: Dataset) -> tuple[Array, bool]:
+        """The image that `invert` makes of a `dataset`, on the mesh of the sound device.
+
+        Returns:
+            That image, (cells,), and whether a user's function gave σ ≤ 0 in a part of it.
+        """
         job = self.job
         prepared = job.method.prepare(job.device, dataset)
-        return _resampled(job.method.estimate(prepared).image, prepared.model.mesh, self._mesh)
+        estimate = job.method.estimate(prepared)
+        image = _resampled(estimate.image, prepared.model.mesh, self._mesh)
+        return image, "negative_share" in estimate.figures
 
 
 def _resampled(image: Array, moved: PolarMesh, mesh: PolarMesh) -> Array:

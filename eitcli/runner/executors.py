@@ -58,9 +58,10 @@ def in_processes(job: Job, chunks: Iterator[int], jobs: int) -> Tallies:
             return
         except (EOFError, OSError):
             restarts += 1
+    rival_cause = "your function crashes them, or " if job.functions else ""
     raise ComputationError(
-        "worker processes keep dying, perhaps for lack of memory; run the command again with "
-        "fewer --jobs, and it will carry on"
+        f"worker processes keep dying. Perhaps {rival_cause}memory is short; run the command again "
+        "with fewer --jobs, and it will carry on"
     )
 
 

@@ -1,5 +1,6 @@
 """Which estimators a spec runs."""
 
+import re
 from collections.abc import Iterator
 
 from eitcli.files.trees import Tree
@@ -78,8 +79,28 @@ def estimator_defaults(spec: Spec, facts: DataFacts) -> Tree:
     return defaults
 
 
-def unexpected_prior(given: Tree, spec: Spec, facts: DataFacts) -> Iterator[str]:
-    """Warn if the `given` keys name no prior, and yet take the network off `invert`'s default."""
+def misleading_name(name: str, given: Tree, keys: EstimatorKeys) -> Iterator[str]:
+    """Warn if one of `estimators` bears a method's `name`, but its `given` keys choose none."""
+    meant = re.sub(r"[\s_]+", "-", name.lower())
+    is_a_method = meant in ESTIMATORS and meant != "function"
+    is_chosen = given.keys() & {"parametrization", "prior", "function"}
+    if not is_a_method or is_chosen or meant in (keys.parametrization, keys.prior_name):
+        return
+    key = "parametrization" if meant in ESTIMATORS[meant].parametrizations else "prior"
+    yield (
+        f"estimators.{name} runs as {keys.title(is_linearized=False)}, since a name is only a "
+        f"label; for the method of that name, write {{{key}: {meant}}}"
+    )
+
+
+def unexpected_prior(
+    given: Tree, spec: Spec, facts: DataFacts, section: str = "estimator"
+) -> Iterator[str]:
+    """Warn if the `given` keys name no prior, and yet take the network off `invert`'s default.
+
+    Args:
+        section: the dotted key under which they were given.
+    """
     network = estimators_of(spec).get("network")
     is_asked_for = "prior" in given or given.get("solver", "gauss-newton") != "gauss-newton"
     if network is None or is_asked_for or "prior" in network.unused():
@@ -92,11 +113,11 @@ def unexpected_prior(given: Tree, spec: Spec, facts: DataFacts) -> Iterator[str]
         running = PAPERS_PRIOR
     else:
         keys = [key for key in given if _implied_prior({key: given[key]}, facts) != default]
-        cause = f"of estimator.{' and '.join(keys)}"
+        cause = f"of {section}.{' and '.join(keys)}"
         running = network.prior
     yield (
-        f"the network runs with the prior {network.prior}, because {cause}. Add `estimator.prior: "
-        f"{default or PAPERS_PRIOR}` for what `invert` uses by default, or `estimator.prior: "
+        f"the network runs with the prior {network.prior}, because {cause}. Add `{section}.prior: "
+        f"{default or PAPERS_PRIOR}` for what `invert` uses by default, or `{section}.prior: "
         f"{running}` to keep this"
     )
 

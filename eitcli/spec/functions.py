@@ -119,6 +119,7 @@ class UserFunction:
         except (TypeError, ValueError):
             return  # A compiled function may not say what it takes.
         try:
+            signature.bind_partial(None, **options)  # This names a misspelt option.
             signature.bind(None, **options)
         except TypeError as error:
             raise InputError(

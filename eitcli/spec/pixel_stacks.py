@@ -27,7 +27,10 @@ def read_stack(path: Path, keys: PopulationSection, domain: Domain, note: Note) 
         keys: the spec's `population` section, which names the file at `path`.
         note: a function that takes each warning.
     """
-    array = real_numbers(_read_numbers(path, keys.variable, note), None, path, note)
+    array = _read_numbers(path, keys.variable, note)
+    if np.iscomplexobj(array):
+        note(f"{path}: holds complex values, and only their real part is used")
+    array = real_numbers(array, "real", path, note)
     stack = array.squeeze()  # Training sets often have an axis for their one channel.
     if stack.ndim != 3:
         raise InputError(
@@ -52,6 +55,10 @@ def _read_numbers(path: Path, variable: str | None, note: Note) -> Array:
     variables = read_variables(path)
     if variable is None and _EXPORTED_NAME in variables.arrays:
         variable = _EXPORTED_NAME
+    if variable == _EXPORTED_NAME and {"area", "voltage"} <= set(variables.arrays):
+        raise InputError(
+            f"{path}: holds bodies on their mesh of rings and sectors; export them with --pixels"
+        )
     return pick_variable(variables, variable, path, note)
 
 

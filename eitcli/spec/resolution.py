@@ -18,7 +18,7 @@ from eitcli.spec import rules
 from eitcli.spec.contenders import key_in_comparison
 from eitcli.spec.defaults import complete, electrode_model
 from eitcli.spec.electrode_models import ELECTRODE_MODELS
-from eitcli.spec.estimator_choice import unexpected_prior
+from eitcli.spec.estimator_choice import misleading_name, unexpected_prior
 from eitcli.spec.functions import UserFunction, named_functions, names_a_file
 from eitcli.spec.inputs import (
     ATTACHMENTS,
@@ -72,10 +72,7 @@ def resolve(source: Source, command: str | None = None) -> Job:
         notes += rules.cautions(job)
         if "estimator" in used_by(kind):
             notes += unexpected_prior(given.get("estimator", {}), job.spec, job.facts)
-        for name, contender in job.contenders.items():
-            stated = given.get("estimators", {}).get(name, {})
-            for caution in unexpected_prior(stated, contender.spec, contender.facts):
-                notes.append(f"in estimators.{name}, {caution}")
+        notes += _cautions_about_contenders(given, job)
 
     paths = [lookup(job.resolved, key) for key in _PATH_KEYS]
     inputs = {path: sha256(Path(path)) for path in paths if isinstance(path, str)}
@@ -100,6 +97,15 @@ def resolve_device(source: Source) -> Job:
     is_one_simulation = spec.kind == "forward" and not (spec.population or spec.data)
     kind = "forward" if is_one_simulation else "invert"
     return resolve(replace(source, data=keys, was_resolved=True), kind)
+
+
+def _cautions_about_contenders(given: Tree, job: Job) -> Iterator[str]:
+    """Warn of each of the `given` estimators that will not run as its author seems to expect."""
+    for name, stated in given.get("estimators", {}).items():
+        contender = job.contenders[name]
+        yield from misleading_name(name, stated, contender.method.keys)
+        key = f"estimators.{name}"
+        yield from unexpected_prior(stated, contender.spec, contender.facts, key)
 
 
 def _ignored_key_warnings(
@@ -205,7 +211,8 @@ def _kind(written: Tree, command: str | None) -> str:
         raise KeyProblem("kind", "is missing; name the command to run, as in kind: invert")
     if command not in (None, kind):
         has_bodies = kind == "compare" or "population" in written
-        other_way = "add --body 0" if has_bodies and command == "invert" else "change it"
+        is_one_body = has_bodies and command == "invert"
+        other_way = "add --body 0" if is_one_body else f"add --set kind={command}"
         raise KeyProblem(
             "kind", f"is {kind}, but the command is {command}; use `eitcli {kind}`, or {other_way}"
         )

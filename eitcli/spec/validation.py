@@ -58,6 +58,8 @@ def unknown_key_message(key: str) -> str:
     if ":" in name:
         return "unknown key; put a space after the colon"
     elsewhere = [known for known in all_keys() if known.rpartition(".")[2] == name]
+    if elsewhere and parent:
+        return f"unknown key; did you mean {elsewhere[0]}? Otherwise, {_listing(parent)}"
     guess = elsewhere[0] if elsewhere else nearest(name, _children(parent))
     if guess:
         return f"unknown key; did you mean {guess}?"

@@ -260,6 +260,9 @@ def test_a_sweep_of_an_option_gives_one_table_and_one_picture(shell):
     rows = table(shell.folder / "table.csv")
     assert [row["estimators.My-Level.options.Value"] for row in rows] == ["1", "4"]
     assert float(rows[0]["log_error"]) < 0.5 * float(rows[1]["log_error"])
+    shell("export results/s --what scores -o scores.csv")
+    scores = table(shell.folder / "scores.csv")
+    assert [row["estimators.My-Level.options.Value"] for row in scores] == ["1"] * 10 + ["4"] * 10
     shell("plot results/s")
     assert (shell.folder / "results/s/compare-comparison.png").exists()
     figure = populations.comparisons([read_result(row["file"]) for row in rows[::-1]])
@@ -289,6 +292,24 @@ def test_a_bad_estimator_is_named(shell, keys, cause):
     message = shell.refuses("compare", SMALL + BODIES + keys)
     assert cause in message
     assert "line 7" in message
+
+
+def test_a_name_that_promises_another_method_draws_a_warning(shell):
+    shell.write("spec.yaml", "kind: compare\n" + SMALL + BODIES)
+    assert "warning" not in shell("check spec.yaml").stderr
+    names = "{field: {}, Level_Set: {}, total-variation: {}}"
+    said = shell(f"check spec.yaml --set 'estimators={names}'").stderr
+    assert said.count("a name is only a label") == 2
+    assert "{parametrization: level-set}" in said
+    assert "{prior: total-variation}" in said
+
+
+def test_an_image_that_is_worse_than_a_blank_one_is_wrong_though_it_covers_the_object(shell):
+    rod = "conductivity: {inclusions: [{shape: circle, center: [0, 0], radius: 0.2, value: 2}]}\n"
+    swollen = function("disks", rows=[[0, 0, 0.7, 3]])
+    figures = compare(shell, SMALL + rod + "samples: 2\n", swollen=swollen).summary["estimators"]
+    mistakes = (figures["swollen"][key] for key in ("with_false_objects", "with_missed_objects"))
+    assert (*mistakes, figures["swollen"]["wrong"]) == (0, 0, 1)
 
 
 def test_other_commands_point_to_the_right_one(shell):

@@ -85,6 +85,42 @@ def test_it_gets_the_readings_of_the_data_set_and_nothing_of_the_truth(shell):
     }
 
 
+@pytest.mark.parametrize("errors", ["", "device: {errors: {offset: 1%}}"], ids=["sound", "offset"])
+def test_a_simulated_reference_is_the_tank_with_its_own_liquid(shell, errors):
+    shutil.copy(LINEAR, "method.py")
+    in_water = shell.run("invert", NOISY + MINE + errors)
+    weaker = "--set conductivity.background=0.2 --set conductivity.inclusions.0.value=0.4"
+    in_weaker_liquid = shell.run("invert", NOISY + MINE + errors, weaker)
+    expected = 0.2 * in_water["conductivity/estimate"]
+    np.testing.assert_allclose(in_weaker_liquid["conductivity/estimate"], expected, 1e-8)
+    assert in_weaker_liquid.summary["verdict"] == in_water.summary["verdict"]
+
+    shell.run("forward", NOISY + errors, f"{weaker} --set mesh.angular=96 --set mesh.radial=20")
+    shutil.copy("out.h5", "data.h5")
+    from_the_file = shell.run("invert", "data: {file: data.h5}\n" + MINE)
+    assert np.median(from_the_file["conductivity/estimate"]) == pytest.approx(0.2, rel=0.05)
+
+
+def test_its_model_of_the_empty_tank_is_the_reference_in_any_liquid(shell):
+    shell.write("method.py", SPY)
+    spec = DEVICE + "population: {background: 0.2}\nsamples: 2\n"
+    made = shell.run("forward", spec)
+    shell.run("compare", spec + "estimators: {mine: {function: 'method.py:reconstruct'}}")
+    seen = calls(shell)[0]
+    np.testing.assert_allclose(seen["reference"], 5 * made["readings/empty"], 1e-12)
+    np.testing.assert_array_equal(seen["reference"], made["bodies/empty"][0])
+    np.testing.assert_allclose(seen["uniform"], seen["reference"], 0.03)
+
+
+def test_the_linear_example_finds_the_background_without_a_reference(shell):
+    shutil.copy(LINEAR, "method.py")
+    made = shell.run("forward", NOISY)
+    np.save("tank.npy", made["readings/voltage"] / 0.3)
+    result = shell.run("invert", DEVICE + "data: {format: eidors, file: tank.npy}\n" + MINE)
+    assert np.median(result["conductivity/estimate"]) == pytest.approx(0.3, rel=0.1)
+    assert abs(peak_of(result) - (0.4 + 0.2j)) < 0.3
+
+
 @pytest.mark.parametrize("has_reference", [True, False])
 def test_its_model_is_in_the_units_of_measured_readings(shell, has_reference):
     """The liquid has 0.02 S, and the current is 5 mA."""
@@ -136,6 +172,21 @@ def test_it_gets_each_frame_of_a_recording(shell):
     assert "--allow-code" in shell("merge part.h5 -o merged.h5", 2).stderr
     shell("merge part.h5 -o merged.h5 --allow-code")
     assert_identical(result, "merged.h5")
+
+
+def test_a_recording_survives_a_failure_on_the_frame_that_it_would_show(shell):
+    device = devices.four_wire(8, (48, 10))
+    frames = recordings.rod_frames(device, np.linspace(0, 6, 12))
+    np.savez("run.npz", frames=frames, empty=device.acquisition.empty)
+    spec = "data: {format: eidors, file: run.npz, variable: frames, reference_variable: empty}\n"
+    shutil.copy(LINEAR, "method.py")
+    shown = shell.run("invert", spec + MINE).summary["frame"]
+    refusal = f"assert not np.allclose(problem.voltages, {frames[shown - 1].tolist()}, 1e-9, 0)"
+    first_line = '    if "inverse" not in'
+    shell.write("method.py", LINEAR.read_text().replace(first_line, f"    {refusal}\n{first_line}"))
+    result = shell.run("invert", spec + MINE)
+    assert np.flatnonzero(result["frames/status"]).tolist() == [shown - 1]
+    assert result.summary["frame"] != shown
 
 
 @pytest.mark.parametrize(
@@ -198,6 +249,7 @@ def test_its_noise_study_has_the_spread_that_linear_algebra_gives(shell):
         ("return np.full(len(problem.x), np.nan)", "NaN or infinite in 480 of 480 cells"),
         ("return np.ones((10, 48))", "the shape (480,), and it returned the shape (10, 48)"),
         ("np.ones(len(problem.x))", "it returned NoneType"),
+        ("return np.exp(300 * problem.x)", "times the background"),
         ("return problem.area + 1j", "it returned complex128"),
         ("return [[1], [1, 2]]", "cannot convert"),
         ("return problem.area, -problem.area", "an uncertainty that is negative"),
@@ -217,6 +269,8 @@ def test_a_negative_conductivity_is_raised_and_reported(shell):
     result = shell.run("invert", NOISY + MINE)
     assert np.unique(result["conductivity/estimate"]) == pytest.approx([0.01, 1], rel=0.2)
     assert "σ ≤ 0 in 50.0% of the body" in result.warnings[0]
+    study = shell.run("montecarlo", NOISY + MINE + "samples: 3")
+    assert "σ ≤ 0 in parts of 3 of 3 images" in study.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -226,6 +280,12 @@ def test_a_negative_conductivity_is_raised_and_reported(shell):
         ("import no_such_package", MINE, "No module named 'no_such_package'"),
         ("def reconstruction(problem): ...", MINE, "did you mean reconstruction?"),
         ("def reconstruct(problem, weight): ...", MINE, "missing a required argument: 'weight'"),
+        (
+            "def reconstruct(problem, weight): ...",
+            MINE.replace("}", ", options: {wieght: 1}}"),
+            "unexpected keyword argument 'wieght'",
+        ),
+        ("", MINE.replace("}", ", weight: 1}"), "go under options"),
         ("", "estimator: {function: method.py}", "as in method.py:reconstruct"),
         ("", "estimator: {function: 'nowhere:reconstruct'}", "write its name with .py"),
         ("pass", MINE.replace("}", ", prior: field}"), "takes the place of prior"),

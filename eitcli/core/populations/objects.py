@@ -80,7 +80,7 @@ class RandomObjects:
                 return objects
         crowd = "an object of this size does" if count == 1 else f"{count} objects of this size do"
         raise InputError(
-            f"{crowd} not fit in the body; lower count, size or gap, or widen wall_distance. All "
+            f"{crowd} not fit in the body; lower count, size, gap or the least wall_distance. All "
             "three lengths are in radii"
         )
 

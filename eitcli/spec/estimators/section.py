@@ -71,6 +71,12 @@ class EstimatorSection(CommonKeys):
     @staticmethod
     def parse(keys: Any) -> dict[str, Any]:
         """The validated `keys`."""
+        if isinstance(keys, dict) and keys.get("function"):
+            unknown = [key for key in keys if key not in every_key().model_fields]
+            if unknown:
+                raise ValueError(
+                    f"has the unknown key {unknown[0]}; a function's own arguments go under options"
+                )
         parsed = every_key().model_validate(keys).model_dump(exclude_unset=True)
         displaced = [key for key in ("parametrization", "prior") if parsed.get(key)]
         if parsed.get("function") and displaced:
