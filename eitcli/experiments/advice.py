@@ -59,6 +59,11 @@ def with_remedy(job: Job, prepared: Prepared, concern: Concern) -> str:
     return str(concern._replace(remedy=_remedy(job, prepared, concern)))
 
 
+def not_positive(method: str, where: str) -> str:
+    """Say `where` a user's `method` gave a σ that is not positive, and what became of it."""
+    return f"{method} gave σ ≤ 0 in {where}; those cells count as a hundredth of the background"
+
+
 def _remedy(job: Job, prepared: Prepared, concern: Concern) -> str:
     match concern.kind:
         case "suspect electrodes":

@@ -4,6 +4,7 @@ import numpy as np
 
 from eitcli.core.arrays import Array, Indices
 from eitcli.core.optimization.status import usable
+from eitcli.experiments.advice import not_positive
 from eitcli.experiments.body_study import BodyStudy
 from eitcli.experiments.contender import FIGURES, Contender
 from eitcli.experiments.layout import Arrays, Summary, images, make_result, within
@@ -89,10 +90,8 @@ class Comparison(BodyStudy):
                 (fatal if is_too_many or not is_any_imaged else warnings).append(message)
             negative = np.sum(own["negative_share"] > 0)
             if negative:
-                warnings.append(
-                    f"{name} gave σ ≤ 0 in parts of {negative} of {spec.samples} bodies; those "
-                    "cells count as a hundredth of the background"
-                )
+                where = f"parts of {negative} of {spec.samples} bodies"
+                warnings.append(not_positive(name, where))
         if not fatal:
             return {"warnings": warnings}
         cause = "more failed than max_failures allows" if is_any_imaged else "no body was imaged"

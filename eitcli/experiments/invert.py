@@ -7,7 +7,7 @@ from eitcli.core.estimators.estimate import Estimate
 from eitcli.core.preparation.prepared import Prepared
 from eitcli.core.preparation.residuals import Residuals
 from eitcli.core.preparation.verdict import judge
-from eitcli.experiments.advice import with_remedy
+from eitcli.experiments.advice import not_positive, with_remedy
 from eitcli.experiments.data_report import data_summary
 from eitcli.experiments.device_report import device_summary, drawn_error_arrays, found_error_arrays
 from eitcli.experiments.image_report import ImageReport
@@ -49,10 +49,8 @@ def describe(
     doubts += other_doubts
     warnings = [with_remedy(job, prepared, warning) for warning in prepared.warnings]
     if "negative_share" in estimate.figures:
-        warnings.append(
-            f"the function gave σ ≤ 0 in {estimate.figures['negative_share']:.1%} of the body; "
-            "those cells count as a hundredth of the background"
-        )
+        where = f"{estimate.figures['negative_share']:.1%} of the body"
+        warnings.append(not_positive("the function", where))
     warnings += [f"doubtful image: {doubt}" for doubt in doubts]
 
     image = ImageReport(job, prepared, estimate)

@@ -15,6 +15,7 @@ from eitcli.core.forward.mesh import PolarMesh
 from eitcli.core.optimization.status import Status, usable
 from eitcli.core.statistics.moments import Moments
 from eitcli.errors import ComputationError
+from eitcli.experiments.advice import not_positive
 from eitcli.experiments.layout import make_result
 from eitcli.experiments.montecarlo import MonteCarlo, describe_draws, describe_images
 from eitcli.experiments.noise_study import mean_of, with_error
@@ -82,11 +83,8 @@ class WholeInversions(Study):
         summary |= with_error("true_distance", tally.moments["error"], mean_of)
         clipped = round(float(tally.moments["clipped"].mean) * job.spec.samples)
         if clipped:
-            summary["warnings"] = [
-                *summary.get("warnings", []),
-                f"the function gave σ ≤ 0 in parts of {clipped} of {job.spec.samples} images; "
-                "those cells count as a hundredth of the background",
-            ]
+            where = f"parts of {clipped} of {job.spec.samples} images"
+            summary["warnings"].append(not_positive("the function", where))
         image_arrays, figures = describe_images(
             job,
             tally.moments["image"],

@@ -48,7 +48,7 @@ _DERIVED: tuple[str, ...] = (
 _INDEXED_LISTS = ("inclusions", "center", "axes", "size")
 
 
-class _Point(NamedTuple):
+class Point(NamedTuple):
     """A result, and its place on the horizontal axis of a plot of summaries."""
 
     x: Any
@@ -194,7 +194,7 @@ def _plot_summaries(
     """Plot one of the summaries' `keys` in each panel, against the spec's key that was swept."""
     changes = differences(results)
     x_key = most_varied_number(changes)
-    series = _series(results, changes, x_key)
+    series = series_of(results, changes, x_key, ", ")
     for axes, key in zip(panels, keys, strict=False):
         for label, points in series.items():
             _plot_series(axes, points, key, label)
@@ -224,25 +224,26 @@ def most_varied_number(changes: list[dict[str, Any]]) -> str | None:
     return max(filter(is_numeric, changes[0]), key=value_count, default=None)
 
 
-def _series(
-    results: Sequence[Result], changes: list[dict[str, Any]], x_key: str | None
-) -> dict[str, list[_Point]]:
+def series_of(
+    results: Sequence[Result], changes: list[dict[str, Any]], x_key: str | None, separator: str
+) -> dict[str, list[Point]]:
     """Group the results that differ only in `x_key`, by their label.
 
     Without an `x_key`, each result is a series of its own, and they stand side by side.
+    The `separator` stands between the keys in a label.
     """
-    series: dict[str, list[_Point]] = {}
+    series: dict[str, list[Point]] = {}
     for number, (result, change) in enumerate(zip(results, changes, strict=True), 1):
         others = {key: value for key, value in change.items() if key != x_key}
-        label = label_of(others, result, ", ") if others else ""
+        label = label_of(others, result, separator) if others else ""
         if x_key:
-            series.setdefault(label, []).append(_Point(change[x_key], result))
+            series.setdefault(label, []).append(Point(change[x_key], result))
         else:
-            series[f"{number}: {label}"] = [_Point(number, result)]
+            series[f"{number}: {label}"] = [Point(number, result)]
     return series
 
 
-def _plot_series(axes: Axes, points: list[_Point], key: str, label: str) -> None:
+def _plot_series(axes: Axes, points: list[Point], key: str, label: str) -> None:
     """Plot the summaries' `key` as one line with error bars, and mark each troubled run."""
     points = sorted(points, key=lambda point: point.x)
     x = [point.x for point in points]

@@ -3,7 +3,6 @@
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +11,14 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from eitcli.files.spool import part_of
 from eitcli.plots import body
-from eitcli.plots.comparison import differences, label_of, log_where_wide, most_varied_number
+from eitcli.plots.comparison import (
+    Point,
+    differences,
+    label_of,
+    log_where_wide,
+    most_varied_number,
+    series_of,
+)
 from eitcli.plots.sheet import DOUBTFUL, Scale, heading, row_label, sheet
 from eitcli.store import Result
 
@@ -36,13 +42,6 @@ _SHARES = {
     "wrong_but_good": "wrong, and called good",
 }
 _EXAMPLES = "best", "median", "worst"
-
-
-class _Run(NamedTuple):
-    """One comparison of a sweep, and its `place` along an axis, which is a number or a label."""
-
-    place: Any
-    result: Result
 
 
 def data_set(result: Result) -> Figure:
@@ -158,14 +157,11 @@ def comparisons(results: Sequence[Result]) -> Figure:
     """
     changes = differences(results)
     x_key = most_varied_number(changes)
-    rows: dict[str, list[_Run]] = {}
-    for result, change in zip(results, changes, strict=True):
-        others = {key: value for key, value in change.items() if key != x_key}
-        label = label_of(others, result, "\n") if others else ""
-        if x_key:
-            rows.setdefault(label, []).append(_Run(change[x_key], result))
-        else:
-            rows.setdefault("", []).append(_Run(label, result))
+    if x_key:
+        rows = series_of(results, changes, x_key, "\n")
+    else:  # One row holds them all, each at its own label.
+        pairs = zip(changes, results, strict=True)
+        rows = {"": [Point(label_of(keys, one, "\n") if keys else "", one) for keys, one in pairs]}
     names = list(dict.fromkeys(name for one in results for name in one.summary["estimators"]))
     shown = list(rows.items())[:_MOST_SWEPT_ROWS]
     title = "Means, with one standard error"
@@ -182,16 +178,16 @@ def comparisons(results: Sequence[Result]) -> Figure:
     return figure
 
 
-def _means(axes: Axes, runs: list[_Run], names: list[str], error: str, x_key: str | None) -> None:
+def _means(axes: Axes, runs: list[Point], names: list[str], error: str, x_key: str | None) -> None:
     """Plot each estimator's mean `error` in some `runs`, against `x_key` or else side by side."""
     if x_key:
-        runs = sorted(runs, key=lambda run: run.place)
+        runs = sorted(runs, key=lambda run: run.x)
     for number, name in enumerate(names):
         figures = [run.result.summary["estimators"].get(name, {}) for run in runs]
         means = [each.get(error, np.nan) for each in figures]
         errors = [each.get(f"{error}_se", np.nan) for each in figures]
         if x_key:
-            axes.errorbar([run.place for run in runs], means, errors, fmt="o-", ms=3)
+            axes.errorbar([run.x for run in runs], means, errors, fmt="o-", ms=3)
         else:
             apart = 0.5 * ((number + 0.5) / len(names) - 0.5)  # so that no marker hides another
             axes.errorbar(np.arange(len(runs)) + apart, means, errors, fmt="o", ms=3)
@@ -200,7 +196,7 @@ def _means(axes: Axes, runs: list[_Run], names: list[str], error: str, x_key: st
         axes.set_xlabel(x_key, parse_math=False)
         log_where_wide(axes)
     else:
-        labels = [run.place for run in runs]
+        labels = [run.x for run in runs]
         axes.set_xticks(range(len(runs)), labels, rotation=30, ha="right", size=7, parse_math=False)
 
 

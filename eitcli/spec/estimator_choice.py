@@ -1,6 +1,5 @@
 """Which estimators a spec runs."""
 
-import re
 from collections.abc import Iterator
 
 from eitcli.files.trees import Tree
@@ -8,6 +7,7 @@ from eitcli.spec.estimators.base import DataFacts, EstimatorKeys
 from eitcli.spec.estimators.models import FieldKeys, NetworkKeys
 from eitcli.spec.estimators.section import ESTIMATORS, PAPERS_PRIOR, model_for
 from eitcli.spec.models import COMPARING, Spec
+from eitcli.spec.values import normal_name
 
 # With more electrodes than this, the paper's prior leaves streaks in an image of real data.
 _MOST_FOR_THE_PAPERS_PRIOR = 20
@@ -81,7 +81,7 @@ def estimator_defaults(spec: Spec, facts: DataFacts) -> Tree:
 
 def misleading_name(name: str, given: Tree, keys: EstimatorKeys) -> Iterator[str]:
     """Warn if one of `estimators` bears a method's `name`, but its `given` keys choose none."""
-    meant = re.sub(r"[\s_]+", "-", name.lower())
+    meant = normal_name(name)
     is_a_method = meant in ESTIMATORS and meant != "function"
     is_chosen = given.keys() & {"parametrization", "prior", "function"}
     if not is_a_method or is_chosen or meant in (keys.parametrization, keys.prior_name):

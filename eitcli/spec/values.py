@@ -21,6 +21,11 @@ _LEAST_SIMILARITY = 0.5  # difflib's ratio, from 0 to 1, at which a word is offe
 _LONGEST_SHOWN = 50  # letters of a value in a message
 
 
+def normal_name(text: str) -> str:
+    """A name in lower case, with hyphens for its spaces and underscores."""
+    return re.sub(r"[\s_]+", "-", text.strip().lower())
+
+
 def nearest(word: str, options: Collection[str]) -> str | None:
     """The one of `options` of which `word` is most likely a misspelling; None if none is close."""
     matches = difflib.get_close_matches(word, options, n=1, cutoff=_LEAST_SIMILARITY)
@@ -144,7 +149,7 @@ class Name(Value):
         return self.choices() if callable(self.choices) else self.choices
 
     def parse(self, value: Any) -> str:
-        name = re.sub(r"[\s_]+", "-", str(value).strip().lower())
+        name = normal_name(str(value))
         name = self.synonyms.get(name, name)
         if name not in self.options:
             guess = nearest(name, self.options)

@@ -9,11 +9,11 @@ from scipy import stats
 
 from eitcli.core import CompleteElectrodes, PolarMesh
 from eitcli.core.forward.domain import DISK, MappedDomain
-from eitcli.core.forward.outline import Outline
+from eitcli.core.forward.outline import Outline, as_polygon
 from eitcli.core.images.remapping import remapped, remapped_labels
 from eitcli.core.images.segmentation import regions
 from eitcli.core.populations.objects import RandomObjects
-from eitcli.core.populations.shapes import SHAPES, as_polygon, draw_shape
+from eitcli.core.populations.shapes import SHAPES, draw_shape
 from eitcli.core.populations.smooth import SmoothField
 from eitcli.core.statistics.paired import SampleMean, differences_from_the_best
 from eitcli.errors import InputError

@@ -224,7 +224,7 @@ class MappedMesh(PolarMesh):
     @cached_property
     def _wall_along(self) -> Array:
         """How far along the outline each node of the wall lies, and the first again, (N + 1,)."""
-        return self.domain.map.along_at(np.append(self.angles, self.angles[0] + 2 * np.pi))
+        return self.domain.map.along_at(self.sector_edges)
 
     @cached_property
     def _fine_nodes(self) -> Array:

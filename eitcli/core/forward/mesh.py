@@ -50,7 +50,7 @@ class PolarMesh:
     @cached_property
     def angle_steps(self) -> Array:
         """The angle that each sector spans, (N,)."""
-        return np.diff(self.angles, append=self.angles[0] + 2 * np.pi)
+        return np.diff(self.sector_edges)
 
     @cached_property
     def cell_radii(self) -> Array:
@@ -76,6 +76,11 @@ class PolarMesh:
     def r(self) -> Array:
         """Each centre's distance from the middle of the disk, (cells,)."""
         return np.repeat(self.cell_radii, len(self.angles))
+
+    @property
+    def sector_edges(self) -> Array:
+        """The `angles`, and then the first of them again after a whole turn, (N + 1,)."""
+        return np.append(self.angles, self.angles[0] + 2 * np.pi)
 
     @cached_property
     def nodes(self) -> Array:

@@ -45,7 +45,7 @@ class Outline:
         if len(vertices) < 3:
             raise InputError("the outline encloses no area; give three or more corners")
         # Shapely names a fault as in "Self-intersection[0.5 0.25]".
-        place = re.search(r"\[(\S+) (\S+)\]", shapely.is_valid_reason(_polygon(vertices)))
+        place = re.search(r"\[(\S+) (\S+)\]", shapely.is_valid_reason(as_polygon(vertices)))
         if place:
             raise InputError(
                 f"the outline crosses itself near ({float(place[1]):.3g}, {float(place[2]):.3g}); "
@@ -160,7 +160,7 @@ class Outline:
 
     def contains(self, points: Array) -> Mask:
         """Tell which of the `points` lie inside the outline."""
-        return shapely.contains_xy(_polygon(self.vertices), points.real, points.imag)
+        return shapely.contains_xy(as_polygon(self.vertices), points.real, points.imag)
 
 
 def simplified(points: Array) -> Array:
@@ -185,8 +185,9 @@ def simplified(points: Array) -> Array:
     return points
 
 
-def _polygon(vertices: Array) -> shapely.Polygon:
-    return shapely.Polygon(np.column_stack([vertices.real, vertices.imag]))
+def as_polygon(corners: Array) -> shapely.Polygon:
+    """Return Shapely's polygon with these `corners`, x + iy."""
+    return shapely.polygons(np.column_stack([corners.real, corners.imag]))
 
 
 def _swept(vertices: Array, origin: complex) -> Array:

@@ -16,7 +16,7 @@ def remapped(image: Array, source: PolarMesh, target: PolarMesh) -> Array:
     if _are_the_same(source, target):
         return image
     rings = _overlaps(target.radii**2, source.radii**2)
-    target_edges, source_edges = _sector_edges(target), _sector_edges(source)
+    target_edges, source_edges = target.sector_edges, source.sector_edges
     # The two meshes may start their turns at any angles.
     source_edges -= 2 * np.pi * np.floor((source_edges[0] - target_edges[0]) / (2 * np.pi))
     sectors = _overlaps(target_edges, source_edges) + _overlaps(
@@ -33,10 +33,6 @@ def remapped_labels(labels: Array, source: PolarMesh, target: PolarMesh) -> Arra
 
 def _are_the_same(first: PolarMesh, second: PolarMesh) -> bool:
     return np.array_equal(first.radii, second.radii) and np.array_equal(first.angles, second.angles)
-
-
-def _sector_edges(mesh: PolarMesh) -> Array:
-    return np.append(mesh.angles, mesh.angles[0] + 2 * np.pi)
 
 
 def _overlaps(edges: Array, others: Array) -> Array:

@@ -11,7 +11,8 @@ from numpy.random import Generator
 
 from eitcli.core.arrays import Array
 from eitcli.core.forward.domain import Domain
-from eitcli.core.populations.shapes import FOLLOWING_THE_WALL, as_polygon, draw_shape
+from eitcli.core.forward.outline import as_polygon
+from eitcli.core.populations.shapes import FOLLOWING_THE_WALL, draw_shape
 from eitcli.errors import InputError
 
 # These are round figures.

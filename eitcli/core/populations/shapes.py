@@ -6,10 +6,10 @@ The ranges of their proportions are judgements of what people put in tanks.
 from collections.abc import Callable
 
 import numpy as np
-import shapely
 from numpy.random import Generator
 
 from eitcli.core.arrays import Array
+from eitcli.core.forward.outline import as_polygon
 
 MOST_CORNERS = 64  # a circle with this many is within 0.1 % of its radius everywhere
 _ANGLES = 2 * np.pi * np.arange(MOST_CORNERS) / MOST_CORNERS
@@ -76,8 +76,3 @@ def draw_shape(name: str, size: float, random: Generator) -> Array:
     drawn = as_polygon(corners)
     centroid = complex(drawn.centroid.x, drawn.centroid.y)
     return (corners - centroid) * size * np.sqrt(np.pi / drawn.area)
-
-
-def as_polygon(corners: Array) -> shapely.Polygon:
-    """Shapely's polygon with these `corners`, x + iy."""
-    return shapely.polygons(np.column_stack([corners.real, corners.imag]))
